@@ -1,0 +1,38 @@
+"""Stated limits, checked before anything large is allocated."""
+
+import os
+from pathlib import Path
+
+from aoi_gym.errors import InputError
+
+MAX_DEVICES = 100_000
+MAX_DELAY = 100_000  # slots: a delay's largest value, or its mean if it has no largest
+MAX_DELAY_VALUES = 50_000_000  # over all the distinct delay distributions of a scenario
+MAX_ENERGY = 1e15
+MAX_AGE = 2_000_000_000  # ages are 32-bit integers
+MAX_FILE_BYTES = 64 * 2**20
+MAX_NESTING = 20
+MAX_RUNS = 1_000_000  # also the environments of one vector
+MAX_SLOTS = 10**12
+MAX_SWEEP_CELLS = 100_000
+MAX_JOBS = 1024
+
+
+def memory_bytes() -> float:
+    """The memory of this machine or its container; infinite where that is unknown."""
+    sizes = [float("inf")]
+    if hasattr(os, "sysconf"):
+        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    container = Path("/sys/fs/cgroup/memory.max")
+    if os.access(container, os.R_OK) and (text := container.read_text().strip()).isdigit():
+        sizes.append(int(text))
+    return min(sizes)
+
+
+def require_memory(size: float, what: str, remedy: str) -> None:
+    """Refuse a request of `size` bytes that cannot fit."""
+    if size > 2**26 and size > 0.8 * (available := memory_bytes()):
+        raise InputError(
+            f"{what} would need about {size / 2**30:,.1f} GiB of memory, "
+            f"and this machine has {available / 2**30:,.1f} GiB; {remedy}"
+        )
