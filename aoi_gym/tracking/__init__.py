@@ -1,0 +1,1 @@
+"""Object tracking on real video as a status-update task."""
