@@ -1,0 +1,40 @@
+"""The header of every JSON result: its format, the format's version and the libraries used."""
+
+import platform
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+from aoi_gym.errors import InputError
+from aoi_gym.files.text import PathLike, read_json
+
+_LIBRARIES = ("aoi-gym", "numpy", "numba", "scipy", "cvxpy", "gymnasium")
+
+
+@cache
+def _installed(library: str) -> str | None:
+    try:
+        return metadata.version(library)
+    except metadata.PackageNotFoundError:
+        return None
+
+
+def record_header(kind: str, version: int = 1, libraries: tuple[str, ...] = ()) -> dict[str, Any]:
+    versions = {name: _installed(name) for name in (*_LIBRARIES, *libraries)}
+    return {
+        "format": f"aoi-gym/{kind}",
+        "version": version,
+        "versions": {"python": platform.python_version(), **versions},
+    }
+
+
+def read_record(path: PathLike, kind: str, newest: int = 1) -> dict[str, Any]:
+    """Read a JSON result of this kind, in a version that this release knows."""
+    record = read_json(path)
+    if not isinstance(record, dict) or record.get("format") != f"aoi-gym/{kind}":
+        raise InputError(f"{path}: not an aoi-gym {kind} file")
+    if record.get("version") not in range(1, newest + 1):
+        raise InputError(
+            f"{path}: format version {record.get('version')!r} needs a newer release of aoi-gym"
+        )
+    return record

@@ -1,0 +1,12 @@
+"""Scenarios: what a system consists of, and the files that describe one."""
+
+from aoi_gym.scenario.definition import DeviceGroup, Scenario
+from aoi_gym.scenario.storage import ScenarioLike, load_scenario, save_scenario
+
+__all__ = [
+    "DeviceGroup",
+    "Scenario",
+    "ScenarioLike",
+    "load_scenario",
+    "save_scenario",
+]

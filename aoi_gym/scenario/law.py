@@ -1,0 +1,54 @@
+"""The distribution of a delay, in whole slots."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+# Above this many products, a convolution goes through the Fourier transform.
+DIRECT_PRODUCTS = 2e9
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """`pmf[i]` is the probability of `least + i` slots."""
+
+    least: int
+    pmf: np.ndarray
+    endless: bool = False  # the true tail goes on, with less than 1e-18 of the probability
+
+    @classmethod
+    def of(cls, slots: np.ndarray, weights: np.ndarray, endless: bool = False) -> "Law":
+        possible = weights > 0
+        slots = slots[possible].astype(np.int64)
+        pmf = np.bincount(slots - slots.min(), weights[possible])
+        pmf /= pmf.sum()
+        pmf.flags.writeable = False
+        return cls(int(slots.min()), pmf, endless)
+
+    @property
+    def most(self) -> int:
+        return self.least + len(self.pmf) - 1
+
+    @property
+    def slots(self) -> np.ndarray:
+        return np.arange(self.least, self.most + 1)
+
+    @cached_property
+    def mean(self) -> float:
+        return self.least + float(np.sum(self.pmf * np.arange(len(self.pmf))))
+
+    def quantile(self, share: float) -> int:
+        return self.least + int(np.searchsorted(np.cumsum(self.pmf), share - 1e-12))
+
+    def plus(self, other: "Law") -> "Law":
+        """The law of the sum of two independent delays."""
+        if len(self.pmf) * len(other.pmf) <= DIRECT_PRODUCTS:
+            pmf = np.convolve(self.pmf, other.pmf)
+        else:
+            from scipy.signal import fftconvolve
+
+            pmf = fftconvolve(self.pmf, other.pmf)
+            pmf[pmf < 1e-15 * pmf.max()] = 0  # rounding noise
+        slots = self.least + other.least + np.arange(len(pmf))
+        return Law.of(slots, pmf, self.endless or other.endless)
