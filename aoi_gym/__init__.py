@@ -1,0 +1,75 @@
+"""Age-of-Information scheduling for Gymnasium. Importing this package registers the environments."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from aoi_gym.envs.registration import register_environments
+from aoi_gym.errors import (
+    AoIError,
+    BoundError,
+    InputError,
+    MissingExtraError,
+    PenaltyOverflowError,
+)
+from aoi_gym.presets import preset_names
+
+if TYPE_CHECKING:
+    from aoi_gym.bounds.exact import optimal
+    from aoi_gym.bounds.p4 import p4_bound
+    from aoi_gym.bounds.tight import tight_bound
+    from aoi_gym.evaluation import compare, evaluate
+    from aoi_gym.fitting import fit_penalty
+    from aoi_gym.policies import IndexPolicy, Policy, Weights, make_policy
+    from aoi_gym.scenario import Scenario, load_scenario, save_scenario
+    from aoi_gym.sweeps import sweep
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AoIError",
+    "BoundError",
+    "IndexPolicy",
+    "InputError",
+    "MissingExtraError",
+    "PenaltyOverflowError",
+    "Policy",
+    "Scenario",
+    "Weights",
+    "compare",
+    "evaluate",
+    "fit_penalty",
+    "load_scenario",
+    "make_policy",
+    "optimal",
+    "p4_bound",
+    "preset_names",
+    "save_scenario",
+    "sweep",
+    "tight_bound",
+]
+
+# Loaded on first use, so that a worker that only steps an environment starts quickly.
+_HOMES = {
+    "bounds.exact": ("optimal",),
+    "bounds.p4": ("p4_bound",),
+    "bounds.tight": ("tight_bound",),
+    "evaluation": ("compare", "evaluate"),
+    "fitting": ("fit_penalty",),
+    "policies": ("IndexPolicy", "Policy", "Weights", "make_policy"),
+    "scenario": ("Scenario", "load_scenario", "save_scenario"),
+    "sweeps": ("sweep",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"aoi_gym.{module}"), name)
+    raise AttributeError(f"module 'aoi_gym' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+register_environments()

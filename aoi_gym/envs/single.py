@@ -1,0 +1,126 @@
+"""The Gymnasium environment."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from aoi_gym.envs import spaces
+from aoi_gym.envs.registration import DEFAULT_SCENARIO
+from aoi_gym.rendering import RENDER_FPS, RENDER_MODES, make_viewer
+from aoi_gym.scenario import ScenarioLike
+from aoi_gym.scenario.system import EnergyMode
+from aoi_gym.simulator.simulator import Simulator, checked_actions, episode_key
+
+
+class AoIEnv(gym.Env[np.ndarray, np.ndarray]):
+    """
+    ## Description
+
+    N devices keep their status fresh by computing locally, or by offloading over M shared
+    channels. A job takes a random, hidden number of slots and is never interrupted. One that takes
+    D slots leaves its device at age D. The aim is the least long-run penalty with every device's
+    mean energy within its budget. The model is that of "Optimizing Task-Specific Timeliness With
+    Edge-Assisted Scheduling for Status Update" (arXiv 2310.18895).
+
+    ## Action Space
+
+    `MultiDiscrete([3] * N)`: 0 waits, 1 computes locally, 2 offloads.
+
+    Every action in the space is accepted. A request counts as waiting if the device is busy, cannot
+    run that job, would pass its debt limit or finds no channel free. If more devices ask than
+    there are free channels, lots are drawn and the losers wait.
+    `env.unwrapped.action_masks()` gives 3N booleans, device by device, as sb3-contrib expects.
+
+    ## Observation Space
+
+    A float32 `Box` of 6N numbers, never scaled or clipped. `obs.reshape(6, N)` has the rows:
+
+    | Row | Meaning                                        |
+    |-----|------------------------------------------------|
+    | 0   | age, in slots                                  |
+    | 1   | slots that the running job has had; 0 if idle  |
+    | 2   | 1 while computing locally                      |
+    | 3   | 1 while transmitting                           |
+    | 4   | 1 while the edge server computes               |
+    | 5   | energy debt: Q ← max(Q − budget + energy, 0)   |
+
+    ## Rewards
+
+    Minus the sum of the devices' penalties, at the ages with which the slot began.
+    A penalty too large for a float raises `PenaltyOverflowError`. `info` holds:
+
+    - `cost`: the slot's total energy; `energy`: each device's.
+    - `denied`: the number of requests not granted; `forbidden`: how many of those the mask ruled
+      out. The others lost the draw.
+
+    ## Starting State
+
+    Every device is idle, at age 1 and without debt. `options={"debt": ...}` sets the debts.
+    With one seed, a device's j-th job of a kind takes the same time under every policy.
+
+    ## Episode End
+
+    Never terminated. `gym.make` truncates after `max_episode_steps`, 10,000 by default.
+
+    ## Arguments
+
+    - `scenario`: a preset's name, a TOML or JSON file, a dict or a `Scenario`.
+    - `energy`: "mask" refuses a job that could take the debt past its limit, so every policy meets
+      the budget in the long run. "cost" only reports energy, for constrained RL.
+    - `render_mode`: "rgb_array", "ansi" or "human" (in the terminal).
+
+    ## Vectorized environment
+
+    `gym.make_vec("AoI-v0", num_envs=1024)` steps all in one compiled call. With seed s,
+    environment i runs exactly as a single one with seed s + i.
+
+    ## Version History
+
+    - v0: the first version.
+    """
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = DEFAULT_SCENARIO,
+        energy: EnergyMode = "mask",
+        render_mode: str | None = None,
+    ) -> None:
+        self.simulator = Simulator(scenario, 1, energy)
+        self.scenario = self.simulator.scenario
+        self.action_space = spaces.action_space(self.simulator.num_devices)
+        self.observation_space = spaces.observation_space(self.simulator.num_devices)
+        self.render_mode = render_mode
+        self._viewer = make_viewer(self.simulator, render_mode)
+        self._action_shape = (self.simulator.num_devices,)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        debt = spaces.checked_options(options, "debt").get("debt", 0.0)
+        super().reset(seed=seed)
+        self.simulator.reset([episode_key(self.np_random)], debt=debt)
+        if self._viewer:
+            self._viewer.restart()
+        energy = np.zeros(self._action_shape)
+        info = {"cost": 0.0, "energy": energy, "denied": 0.0, "forbidden": 0.0}
+        return self.simulator.observe()[0], info
+
+    def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        if type(action) is not np.ndarray or action.shape != self._action_shape:
+            action = checked_actions(action, self._action_shape)
+        obs, energy, totals = self.simulator.step(action[None])
+        (reward,), (cost,), (denied,), (forbidden,) = totals.tolist()
+        if self._viewer:
+            self._viewer.record()
+        info = {"cost": cost, "energy": energy[0], "denied": denied, "forbidden": forbidden}
+        return obs[0], reward, False, False, info
+
+    def action_masks(self) -> np.ndarray:
+        """3N booleans: for each device, whether it may wait, compute locally and offload."""
+        return self.simulator.action_masks().ravel()
+
+    def render(self) -> Any:
+        return self._viewer.render() if self._viewer else None

@@ -1,0 +1,1 @@
+"""Everything that numba compiles. Nothing here imports from the rest of the package."""

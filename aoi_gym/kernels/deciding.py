@@ -1,0 +1,101 @@
+"""Index policies: deciding on observations, and running a simulation without leaving the kernel."""
+
+from typing import Any
+
+import numpy as np
+
+from aoi_gym.kernels import state
+from aoi_gym.kernels.compiling import inlined, kernel
+from aoi_gym.kernels.lanes import LANES, convert, gather, load, load_some, store_some, where
+from aoi_gym.kernels.selection import award, bid
+from aoi_gym.kernels.transition import may_start, transition
+
+
+@inlined
+def _weigh(
+    rule: Any, block: int, cursors: Any, debt: Any, may: tuple[int, int], bids: Any, requests: Any
+) -> None:
+    slopes = rule.slopes[block]
+    may_local, may_offload = may
+    debt = convert(debt, np.float64)
+    local = gather(rule.local, cursors) - load(slopes.local) * debt
+    offload = gather(rule.offload, cursors) - load(slopes.offload) * debt
+    saving = offload - local
+    if len(rule.saving):
+        saving = gather(rule.saving, cursors) - load(slopes.saving) * debt
+        local = where(saving > load(slopes.hold), -1.0, local)
+    requests[block].local = bid(bids[block], local, offload, saving, may_local, may_offload)
+    requests[block].offload = 0
+
+
+@kernel
+def run_rule(world: Any, rule: Any, bids: Any, slots: int) -> None:
+    """Advance every run by `slots` under an index policy."""
+    for index in range(len(world.runs)):
+        run = world.runs[index]
+        for _ in range(slots):
+            for block in range(len(world.traits)):
+                devices = world.devices[index, block]
+                # The policy sees the debt as an observation would show it.
+                debt = convert(load(devices.debt), np.float32)
+                idle = load(devices.stage) == state.IDLE
+                may = may_start(rule.ceilings[block], idle, debt, run.free)
+                _weigh(rule, block, devices.cursor, debt, may, bids, world.requests)
+            award(bids, world.requests, run.free)
+            transition(world, index, None)
+
+
+@kernel
+def decide(
+    rule: Any, cursors: Any, debts: Any, masks: Any, free: Any, scratch: Any, actions: Any
+) -> None:
+    """An index policy's actions. `cursors` and `debts` are (B, K, LANES)."""
+    bids, requests = scratch
+    for index in range(len(actions)):
+        for block in range(len(bids)):
+            may = _unpack(masks, index, block)
+            debt = load(debts[index, block])
+            _weigh(rule, block, cursors[index, block], debt, may, bids, requests)
+        award(bids, requests, free[index])
+        _write_actions(requests, actions, index)
+
+
+@kernel
+def schedule(local: Any, offload: Any, masks: Any, free: Any, scratch: Any, actions: Any) -> None:
+    """Algorithm 1 on given weights, each (B, N)."""
+    bids, requests = scratch
+    count = actions.shape[1]
+    for index in range(len(actions)):
+        for block in range(len(bids)):
+            start, here = index * count + block * LANES, _lanes_in(block, count)
+            stay, send = load_some(local, start, here), load_some(offload, start, here)
+            may_local, may_offload = _unpack(masks, index, block)
+            requests[block].local = bid(
+                bids[block], stay, send, send - stay, may_local, may_offload
+            )
+            requests[block].offload = 0
+        award(bids, requests, free[index])
+        _write_actions(requests, actions, index)
+
+
+@inlined
+def _lanes_in(block: int, count: int) -> int:
+    return (1 << min(LANES, count - block * LANES)) - 1
+
+
+@inlined
+def _unpack(masks: Any, index: int, block: int) -> tuple[int, int]:
+    local = offload = 0
+    for lane in range(min(LANES, masks.shape[1] - block * LANES)):
+        local |= int(masks[index, block * LANES + lane, state.LOCAL]) << lane
+        offload |= int(masks[index, block * LANES + lane, state.OFFLOAD]) << lane
+    return local, offload
+
+
+@inlined
+def _write_actions(requests: Any, actions: Any, index: int) -> None:
+    count = actions.shape[1]
+    for block in range(len(requests)):
+        chosen = where(requests[block].local, state.LOCAL, convert(state.WAIT, np.int64))
+        chosen = where(requests[block].offload, state.OFFLOAD, chosen)
+        store_some(actions, index * count + block * LANES, _lanes_in(block, count), chosen)

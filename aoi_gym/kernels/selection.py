@@ -1,0 +1,96 @@
+"""Algorithm 1 of the paper: from weights to the requests with the greatest total weight."""
+
+from typing import Any
+
+import numpy as np
+
+from aoi_gym.kernels.compiling import inlined
+from aoi_gym.kernels.lanes import (
+    convert,
+    count_lanes,
+    first_lane,
+    largest,
+    load,
+    store,
+    where,
+)
+
+_NO_BID = -1.0
+_FEW = 4  # channels that are quicker given out one by one
+
+
+@inlined
+def bid(bids: Any, local: Any, offload: Any, saving: Any, may_local: int, may_offload: int) -> int:
+    """Store a block's bids for a channel, and return the lanes that would compute without one.
+
+    `saving` is what offloading gains over computing locally: in the paper, `offload - local`.
+    """
+    index = where(may_local & (saving < offload), saving, offload)
+    store(bids, where(may_offload & (index >= 0.0), index, _NO_BID))
+    return may_local & (local >= 0.0)
+
+
+@inlined
+def award(bids: Any, requests: Any, free: int) -> None:
+    """Give the free channels to the highest bids, with ties to the lower device number."""
+    floor = _NO_BID
+    turn = 0
+    # Selection around a pivot takes time in proportion to the devices; a sort would take more.
+    while free > _FEW:
+        turn += 1
+        pivot = _some_bid_above(bids, floor, turn)
+        if pivot == _NO_BID:
+            return
+        higher = 0
+        for block in range(len(bids)):
+            higher += count_lanes(load(bids[block]) > pivot)
+        if higher >= free:
+            floor = pivot
+        else:
+            for block in range(len(bids)):
+                _give(bids, requests, block, load(bids[block]) > pivot)
+            free = _give_equal(bids, requests, pivot, free - higher)
+    while free > 0:
+        highest = convert(_NO_BID, np.float64)
+        for block in range(len(bids)):
+            offered = load(bids[block])
+            highest = where(offered > highest, offered, highest)
+        best = largest(highest)
+        if best == _NO_BID:
+            return
+        free = _give_equal(bids, requests, best, free)
+
+
+@inlined
+def _some_bid_above(bids: Any, floor: float, turn: int) -> float:
+    # Starting somewhere else each turn keeps sorted bids from being the slow case.
+    block = np.int64(turn * 0.6180339887498949 % 1 * len(bids))
+    for _ in range(len(bids)):
+        above = load(bids[block]) > floor
+        if above:
+            return bids[block, first_lane(above)]
+        block = block + np.int64(1) if block + 1 < len(bids) else np.int64(0)
+    return _NO_BID
+
+
+@inlined
+def _give_equal(bids: Any, requests: Any, price: float, free: int) -> int:
+    """Give channels to the bids of exactly `price`, and return how many are left."""
+    for block in range(len(bids)):
+        tied = load(bids[block]) == price
+        beyond = tied
+        if count_lanes(tied) <= free:
+            beyond = 0
+        else:
+            for _ in range(free):
+                beyond &= beyond - 1
+        _give(bids, requests, block, tied & ~beyond)
+        free -= count_lanes(tied & ~beyond)
+    return free
+
+
+@inlined
+def _give(bids: Any, requests: Any, block: int, winners: int) -> None:
+    requests[block].offload |= winners
+    requests[block].local &= ~winners
+    store(bids[block], where(winners, _NO_BID, load(bids[block])))

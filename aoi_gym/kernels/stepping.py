@@ -1,0 +1,80 @@
+"""What environments call: actions in, observations and masks out."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from aoi_gym.kernels import state
+from aoi_gym.kernels.compiling import inlined, kernel
+from aoi_gym.kernels.lanes import LANES, convert, load, load_some, store_some, where
+from aoi_gym.kernels.transition import allowed, transition
+
+STEPPED, BAD_ACTION, OVERFLOW = range(3)
+
+
+@kernel
+def step(world: Any, actions: Any, horizon: int, obs: Any, energies: Any, totals: Any) -> int:
+    """Advance each run that is short of `horizon` slots. A bad action changes nothing."""
+    runs, count = actions.shape
+    flat = actions.size
+    wrong = 0
+    for start in range(0, flat, LANES):
+        asked = load_some(actions, start, (1 << min(flat - start, LANES)) - 1)
+        wrong |= (asked < state.WAIT) | (asked > state.OFFLOAD)
+    if wrong:
+        return BAD_ACTION
+    outcome = STEPPED
+    for index in range(runs):
+        if world.runs[index].slot >= horizon:
+            continue
+        for block in range(len(world.traits)):
+            present = load(world.traits[block].present) > 0
+            asked = load_some(actions, index * count + block * LANES, present)
+            world.requests[block].local = asked == state.LOCAL
+            world.requests[block].offload = asked == state.OFFLOAD
+        penalty, energy, denied, forbidden = transition(world, index, energies)
+        totals[state.REWARD, index] = -penalty
+        totals[state.COST, index] = energy
+        totals[state.DENIED, index] = denied
+        totals[state.FORBIDDEN, index] = forbidden
+        if not math.isfinite(penalty):
+            outcome = OVERFLOW
+        _observe(world, index, obs)
+    return outcome
+
+
+@kernel
+def observe(world: Any, obs: Any) -> None:
+    for index in range(len(world.runs)):
+        _observe(world, index, obs)
+
+
+@inlined
+def _observe(world: Any, index: int, obs: Any) -> None:
+    count = len(world.queue)
+    one = convert(1.0, np.float32)
+    for block in range(len(world.traits)):
+        devices = world.devices[index, block]
+        here, stage = load(world.traits[block].present) > 0, load(devices.stage)
+        start = index * state.FEATURES * count + block * LANES
+        store_some(obs, start + state.AGE * count, here, load(devices.age))
+        store_some(obs, start + state.ELAPSED * count, here, load(devices.elapsed))
+        for busy in range(3):
+            flag = where(stage == state.COMPUTING + busy, one, 0.0)
+            store_some(obs, start + (state.IS_COMPUTING + busy) * count, here, flag)
+        store_some(obs, start + state.DEBT * count, here, load(devices.debt))
+
+
+@kernel
+def fill_masks(world: Any, masks: Any) -> None:
+    """`masks` is (B, N, 3)."""
+    for index in range(len(world.runs)):
+        free = world.runs[index].free
+        for block in range(len(world.traits)):
+            local, offload = allowed(world.devices[index, block], world.traits[block], free)
+            for lane in range(min(LANES, masks.shape[1] - block * LANES)):
+                device = np.uint64(block * LANES + lane)
+                masks[index, device, state.WAIT] = True
+                masks[index, device, state.LOCAL] = local >> lane & 1
+                masks[index, device, state.OFFLOAD] = offload >> lane & 1

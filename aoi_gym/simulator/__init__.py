@@ -1,0 +1,7 @@
+"""The batched simulator that every environment and the evaluator run on."""
+
+from aoi_gym.kernels.state import LOCAL, OFFLOAD, WAIT
+from aoi_gym.simulator.observations import Observed
+from aoi_gym.simulator.simulator import Simulator, Step, episode_key, first_keys
+
+__all__ = ["LOCAL", "OFFLOAD", "WAIT", "Observed", "Simulator", "Step", "episode_key", "first_keys"]

@@ -1,0 +1,226 @@
+"""Independent runs of one scenario, advanced together."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aoi_gym.errors import InputError, PenaltyOverflowError, whole_number
+from aoi_gym.kernels import state, stepping
+from aoi_gym.limits import MAX_AGE, MAX_RUNS, require_memory
+from aoi_gym.scenario import ScenarioLike, load_scenario
+from aoi_gym.scenario.system import DeviceType, EnergyMode, system_of
+from aoi_gym.simulator.age_tables import AgeTable, Layout
+from aoi_gym.simulator.packing import pack_laws, pack_traits
+
+NO_HORIZON = 2**62
+_BYTES_PER_DEVICE = 250  # state, tally and the arrays of one step
+_INT64, _FLOAT32 = np.dtype(np.int64), np.dtype(np.float32)
+
+
+def episode_key(generator: np.random.Generator) -> int:
+    """The number from which all of an episode's randomness follows."""
+    return int(generator.integers(2**63))
+
+
+def first_keys(seed: int, runs: int) -> list[int]:
+    """The keys of the first episodes of environments seeded `seed`, `seed + 1`, ..."""
+    return [episode_key(np.random.default_rng(seed + run)) for run in range(runs)]
+
+
+def require_room(runs: int, devices: int) -> None:
+    """Refuse a batch that cannot fit in memory."""
+    size = _BYTES_PER_DEVICE * runs * state.count_blocks(devices) * state.LANES
+    require_memory(size, f"{runs:,} runs of {devices:,} devices", "use fewer at a time")
+
+
+class Step(NamedTuple):
+    """One slot of B runs."""
+
+    observations: np.ndarray  # (B, 6N), after the slot
+    energy: np.ndarray  # (B, N)
+    totals: np.ndarray  # (4, B): reward, energy, denied requests, and the forbidden among those
+
+
+class Simulator:
+    """`num_runs` runs of a scenario. Call `reset`, then `step`."""
+
+    def __init__(
+        self,
+        scenario: ScenarioLike,
+        num_runs: int = 1,
+        energy: EnergyMode = "mask",
+        keep_tally: bool = False,
+    ) -> None:
+        self.scenario = load_scenario(scenario)
+        self.num_runs = runs = whole_number("the number of runs", num_runs, 1, MAX_RUNS)
+        self.num_devices = devices = self.scenario.num_devices
+        self.energy = energy
+        require_room(runs, devices)
+        self.system = system_of(self.scenario)
+        self.layout = Layout.first(self.system)
+        self._penalties = AgeTable(self.system, _penalty)
+        self._slots_covered = 0
+        self._shape = (runs, devices)
+        blocks = state.count_blocks(devices)
+        self.world = state.World(
+            np.zeros(runs, state.RUN),
+            state.aligned_zeros((runs, blocks), state.DEVICES),
+            state.aligned_zeros((runs, devices), state.JOBS),
+            state.aligned_zeros((runs * keep_tally, blocks), state.TALLY),
+            pack_traits(self.system, energy),
+            *pack_laws(self.system),
+            penalties=self._penalties.rows(self.layout)[0],
+            requests=np.zeros(blocks, state.REQUESTS),
+            queue=np.zeros(devices, np.int64),
+        )
+        self.reset([0] * runs)
+
+    def reset(self, keys: Sequence[int], runs: Any = slice(None), debt: ArrayLike = 0.0) -> None:
+        """Start all runs, or the indexed ones, afresh: idle, at age 1 and with this debt."""
+        debts = self._checked_debts(debt, len(keys))
+        world = self.world
+        for array in (world.runs, world.devices, world.jobs):
+            array[runs] = 0
+        world.runs["key"][runs] = keys
+        world.runs["free"][runs] = self.system.channels
+        world.devices["age"][runs] = world.traits["present"]
+        world.devices["debt"][runs] = state.to_blocks(debts)
+        self._slots_covered = 0
+
+    def _checked_debts(self, debt: ArrayLike, runs: int) -> np.ndarray:
+        try:
+            debts = np.broadcast_to(np.asarray(debt, dtype=float), (runs, self.num_devices))
+        except (TypeError, ValueError):
+            raise InputError(
+                f"a starting debt is one number, or one for each of {self.num_devices} devices"
+            ) from None
+        if not ((debts >= 0) & (debts <= 1e30)).all():
+            raise InputError("a starting debt must be finite and not negative")
+        return np.where(np.isfinite(self.system.budgets), debts, 0.0)
+
+    def step(self, actions: ArrayLike, horizon: int = NO_HORIZON) -> Step:
+        """Advance by one slot. A run that has had `horizon` slots is skipped, its rows unset."""
+        asked: Any = actions
+        shape = runs, devices = self._shape
+        if not (
+            type(asked) is np.ndarray
+            and asked.dtype is _INT64
+            and asked.shape == shape
+            and asked.flags.carray
+        ):
+            asked = checked_actions(actions, shape)
+        if self._slots_covered:
+            self._slots_covered -= 1
+        else:
+            self.reserve(1)
+        obs = np.empty((runs, state.FEATURES * devices), _FLOAT32)
+        energy, totals = np.empty(shape), np.empty((4, runs))
+        outcome = stepping.step(self.world, asked, horizon, obs, energy, totals)
+        if outcome == stepping.BAD_ACTION:
+            checked_actions(actions, shape)
+        if outcome == stepping.OVERFLOW:
+            raise self.overflow(self.penalties())
+        return Step(obs, energy, totals)
+
+    def reserve(self, slots: int) -> int:
+        """Make the age tables last for up to `slots` more slots, and return for how many."""
+        if not self._slots_covered:
+            self._cover_ages()
+        slots = min(slots, self._slots_covered)
+        self._slots_covered -= slots
+        return slots
+
+    def _cover_ages(self) -> None:
+        ages = self.ages
+        if ages.max() > MAX_AGE:
+            raise InputError(
+                f"a device has gone without an update for {MAX_AGE:,} slots, the limit"
+            )
+        layout, cursors = self.layout.covering(ages, self.elapsed)
+        if layout is not self.layout:
+            self.world = self.world._replace(penalties=self._penalties.rows(layout)[0])
+            self.layout = layout
+        self.world.traits["origin"] = state.to_blocks(layout.origins)
+        self.world.devices["cursor"] = state.to_blocks(cursors)
+        self._slots_covered = layout.page_size
+
+    def overflow(self, penalties: np.ndarray) -> PenaltyOverflowError:
+        """The error that blames the largest of these (B, N) penalties."""
+        run, device = np.unravel_index(penalties.argmax(), penalties.shape)
+        group = self.scenario.group_names[self.system.group_of[device]]
+        return PenaltyOverflowError(
+            f"the penalty overflowed: device {device} ({group}) has reached age "
+            f"{self.ages[run, device]:,}; update it more often or use a flatter penalty"
+        )
+
+    def observe(self) -> np.ndarray:
+        """(B, 6N), float32."""
+        obs = np.empty((self.num_runs, state.FEATURES * self.num_devices), np.float32)
+        stepping.observe(self.world, obs)
+        return obs
+
+    def action_masks(self) -> np.ndarray:
+        """(B, N, 3): whether each device may wait, compute locally and offload."""
+        masks = np.empty((*self._shape, 3), bool)
+        stepping.fill_masks(self.world, masks)
+        return masks
+
+    def penalties(self) -> np.ndarray:
+        """(B, N): what each device's age will cost in the next slot."""
+        self.reserve(0)
+        return self.world.penalties[self._field("cursor")]
+
+    def _field(self, name: str) -> np.ndarray:
+        return state.from_blocks(self.world.devices[name], self.num_devices)
+
+    @property
+    def ages(self) -> np.ndarray:
+        return self._field("age")
+
+    @property
+    def elapsed(self) -> np.ndarray:
+        return self._field("elapsed")
+
+    @property
+    def stages(self) -> np.ndarray:
+        """(B, N): 0 idle, 1 computing locally, 2 transmitting, 3 at the edge."""
+        return self._field("stage")
+
+    @property
+    def debts(self) -> np.ndarray:
+        return self._field("debt")
+
+    @property
+    def free_channels(self) -> np.ndarray:
+        return self.world.runs["free"].copy()
+
+    @property
+    def slots(self) -> np.ndarray:
+        """(B,): the slots since each run's reset."""
+        return self.world.runs["slot"].copy()
+
+
+def _penalty(device: DeviceType, ages: np.ndarray) -> np.ndarray:
+    return device.penalty(ages)
+
+
+def checked_actions(actions: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
+    """Actions as a new array of int64, or an error that says what is wrong with them."""
+    try:
+        asked = np.asarray(actions)
+    except ValueError:
+        raise InputError(f"the action is ragged; it should have the shape {shape}") from None
+    if asked.shape != shape:
+        raise InputError(
+            f"the action has the shape {asked.shape}; it should be {shape}, one entry per device"
+        )
+    meaning = "an action is 0 (wait), 1 (compute locally) or 2 (offload)"
+    if asked.dtype.kind not in "biuf":
+        raise InputError(f"{meaning}, but these are of type {asked.dtype}")
+    wrong = (asked != state.WAIT) & (asked != state.LOCAL) & (asked != state.OFFLOAD)
+    if wrong.any():
+        place = tuple(np.argwhere(wrong)[0])
+        raise InputError(f"{meaning}, but device {place[-1]} was given {asked[place]}")
+    return np.array(asked, dtype=np.int64, order="C")
