@@ -1,0 +1,58 @@
+"""Both bounds of a scenario, for reports: a bound that cannot be given is explained instead."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from aoi_gym.bounds.p4 import P4Bound, p4_bound
+from aoi_gym.bounds.tight import TightBound, tight_bound
+from aoi_gym.errors import AoIError
+from aoi_gym.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """A bound is None if it was not computed, and P4 also if it is vacuous."""
+
+    p4: P4Bound | None = None
+    tight: TightBound | None = None
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Bounds":
+        notes = []
+        p4 = tight = None
+        try:
+            p4 = p4_bound(scenario)
+        except AoIError as error:
+            notes.append(f"There is no P4 bound: {error}.")
+        try:
+            tight = tight_bound(scenario)
+        except AoIError as error:
+            notes.append(f"There is no tight bound: {error}.")
+        reason = "it ignores that a busy device cannot start a job, which matters with ample energy"
+        if p4 and p4.vacuous:
+            notes.append(f"P4 is vacuous here (its value is {p4.value:.4g}): {reason}.")
+            p4 = None
+        elif p4 and p4.loose:
+            notes.append(f"P4 is loose here: {reason}.")
+        return cls(p4, tight, tuple(notes))
+
+    def gaps(self, penalty: float) -> tuple[float | None, float | None]:
+        """penalty / bound − 1 for P4 and the tight bound, where that means something."""
+        p4, tight = self.p4, self.tight
+        return (
+            penalty / p4.value - 1 if p4 and not p4.loose else None,
+            penalty / tight.value - 1 if tight and tight.value > 0 else None,
+        )
+
+    def values(self) -> dict[str, float | None]:
+        return {"p4": self.p4 and self.p4.value, "tight": self.tight and self.tight.value}
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**self.values(), "notes": list(self.notes)}
+
+    def solutions(self) -> dict[str, Any]:
+        return {
+            "p4_solution": self.p4 and asdict(self.p4),
+            "tight_solution": self.tight and asdict(self.tight),
+        }
