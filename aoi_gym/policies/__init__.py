@@ -1,0 +1,16 @@
+"""What a policy is, how one is found by name, and the base of index policies."""
+
+from aoi_gym.policies.index import IndexPolicy, Weights
+from aoi_gym.policies.lookup import POLICY_NAMES, make_policy
+from aoi_gym.policies.protocol import Policy, PolicyDriver
+from aoi_gym.policies.scheduling import schedule
+
+__all__ = [
+    "POLICY_NAMES",
+    "IndexPolicy",
+    "Policy",
+    "PolicyDriver",
+    "Weights",
+    "make_policy",
+    "schedule",
+]

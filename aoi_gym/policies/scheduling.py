@@ -1,0 +1,54 @@
+"""Algorithm 1 for weights that are worked out in Python."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aoi_gym.errors import InputError
+from aoi_gym.kernels import deciding, state
+
+LARGEST_WEIGHT = 1e300  # so that the difference of two weights is a number
+
+
+def schedule(
+    local_weights: ArrayLike, offload_weights: ArrayLike, masks: ArrayLike, free_channels: ArrayLike
+) -> np.ndarray:
+    """The allowed actions with the greatest total weight; waiting weighs 0.
+
+    The weights are (N,) or (B, N), and the actions have their shape. `masks` has three booleans
+    for each weight, and `free_channels` one number, or one for each row.
+    """
+    local, offload = (
+        np.array(
+            np.clip(np.asarray(weights, float), -LARGEST_WEIGHT, LARGEST_WEIGHT), order="C", ndmin=2
+        )
+        for weights in (local_weights, offload_weights)
+    )
+    if local.shape != offload.shape or local.ndim != 2:
+        raise InputError(
+            f"the weights should both be (N,) or (B, N), not {local.shape} and {offload.shape}"
+        )
+    if np.isnan(local).any() or np.isnan(offload).any():
+        raise InputError("a weight is NaN")
+    free = np.zeros(len(local), np.int64)
+    free[:] = free_channels
+    actions = np.empty(local.shape, np.int64)
+    allowed = checked_masks(masks, local.shape)
+    deciding.schedule(local, offload, allowed, free, scratch_for(local.shape[1]), actions)
+    return actions.reshape(np.shape(local_weights))
+
+
+def checked_masks(masks: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
+    """Masks in any layout as a new (B, N, 3) array."""
+    allowed = np.array(masks, dtype=bool, order="C")
+    if allowed.size != 3 * shape[0] * shape[1]:
+        raise InputError(
+            f"the masks have the shape {allowed.shape}; they should hold 3 booleans for each of "
+            f"{shape[1]} devices, in each of {shape[0]} rows"
+        )
+    return allowed.reshape(*shape, 3)
+
+
+def scratch_for(num_devices: int) -> tuple[np.ndarray, np.ndarray]:
+    """Room for Algorithm 1's bids and requests."""
+    blocks = state.count_blocks(num_devices)
+    return np.empty((blocks, state.LANES)), np.empty(blocks, state.REQUESTS)

@@ -1,0 +1,90 @@
+"""Simple policies that ignore the penalty. Each keeps to the debt limit in both energy modes."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from aoi_gym.policies import IndexPolicy, Weights, schedule
+from aoi_gym.scenario import ScenarioLike, load_scenario
+from aoi_gym.scenario.system import DeviceType, system_of
+from aoi_gym.simulator import OFFLOAD, Observed
+
+
+class MaxAge(IndexPolicy):
+    """Free channels go to the oldest idle devices; the others compute locally if they may."""
+
+    name = "max-age"
+    always_limited = True
+
+    def weights(self, device: DeviceType, ages: np.ndarray) -> Weights:
+        return Weights(local=0.0, offload=ages)
+
+
+class LocalOnly(IndexPolicy):
+    """Every device computes locally whenever it may. One that cannot is never updated."""
+
+    name = "local-only"
+    always_limited = True
+
+    def weights(self, device: DeviceType, ages: np.ndarray) -> Weights:
+        return Weights(local=0.0)
+
+
+class _WithinLimit(ABC):
+    def __init__(self, scenario: ScenarioLike) -> None:
+        self.scenario = load_scenario(scenario)
+        self._ceilings = system_of(self.scenario).start_ceilings("mask")
+
+    def predict(
+        self,
+        observation: np.ndarray,
+        state: Any = None,
+        episode_start: np.ndarray | None = None,
+        deterministic: bool = True,
+    ) -> tuple[np.ndarray, None]:
+        """The actions for one observation, or for a batch."""
+        seen = Observed.of(observation, self._ceilings.shape[1])
+        channels = self.scenario.channels
+        actions = self._choose(seen.masks(channels, self._ceilings), seen.free_channels(channels))
+        return (actions if np.ndim(observation) == 2 else actions[0]), None
+
+    @abstractmethod
+    def _choose(self, masks: np.ndarray, free: np.ndarray) -> np.ndarray: ...
+
+
+class RoundRobin(_WithinLimit):
+    """Free channels go round the devices in order, skipping any that may not offload; the others
+    compute locally if they may. The policy remembers whose turn it is in each row of a batch."""
+
+    name = "round-robin"
+    _turns = np.zeros((0, 1), np.int64)
+
+    def begin_runs(self, seed: int) -> None:
+        self._turns = self._turns[:0]
+
+    def _choose(self, masks: np.ndarray, free: np.ndarray) -> np.ndarray:
+        runs, devices, _ = masks.shape
+        if len(self._turns) != runs:
+            self._turns = np.zeros((runs, 1), np.int64)
+        places = (np.arange(devices) - self._turns) % devices
+        actions = schedule(np.zeros(places.shape), devices - places, masks, free)
+        self._turns += np.where(actions == OFFLOAD, places + 1, 0).max(axis=1, keepdims=True)
+        return actions
+
+
+class RandomPolicy(_WithinLimit):
+    """Every device picks evenly among the actions allowed to it."""
+
+    name = "random"
+
+    def __init__(self, scenario: ScenarioLike, seed: int = 0) -> None:
+        super().__init__(scenario)
+        self._seed = seed
+        self._generator = np.random.default_rng(seed)
+
+    def begin_runs(self, seed: int) -> None:
+        self._generator = np.random.default_rng([self._seed, seed, 1])
+
+    def _choose(self, masks: np.ndarray, free: np.ndarray) -> np.ndarray:
+        return (self._generator.random(masks.shape) * masks).argmax(axis=2)
