@@ -1,0 +1,1 @@
+"""The `aoi-gym` command. Each command imports what it needs when it runs."""

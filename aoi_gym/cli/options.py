@@ -1,0 +1,41 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+POLICY_HELP = (
+    "max-weight, max-reduction, price-index, max-age, round-robin, local-only, random, "
+    "pretrained, a trained agent's folder, or module:attribute."
+)
+
+ScenarioName = Annotated[
+    str, Argument(metavar="SCENARIO", help="A preset, or a TOML or JSON file.")
+]
+Policies = Annotated[
+    list[str] | None,
+    Option("--policy", metavar="NAME", help=f"{POLICY_HELP} Repeat it; default: the first three."),
+]
+Slots = Annotated[int | None, Option(help="Slots per run, after the warm-up; default 100000.")]
+Warmup = Annotated[int | None, Option(help="Slots discarded in each run; default 20000.")]
+Runs = Annotated[int | None, Option(help="Independent runs; default 10.")]
+Seed = Annotated[int | None, Option(help="Run i uses this seed plus i; default 0.")]
+Energy = Annotated[
+    str | None,
+    Option(metavar="MODE", help="mask (default) applies the debt limit; cost only reports."),
+]
+Jobs = Annotated[int | None, Option(help="Cores to use; default all. No result depends on it.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+]
+Folder = Annotated[
+    Path, Option("--out", metavar="DIR", help="The results' folder. Work in it is resumed.")
+]
+Json = Annotated[bool, Option("--json", help="Print JSON instead of tables.")]
+Force = Annotated[bool, Option("--force", help="Replace files that exist.")]
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """The options that the user set."""
+    return {name: value for name, value in options.items() if value is not None}

@@ -1,0 +1,28 @@
+"""`aoi-gym reproduce`."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from aoi_gym.cli import console, options
+
+
+def reproduce(
+    out: options.Folder,
+    study: Annotated[
+        str | None, Argument(help="delay, alpha, energy or v (or 1 to 4); default all.")
+    ] = None,
+    quick: Annotated[bool, Option("--quick", help="Short runs, for a first look.")] = False,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Run the paper's simulation studies, and write their CSV files and figures."""
+    from aoi_baselines import studies
+
+    for chosen in studies.select(study):
+        with console.progress_bar(chosen.name, len(chosen.cells(quick))) as advance:
+            files = studies.reproduce(
+                chosen.name, out, quick=quick, jobs=jobs, scheduler=scheduler, progress=advance
+            )
+        for path in files:
+            console.say(str(path))

@@ -1,0 +1,40 @@
+"""`aoi-gym scenarios`."""
+
+import sys
+from typing import Annotated
+
+from typer import Argument, Option
+
+from aoi_gym.cli import console, options
+
+
+def scenarios(
+    name: Annotated[
+        str | None, Argument(help="Print this preset or file as a commented file to start from.")
+    ] = None,
+    schema: Annotated[
+        bool, Option("--schema", help="Print the JSON Schema of scenario files.")
+    ] = False,
+    json: options.Json = False,
+) -> None:
+    """List the presets, or print one."""
+    from aoi_gym import Scenario, load_scenario, preset_names
+    from aoi_gym.scenario.storage import commented_toml
+
+    if schema:
+        dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+        console.print_json(dialect | Scenario.model_json_schema())
+    elif name is not None and json:
+        console.print_json(load_scenario(name).to_dict())
+    elif name is not None:
+        sys.stdout.write(commented_toml(load_scenario(name)))
+    elif json:
+        console.print_json([load_scenario(preset).to_dict() for preset in preset_names()])
+    else:
+        rows = [
+            [str(each.name), str(each.description), str(each.num_devices), str(each.channels)]
+            for each in map(load_scenario, preset_names())
+        ]
+        console.print_table(["preset", "good for", "N", "M"], rows, labels=2)
+        console.say()
+        console.say("Start your own with: aoi-gym scenarios paper-linear > mine.toml")

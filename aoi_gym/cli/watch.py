@@ -1,0 +1,83 @@
+"""`aoi-gym watch`."""
+
+import io
+import itertools
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from aoi_gym.cli import console, options
+from aoi_gym.errors import InputError, whole_number
+from aoi_gym.files.writing import refuse_existing, write_atomically
+from aoi_gym.limits import require_memory
+
+_DEFAULT_SLOTS = 100
+
+
+def watch(
+    scenario: options.ScenarioName,
+    policy: Annotated[str, Option(metavar="NAME", help=options.POLICY_HELP)] = "max-weight",
+    slots: Annotated[
+        int | None, Option(help=f"Default: until Ctrl-C on a terminal, else {_DEFAULT_SLOTS}.")
+    ] = None,
+    warmup: Annotated[int, Option(help="Slots to run before the first frame.")] = 5000,
+    fps: Annotated[float, Option(help="Slots shown per second.")] = 10,
+    seed: Annotated[int, Option(help="The environment's seed.")] = 0,
+    energy: options.Energy = None,
+    out: Annotated[
+        Path | None, Option("--out", "--gif", metavar="FILE", help="Write a GIF instead.")
+    ] = None,
+    force: options.Force = False,
+) -> None:
+    """Show a policy's schedule live in the terminal, or write it as a GIF."""
+    from aoi_gym import make_policy
+    from aoi_gym.policies import PolicyDriver
+    from aoi_gym.rendering import Viewer
+    from aoi_gym.rendering.timeline import RECENT_SLOTS
+    from aoi_gym.simulator import Simulator, first_keys
+
+    if not 0.01 <= fps <= 1000:
+        raise InputError(f"fps must be from 0.01 to 1000, not {fps}")
+    if out and out.suffix.lower() != ".gif":
+        raise InputError(f"{out}: the name should end in .gif")
+    if out:
+        refuse_existing(out, force)
+    if slots is not None or out or not sys.stdout.isatty():
+        slots = whole_number("slots", _DEFAULT_SLOTS if slots is None else slots, 1)
+    simulator = Simulator(scenario, **options.given(energy=energy))
+    simulator.reset(first_keys(whole_number("seed", seed, 0), 1))
+    driver = PolicyDriver(make_policy(policy, simulator.scenario), simulator, seed)
+    viewer = Viewer(simulator, "rgb_array" if out else "human")
+    viewer.fps = fps
+
+    def step() -> None:
+        simulator.step(driver.actions(simulator.observe()))
+
+    for left in range(whole_number("warmup", warmup, 0), 0, -1):
+        step()
+        (viewer.timeline.record if left <= RECENT_SLOTS + 1 else viewer.timeline.restart)()
+    if out and slots:
+        from PIL import Image
+
+        from aoi_gym.rendering.picture import draw_picture
+
+        require_memory(slots * draw_picture(viewer.timeline).size, "this GIF", "use fewer --slots")
+        frames = []
+        with console.progress_bar("drawing", slots) as advance:
+            for _ in range(slots):
+                step()
+                viewer.record()
+                frame = Image.fromarray(draw_picture(viewer.timeline))
+                frames.append(frame.quantize(48, dither=Image.Dither.NONE))
+                advance(1)
+        data = io.BytesIO()
+        pause = max(1000 / fps, 20)  # viewers slow down anything quicker
+        frames[0].save(data, "GIF", save_all=True, append_images=frames[1:], duration=pause, loop=0)
+        write_atomically(out, data.getvalue(), force)
+        console.tell(f"wrote {out}")
+        return
+    for _ in range(slots) if slots else itertools.count():
+        step()
+        viewer.record()

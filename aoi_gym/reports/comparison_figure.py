@@ -1,0 +1,39 @@
+"""A comparison as a figure: penalties against the bounds, and energy against the budget."""
+
+import numpy as np
+
+from aoi_gym.evaluation import Comparison
+from aoi_gym.files.text import PathLike
+from aoi_gym.reports import figures
+from aoi_gym.reports.tables import number
+
+
+def plot_comparison(comparison: Comparison, path: PathLike, overwrite: bool = False) -> None:
+    """Write a PNG, PDF or SVG file."""
+    policies = comparison.ranked[::-1]
+    rows = np.arange(len(policies))
+    penalties = [policy.penalty for policy in policies]
+    colours = [figures.COLOURS[0 if policy.feasible else 1] for policy in policies]
+    size = (7.5, 1.7 + 0.35 * len(policies))
+    with figures.drawing(path, size=size, overwrite=overwrite) as figure:
+        left, right = figure.subplots(1, 2, sharey=True, width_ratios=(3, 1))
+        errors = np.nan_to_num([policy.ci95 for policy in policies])
+        bars = left.barh(rows, penalties, 0.6, xerr=errors, color=colours, capsize=2)
+        left.bar_label(bars, [number(penalty) for penalty in penalties], padding=4)
+        names = [figures.label(p.name, 30) + " (infeasible)" * (not p.feasible) for p in policies]
+        left.set_yticks(rows, names)
+        left.set_xlabel("penalty per slot, with 95 % interval")
+        left.margins(x=0.14)
+        if tight := comparison.bounds.tight:
+            left.axvline(tight.value, label="tight bound", **figures.TIGHT_LINE)
+        if p4 := comparison.bounds.p4:
+            left.axvline(p4.value, label="P4 bound" + " (loose)" * p4.loose, **figures.P4_LINE)
+        if max(penalties) > 20 * min(penalties) > 0:
+            figures.plain_log_axis(left, "x")
+        right.barh(rows, [100 * policy.energy_use for policy in policies], 0.6, color=colours)
+        right.axvline(100, color="black", linewidth=1)
+        right.set_xlabel("energy, % of budget")
+        for axes in (left, right):
+            axes.grid(False, axis="y")
+        figure.suptitle(figures.label(comparison.scenario.name or "comparison", 70))
+        figures.shared_legend(figure)

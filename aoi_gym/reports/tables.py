@@ -1,0 +1,170 @@
+"""Results as tables of text, and a comparison as a CSV, Markdown, LaTeX or JSON file."""
+
+import math
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from aoi_gym.bounds.summary import Bounds
+from aoi_gym.errors import InputError
+from aoi_gym.evaluation import Comparison
+from aoi_gym.evaluation.results import FEASIBLE_ENERGY_USE
+from aoi_gym.files.text import PathLike, printable
+from aoi_gym.files.writing import csv_text, json_text, refuse_existing, write_atomically
+from aoi_gym.scenario import Scenario
+
+MOST_GROUPS_SHOWN = 12
+_NOTHING = "-"
+_LATEX = {
+    **{char: "\\" + char for char in "&%$#_{}"},
+    **{char: "{" + char + "}" for char in "[]*"},  # these would attach to the \\ before them
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "±": r"$\pm$",
+}
+
+
+class TextTable(NamedTuple):
+    """The first `labels` columns hold words, and the others numbers."""
+
+    header: list[str]
+    rows: list[list[str]]
+    labels: int = 1
+
+    def markdown(self) -> str:
+        def line(cells: list[str]) -> str:
+            escaped = (re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", printable(cell)) for cell in cells)
+            return "| " + " | ".join(escaped) + " |\n"
+
+        rule = ["---"] * self.labels + ["---:"] * (len(self.header) - self.labels)
+        return "".join(map(line, [self.header, rule, *self.rows]))
+
+    def latex(self) -> str:
+        def line(cells: list[str]) -> str:
+            escaped = ("".join(_LATEX.get(c, c) for c in printable(cell)) for cell in cells)
+            return " & ".join(escaped) + r" \\"
+
+        columns = "l" * self.labels + "r" * (len(self.header) - self.labels)
+        lines = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", line(self.header), r"\hline"]
+        return "\n".join([*lines, *map(line, self.rows), r"\hline", r"\end{tabular}", ""])
+
+
+def number(value: float | None, digits: int = 5) -> str:
+    if value is None or math.isnan(value):
+        return _NOTHING
+    return f"{value:.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
+
+
+def with_interval(mean: float, ci95: float) -> str:
+    """A mean, given to the two leading digits of its half-width."""
+    if not ci95 > 0:
+        return number(mean)
+    if not 1e-6 < ci95 < 1e8:
+        return f"{mean:.4g} ± {ci95:.2g}"
+    decimals = max(0, 1 - math.floor(math.log10(ci95)))
+    return f"{mean:.{decimals}f} ± {ci95:.{decimals}f}"
+
+
+def percent(share: float | None, style: str = ".1f") -> str:
+    return _NOTHING if share is None else f"{100 * share:{style if abs(share) < 1e3 else '.2g'}}%"
+
+
+def comparison_table(comparison: Comparison) -> TextTable:
+    header = ["policy", "penalty", "behind best", "over tight", "over P4", "energy", "channels"]
+    rows = []
+    best = comparison.best
+    for policy in comparison.ranked:
+        rows.append(
+            [
+                policy.name + " (infeasible)" * (not policy.feasible),
+                with_interval(policy.penalty, policy.ci95),
+                with_interval(*policy.minus(best)) if best and policy is not best else _NOTHING,
+                percent(policy.gap_tight, "+.2f"),
+                percent(policy.gap_p4, "+.2f"),
+                percent(policy.energy_use),
+                percent(policy.channel_use),
+            ]
+        )
+    return TextTable(header, rows + [row + [""] * 5 for row in bounds_table(comparison.bounds).rows])
+
+
+def bounds_table(bounds: Bounds, digits: int = 5) -> TextTable:
+    rows = []
+    if bounds.tight:
+        rows.append(["tight bound", number(bounds.tight.value, digits)])
+    if bounds.p4:
+        rows.append(["P4 bound" + " (loose)" * bounds.p4.loose, number(bounds.p4.value, digits)])
+    return TextTable(["", "penalty"], rows)
+
+
+def groups_table(comparison: Comparison) -> TextTable:
+    rows = [
+        [
+            "" if index else policy.name,
+            group.name,
+            number(group.mean_age, 4),
+            number(group.peak_age, 4),
+            percent(group.energy_use),
+        ]
+        for policy in comparison.ranked
+        for index, group in enumerate(policy.groups[:MOST_GROUPS_SHOWN])
+    ]
+    return TextTable(["policy", "group", "mean age", "peak age", "energy"], rows, labels=2)
+
+
+def solution_tables(scenario: Scenario, bounds: Bounds) -> dict[str, TextTable]:
+    """What each bound's solution has every group do, by title."""
+    names = scenario.group_names[:MOST_GROUPS_SHOWN]
+    tables = {}
+    if tight := bounds.tight:
+        tables[f"Tight bound: channel price {number(tight.channel_price)}"] = TextTable(
+            ["group", "penalty", "energy price", "local from age", "offload from age"],
+            [
+                [name, *map(number, (g.penalty, g.energy_price, g.local_threshold, g.offload_threshold))]
+                for name, g in zip(names, tight.groups, strict=False)
+            ],
+        )
+    if p4 := bounds.p4:
+        tables[f"P4: channel multiplier {number(round(p4.channel_price or 0, 8), 4)}"] = TextTable(
+            ["group", "local share", "offload share", "peak age"],
+            [
+                [name, percent(g.local_share), percent(g.offload_share), number(g.peak_age, 4)]
+                for name, g in zip(names, p4.groups, strict=False)
+            ],
+        )
+    return tables
+
+
+def comparison_notes(comparison: Comparison) -> list[str]:
+    notes = list(comparison.bounds.notes)
+    if not all(policy.feasible for policy in comparison.policies):
+        notes.append(
+            f"Infeasible: a device used over {FEASIBLE_ENERGY_USE:.0%} of its budget, so the "
+            "penalty does not count. Debts may need a longer --warmup or more --slots to settle."
+        )
+    return notes
+
+
+_FORMATS = {
+    ".csv": lambda comparison: csv_text(comparison.to_rows()),
+    ".md": lambda comparison: comparison_table(comparison).markdown(),
+    ".tex": lambda comparison: comparison_table(comparison).latex(),
+    ".json": lambda comparison: json_text(comparison.to_dict()),
+}
+
+
+def check_table_path(path: PathLike, overwrite: bool = False) -> None:
+    """Fail now, before long work, if a table cannot be saved there."""
+    if Path(path).suffix.lower() not in _FORMATS:
+        raise InputError(f"{path}: a table's name ends in {', '.join(_FORMATS)}")
+    refuse_existing(path, overwrite)
+
+
+def save_comparison(comparison: Comparison, path: PathLike, overwrite: bool = False) -> None:
+    """Write CSV, Markdown, LaTeX or the full JSON record, by the ending of `path`."""
+    check_table_path(path, overwrite)
+    write_atomically(path, _FORMATS[Path(path).suffix.lower()](comparison), overwrite)

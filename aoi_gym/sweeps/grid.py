@@ -1,0 +1,144 @@
+"""A comparison on every combination of some values."""
+
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aoi_gym.errors import InputError
+from aoi_gym.evaluation import DEFAULT_POLICIES, Settings, compare
+from aoi_gym.files.text import PathLike
+from aoi_gym.files.writing import csv_text, write_atomically
+from aoi_gym.limits import MAX_SWEEP_CELLS
+from aoi_gym.policies.lookup import policy_target
+from aoi_gym.reports.sweep_figure import plot_sweep
+from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
+from aoi_gym.sweeps.folder import finish_cells
+
+
+@dataclass(frozen=True)
+class SweepResult:
+    """`rows` has one entry for each finished cell and policy, as the CSV file does."""
+
+    rows: list[dict[str, Any]]
+    failures: dict[str, str]  # a cell's values, and why it failed
+    files: list[Path]
+
+
+def count_cells(values: Mapping[str, Sequence[Any]]) -> int:
+    """The number of combinations, which must be within the limit."""
+    if not values:
+        raise InputError("a sweep needs at least one key with values to try")
+    for key, choices in values.items():
+        if isinstance(choices, str) or not isinstance(choices, Sequence | np.ndarray):
+            raise InputError(f"{key}: give a list of values, not {choices!r}")
+        if len(choices) == 0:
+            raise InputError(f"{key}: there is no value to try")
+    cells = math.prod(map(len, values.values()))
+    if cells > MAX_SWEEP_CELLS:
+        raise InputError(f"the sweep has {cells:,} cells, above the limit of {MAX_SWEEP_CELLS:,}")
+    return cells
+
+
+def sweep(
+    scenario: ScenarioLike,
+    values: Mapping[str, Sequence[Any]],
+    policies: Iterable[str] = DEFAULT_POLICIES,
+    *,
+    out: PathLike,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int], None] | None = None,
+    **settings: Any,
+) -> SweepResult:
+    """Compare named policies on every combination of `values`, such as {"channels": [1, 2]}.
+
+    Keys are paths as in `Scenario.with_values`. `settings` are `compare`'s slots, warmup, runs,
+    seed and energy. The folder `out` gets results.csv and results.png; calling again finishes
+    whatever is missing there. `progress` is called with each number of further finished cells.
+    """
+    base = load_scenario(scenario)
+    if any(group.penalty.kind == "function" for group in base.devices):
+        raise InputError("a sweep cannot record a Python function as a penalty; use a table")
+    count_cells(values)
+    axes = {key: _plain_choices(key, choices) for key, choices in values.items()}
+    cells = [dict(zip(axes, chosen, strict=True)) for chosen in itertools.product(*axes.values())]
+    _require_some_valid(base, cells)
+    names = [policies] if isinstance(policies, str) else list(dict.fromkeys(policies))
+    if not names or not all(isinstance(name, str) for name in names):
+        raise InputError("a sweep takes its policies by name, as each cell builds its own")
+    checked = Settings(**settings)
+    definition = {
+        "scenario": base.to_dict(),
+        "values": list(axes.items()),
+        "policies": names,
+        "agents": {name: _digest(Path(name)) for name in names if policy_target(name) is None},
+        "settings": asdict(checked),
+    }
+    # Workers that outlive this call keep the folder that they started in.
+    located = {name: name if policy_target(name) else str(Path(name).resolve()) for name in names}
+    work = partial(_compare_cell, definition["scenario"], located, checked)
+    folder = Path(out)
+    results, failures = finish_cells(folder, definition, work, cells, jobs, scheduler, progress)
+
+    shown = [{key: _shown(value) for key, value in cell.items()} for cell in cells]
+    rows = [shown[cell] | row for cell, result in results.items() for row in result["rows"]]
+    files = [folder / "results.csv", folder / "results.png"] if rows else []
+    if rows:
+        write_atomically(files[0], csv_text(rows).encode(), overwrite=True)
+        plot_sweep(rows, list(axes), files[1])
+    described = {
+        ", ".join(f"{key}={value}" for key, value in shown[cell].items()): reason
+        for cell, reason in failures.items()
+    }
+    return SweepResult(rows, described, files)
+
+
+def _plain_choices(key: str, choices: Sequence[Any]) -> list[Any]:
+    try:
+        texts = [json.dumps(c, default=lambda v: v.tolist(), allow_nan=False) for c in choices]
+    except (AttributeError, ValueError, RecursionError):
+        raise InputError(f"{key}: values are finite numbers, text, lists, dicts or None") from None
+    if len(set(texts)) < len(texts):
+        raise InputError(f"{key}: a value is listed twice")
+    return [json.loads(text) for text in texts]
+
+
+def _require_some_valid(base: Scenario, cells: list[dict[str, Any]]) -> None:
+    """Refuse a mistyped key at once, rather than let every cell fail on it."""
+    problems = []
+    for cell in cells[:: len(cells) // 101 + 1]:
+        try:
+            base.with_values(cell)
+        except InputError as error:
+            problems.append(error)
+        else:
+            return
+    raise problems[0]
+
+
+def _digest(folder: Path) -> str:
+    """Tells a retrained agent from the one that the sweep began with."""
+    weights = b"".join(path.read_bytes() for path in sorted(folder.glob("*.safetensors")))
+    return hashlib.sha256(weights).hexdigest()
+
+
+def _compare_cell(
+    base: dict[str, Any], policies: dict[str, str], settings: Settings, changes: dict[str, Any]
+) -> dict[str, Any]:
+    scenario = load_scenario(base).with_values(changes)
+    comparison = compare(policies, scenario, **asdict(settings), jobs=1)
+    return {"values": changes, "rows": comparison.to_rows(), "comparison": comparison.to_dict()}
+
+
+def _shown(value: Any) -> Any:
+    if value is None:
+        return "none"
+    return json.dumps(value) if isinstance(value, dict | list) else value

@@ -1,0 +1,108 @@
+"""Running independent tasks in local processes or on a Dask cluster."""
+
+import itertools
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures.process import BrokenProcessPool
+from functools import cache
+from typing import Any, NamedTuple
+
+from joblib import Parallel, delayed
+
+from aoi_gym.errors import AoIError, InputError, require_extra
+
+_CONNECT_SECONDS = 10
+_WORKER_DIED = "its worker process died, perhaps for lack of memory"
+
+
+class Outcome(NamedTuple):
+    """A task's result, or why there is none."""
+
+    cell: int
+    result: Any
+    error: str | None
+
+
+def run_tasks(
+    work: Callable[[Any], Any], tasks: Mapping[int, Any], jobs: int, scheduler: str | None
+) -> Iterator[Outcome]:
+    """`work(task)` for every task, as they finish. One failure stops no other task."""
+    if not tasks:
+        return iter(())
+    if scheduler is not None:
+        return _on_cluster(work, tasks, scheduler)
+    if jobs == 1:
+        return (_attempt(work, cell, task) for cell, task in tasks.items())
+    return _in_processes(work, tasks, jobs)
+
+
+def _attempt(work: Callable[[Any], Any], cell: int, task: Any, parent: int = 0) -> Outcome:
+    if parent and parent != os.getpid():
+        _exit_with(parent)
+    try:
+        return Outcome(cell, work(task), None)
+    except Exception as error:
+        return Outcome(cell, None, str(error) if isinstance(error, AoIError) else repr(error))
+
+
+@cache
+def _exit_with(parent: int) -> None:
+    """Keep a killed command from leaving its workers running."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _in_processes(
+    work: Callable[[Any], Any], tasks: Mapping[int, Any], jobs: int
+) -> Iterator[Outcome]:
+    left = dict(tasks)
+
+    def run(cells: list[int]) -> Iterator[Outcome]:
+        pool = Parallel(jobs, return_as="generator_unordered", batch_size=1, pre_dispatch="n_jobs")
+        for outcome in pool(delayed(_attempt)(work, c, tasks[c], os.getpid()) for c in cells):
+            del left[outcome.cell]
+            yield outcome
+
+    while left:
+        try:
+            yield from run(list(left))
+        except BrokenProcessPool:
+            # One death takes the pool down, so the tasks that were under way are tried alone.
+            for cell in list(itertools.islice(left, 2 * jobs)):
+                try:
+                    yield from run([cell])
+                except BrokenProcessPool:
+                    del left[cell]
+                    yield Outcome(cell, None, _WORKER_DIED)
+
+
+def _on_cluster(
+    work: Callable[[Any], Any], tasks: Mapping[int, Any], scheduler: str
+) -> Iterator[Outcome]:
+    distributed = require_extra("distributed", "cluster")
+    try:
+        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {scheduler!r}: {error}") from None
+    with client:
+        cells = {
+            client.submit(_attempt, work, cell, task, pure=False): cell
+            for cell, task in tasks.items()
+        }
+        for future in distributed.as_completed(list(cells), loop=client.loop):
+            try:
+                outcome = future.result()
+            except distributed.KilledWorker:
+                outcome = Outcome(cells[future], None, _WORKER_DIED)
+            except Exception as error:
+                outcome = Outcome(cells[future], None, f"the cluster failed: {error!r}")
+            future.release()
+            yield outcome
