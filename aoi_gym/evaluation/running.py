@@ -20,6 +20,7 @@ Progress = Callable[[int], None]  # told how many more slots have been simulated
 
 _DEVICE_SLOTS_PER_CALL = 2**26  # keeps progress and Ctrl-C prompt
 _PYTHON_SLOTS_PER_CALL = 256
+_RUN_COUNTS = ("channel_slots", "denied", "forbidden")
 
 
 class Totals(NamedTuple):
@@ -57,7 +58,6 @@ class Runner:
     ) -> None:
         self.simulator = Simulator(scenario, len(runs), settings.energy, keep_tally=True)
         self.simulator.reset(first_keys(settings.seed + runs.start, len(runs)))
-        self._jobs_before = self.simulator.world.jobs["finished"].copy()
         self._rules = None
         if isinstance(policy, IndexPolicy) and is_compiled(policy, scenario):
             self._rules = Rules(policy, settings.energy)
@@ -90,16 +90,14 @@ class Runner:
     def take_totals(self) -> Totals:
         """The sums since the last call."""
         world, devices = self.simulator.world, self.simulator.num_devices
-        sums = [state.from_blocks(world.tally[name], devices) for name in Totals._fields[:3]]
-        jobs = world.jobs["finished"] - self._jobs_before
-        counts = [world.runs[name].copy() for name in Totals._fields[5:]]
-        totals = Totals(*sums, jobs, world.jobs["peak_ages"].copy(), *counts)
-        # Finished jobs number the random draws, so that count must go on.
-        self._jobs_before = world.jobs["finished"].copy()
-        world.tally[:] = world.jobs["peak_ages"] = 0
-        for name in Totals._fields[5:]:
+        sums = [state.from_blocks(world.tally[name], devices) for name in world.tally.dtype.names]
+        penalty, energy, age = sums[:3]
+        jobs, peak_ages = np.stack(sums[3:5], axis=2), np.stack(sums[5:], axis=2)
+        counts = [world.runs[name].copy() for name in _RUN_COUNTS]
+        world.tally[:] = 0
+        for name in _RUN_COUNTS:
             world.runs[name] = 0
-        return totals
+        return Totals(penalty, energy, age, jobs, peak_ages, *counts)
 
 
 class _Stopped(Exception):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from numba import njit
+from numba import njit, typeof
 
 # numba notices a change only in a kernel's own file, so after an upgrade it could run a stale
 # copy of a function that the kernel calls. Naming the cache after all the sources prevents that.
@@ -27,3 +27,18 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only kernels call."""
     return njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+class Shortcut:
+    """Calls a kernel without numba's check of the argument types, which takes longer than a slot.
+
+    The caller must pass the same types every time.
+    """
+
+    def __init__(self, function: Any) -> None:
+        self._function = function
+        self.call: Callable[..., Any] = self._compile_and_call
+
+    def _compile_and_call(self, *arguments: Any) -> Any:
+        self.call = self._function.compile(tuple(map(typeof, arguments)))
+        return self.call(*arguments)

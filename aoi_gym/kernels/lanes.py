@@ -67,8 +67,11 @@ def _address(context: Any, builder: Any, array_type: Any, array: Any, start: Any
 
 def _masked(builder: Any, name: str, lanes: Lanes, returns: Any, arguments: list[Any]) -> Any:
     element = f"{'f' if _is_float(lanes) else 'i'}{lanes.dtype.bitwidth}"
+    return _call(builder, f"llvm.masked.{name}.v{LANES}{element}.p0", returns, arguments)
+
+
+def _call(builder: Any, name: str, returns: Any, arguments: list[Any]) -> Any:
     signature = ir.FunctionType(returns, [argument.type for argument in arguments])
-    name = f"llvm.masked.{name}.v{LANES}{element}.p0"
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
 
 
@@ -119,6 +122,26 @@ def store_some(_: Any, array: Any, start: Any, bits: Any, value: Any) -> Any:
         _masked(builder, "store", lanes, ir.VoidType(), arguments)
 
     return types.void(array, types.int64, types.int64, value), build
+
+
+@intrinsic
+def list_lanes(_: Any, queue: Any, start: Any, bits: Any, first: Any) -> Any:
+    """Write `first` plus the number of each lane in `bits` to `queue[start:]`, without a loop."""
+    lanes = Lanes(types.int32)
+    assert queue.dtype == lanes.dtype
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        firsts = _as_lanes(context, builder, values[3], types.int64, lanes)
+        numbers = builder.add(firsts, _INDICES(list(range(LANES))))
+        address = _address(context, builder, queue, values[0], values[1])
+        arguments = [
+            numbers,
+            builder.bitcast(address, _I32.as_pointer()),
+            _flags(builder, values[2]),
+        ]
+        _call(builder, f"llvm.masked.compressstore.v{LANES}i32", ir.VoidType(), arguments)
+
+    return types.void(queue, types.int64, types.int64, types.int64), build
 
 
 @intrinsic

@@ -27,8 +27,19 @@ def _record(**fields: Any) -> np.dtype:
 
 
 # `cursor` is the place of the device's age in the age tables; `due` is the value of `elapsed` at
-# which its stage ends, which no policy sees.
-DEVICES = _block(age="i4", elapsed="i4", stage="i4", due="i4", cursor="i4", debt="f8")
+# which its stage ends and `edge` the slots that follow at the edge, which no policy sees. The
+# counts of started jobs number the random draws.
+DEVICES = _block(
+    age="i4",
+    elapsed="i4",
+    stage="i4",
+    due="i4",
+    edge="i4",
+    cursor="i4",
+    local_jobs="i4",
+    offloads="i4",
+    debt="f8",
+)
 # `present` is 0 in the lanes that pad the last block; `origin` is the table place of age 0.
 TRAITS = _block(
     present="i4",
@@ -39,14 +50,21 @@ TRAITS = _block(
     transmit_power="f8",
     budget="f8",
 )
-TALLY = _block(penalty="f8", energy="f8", age="f8")
+# Sums over slots, then the counts of finished jobs and the sums of their peak ages.
+TALLY = _block(
+    penalty="f8",
+    energy="f8",
+    age="f8",
+    local_jobs="f8",
+    offloads="f8",
+    local_peaks="f8",
+    offload_peaks="f8",
+)
 # What an index policy takes off each weight per unit of debt, and where it holds a local job back.
 SLOPES = _block(local="f8", offload="f8", saving="f8", hold="f8")
 # Bit i of a request speaks for lane i.
 REQUESTS = _record(local="i8", offload="i8")
 RUN = _record(key="u8", slot="i8", free="i8", channel_slots="i8", denied="i8", forbidden="i8")
-# Finished local jobs and offloads, and the sums of their peak ages.
-JOBS = _record(finished=("i8", 2), peak_ages=("i8", 2))
 # A delay is `least` plus its place in `cumulative[start:]`, which `guide` shortens the search for.
 LAW = _record(least="i4", start="i4", guide_start="i4", guide_size="i4")
 
@@ -56,7 +74,6 @@ class World(NamedTuple):
 
     runs: Any  # (B,) RUN
     devices: Any  # (B, K) DEVICES
-    jobs: Any  # (B, N) JOBS
     tally: Any  # (B, K) TALLY, or (0, K) if none is kept
     traits: Any  # (K,) TRAITS
     laws: Any  # (N, 3) LAW, for the three busy stages
@@ -64,7 +81,7 @@ class World(NamedTuple):
     guide: Any
     penalties: Any  # the age table of f
     requests: Any  # (K,) REQUESTS, scratch
-    queue: Any  # (N,) scratch
+    queues: Any  # (2, N) int32, scratch
 
 
 class Rule(NamedTuple):
@@ -83,6 +100,12 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
     raw = np.zeros(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def aligned_copy(array: np.ndarray) -> np.ndarray:
+    copy = aligned_zeros(array.shape, array.dtype)
+    copy[...] = array
+    return copy
 
 
 def count_blocks(devices: int) -> int:

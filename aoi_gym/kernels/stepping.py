@@ -52,7 +52,7 @@ def observe(world: Any, obs: Any) -> None:
 
 @inlined
 def _observe(world: Any, index: int, obs: Any) -> None:
-    count = len(world.queue)
+    count = len(world.laws)
     one = convert(1.0, np.float32)
     for block in range(len(world.traits)):
         devices = world.devices[index, block]

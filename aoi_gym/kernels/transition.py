@@ -10,8 +10,8 @@ from aoi_gym.kernels.lanes import (
     LANES,
     convert,
     count_lanes,
-    first_lane,
     gather,
+    list_lanes,
     load,
     store,
     store_some,
@@ -54,51 +54,70 @@ def transition(world: Any, index: int, energies: Any) -> tuple[float, float, int
         devices, traits = world.devices[index, block], world.traits[block]
         stage, age, present = load(devices.stage), load(devices.age), load(traits.present)
         penalty = gather(world.penalties, devices.cursor)
-        energy = where(stage == COMPUTING, load(traits.local_power), 0.0)
-        energy = where(stage == TRANSMITTING, load(traits.transmit_power), energy)
+        computing, transmitting = stage == COMPUTING, stage == TRANSMITTING
+        energy = where(computing, load(traits.local_power), 0.0)
+        energy = where(transmitting, load(traits.transmit_power), energy)
         penalty_sum, energy_sum = penalty_sum + penalty, energy_sum + energy
-        run.channel_slots += count_lanes(stage == TRANSMITTING)
+        run.channel_slots += count_lanes(transmitting)
         if energies is not None:
             store_some(energies, index * energies.shape[1] + block * LANES, present > 0, energy)
-        if len(world.tally):
-            tally = world.tally[index, block]
-            store(tally.penalty, load(tally.penalty) + penalty)
-            store(tally.energy, load(tally.energy) + energy)
-            store(tally.age, load(tally.age) + age)
-
         debt = load(devices.debt) - load(traits.budget) + energy
         store(devices.debt, where(debt > 0.0, debt, 0.0))
-        busy = stage > IDLE
+
+        busy, due, edge = stage > IDLE, load(devices.due), load(devices.edge)
         elapsed = where(busy, load(devices.elapsed) + 1, 0)
-        ending = busy & (elapsed == load(devices.due))
-        finished = _end_stages(world, index, block, ending & (stage == TRANSMITTING), ending)
-        stage = where(finished, IDLE, where(ending, AT_EDGE, stage))
-        store(devices.stage, stage)
+        ending = busy & (elapsed == due)
+        to_edge = ending & transmitting & (edge > 0)
+        finished = ending & ~to_edge
+        run.free += count_lanes(ending & transmitting)
+        store(devices.due, where(to_edge, due + edge, due))
+        store(devices.stage, where(finished, IDLE, where(to_edge, AT_EDGE, stage)))
         store(devices.elapsed, where(finished, 0, elapsed))
         store(devices.age, where(finished, elapsed, age + present))
         restart = load(traits.origin) + elapsed
         store(devices.cursor, where(finished, restart, load(devices.cursor) + present))
+        if len(world.tally):
+            _count(world.tally[index, block], penalty, energy, age, finished, computing)
     run.slot += 1
     return total(penalty_sum), total(energy_sum), denied, forbidden
 
 
 @inlined
+def _count(tally: Any, penalty: Any, energy: Any, age: Any, finished: int, computing: int) -> None:
+    store(tally.penalty, load(tally.penalty) + penalty)
+    store(tally.energy, load(tally.energy) + energy)
+    store(tally.age, load(tally.age) + age)
+    _add(tally.local_jobs, finished & computing, 1)
+    _add(tally.offloads, finished & ~computing, 1)
+    _add(tally.local_peaks, finished & computing, age)
+    _add(tally.offload_peaks, finished & ~computing, age)
+
+
+@inlined
+def _add(field: Any, lanes: int, amount: Any) -> None:
+    store(field, where(lanes, load(field) + amount, load(field)))
+
+
+@inlined
+def _set(field: Any, lanes: int, value: int) -> None:
+    store(field, where(lanes, value, load(field)))
+
+
+@inlined
 def _grant(world: Any, index: int) -> tuple[int, int]:
     """Start the allowed requests, drawing lots where there are too few channels."""
-    run, queue = world.runs[index], world.queue
-    forbidden = waiting = 0
+    run, starters, queue = world.runs[index], world.queues[0], world.queues[1]
+    forbidden = starting = waiting = 0
     for block in range(len(world.traits)):
         asked = world.requests[block]
         local, offload = allowed(world.devices[index, block], world.traits[block], run.free)
         forbidden += count_lanes(asked.local & ~local | asked.offload & ~offload)
-        local, offload = local & asked.local, offload & asked.offload
-        while local:
-            _start(world, index, block * LANES + first_lane(local), COMPUTING)
-            local &= local - 1
-        while offload:
-            queue[np.uint64(waiting)] = block * LANES + first_lane(offload)
-            waiting += 1
-            offload &= offload - 1
+        list_lanes(starters, starting, local & asked.local, block * LANES)
+        list_lanes(queue, waiting, offload & asked.offload, block * LANES)
+        starting += count_lanes(local & asked.local)
+        waiting += count_lanes(offload & asked.offload)
+    for turn in range(starting):
+        _start(world, index, starters[turn], COMPUTING)
     winners = min(waiting, run.free)
     for turn in range(winners):
         place = turn
@@ -112,33 +131,13 @@ def _grant(world: Any, index: int) -> tuple[int, int]:
 
 @inlined
 def _start(world: Any, index: int, device: int, stage: int) -> None:
-    devices = world.devices[index, np.uint64(device // LANES)]
-    job = world.jobs[index, np.uint64(device)].finished[stage - 1]
-    delay = draw_delay(world, world.runs[index].key, device, stage, job)
-    lane = 1 << device % LANES
-    store(devices.stage, where(lane, stage, load(devices.stage)))
-    store(devices.due, where(lane, delay, load(devices.due)))
-
-
-@inlined
-def _end_stages(world: Any, index: int, block: int, sent: int, ending: int) -> int:
-    """Pass `sent` jobs to the edge, and return the lanes of `ending` whose job is finished."""
-    run, devices = world.runs[index], world.devices[index, block]
-    run.free += count_lanes(sent)
-    while sent:
-        lane = first_lane(sent)
-        device = block * LANES + lane
-        job = world.jobs[index, np.uint64(device)].finished[1]
-        delay = draw_delay(world, run.key, device, AT_EDGE, job)
-        store(devices.due, where(1 << lane, load(devices.due) + delay, load(devices.due)))
-        ending &= ~(np.int64(delay > 0) << lane)
-        sent &= sent - 1
-    rest = ending
-    while rest:
-        lane = first_lane(rest)
-        jobs = world.jobs[index, np.uint64(block * LANES + lane)]
-        kind = np.uint64(devices.stage[lane] != COMPUTING)
-        jobs.finished[kind] += 1
-        jobs.peak_ages[kind] += devices.age[lane]
-        rest &= rest - 1
-    return ending
+    devices, key = world.devices[index, np.uint64(device // LANES)], world.runs[index].key
+    started = devices.local_jobs if stage == COMPUTING else devices.offloads
+    lane = device % LANES
+    job = started[lane]
+    started[lane] += 1
+    # Whole vectors are stored, since the processor cannot forward a single lane to a vector load.
+    _set(devices.stage, 1 << lane, stage)
+    _set(devices.due, 1 << lane, draw_delay(world, key, device, stage, job))
+    if stage == TRANSMITTING:
+        _set(devices.edge, 1 << lane, draw_delay(world, key, device, AT_EDGE, job))

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from aoi_gym.files.text import printable
-from aoi_gym.kernels.state import AT_EDGE, COMPUTING, IDLE, TRANSMITTING
+from aoi_gym.kernels.state import COMPUTING, IDLE, TRANSMITTING
 from aoi_gym.simulator import Simulator
 
 RECENT_SLOTS = 60
@@ -32,21 +32,15 @@ class Timeline:
         self._before = self._progress()
 
     def _progress(self) -> tuple[np.ndarray, np.ndarray]:
-        finished = self._simulator.world.jobs["finished"][self._run]
-        return self._simulator.stages[self._run], finished.copy()
+        return self._simulator.stages[self._run], self._simulator.jobs_started[self._run]
 
     def record(self) -> None:
         """Work out each device's stage during the slot, which a one-slot job leaves no sign of."""
-        (before, finished_before), (after, finished) = self._before, self._progress()
-        computed, offloaded = (finished > finished_before).T
-        started = np.select(
-            [computed | (after == COMPUTING), offloaded | np.isin(after, (TRANSMITTING, AT_EDGE))],
-            [COMPUTING, TRANSMITTING],
-        )
-        during = np.where(before == IDLE, started, before)
+        (before, started_before), now = self._before, self._progress()
+        during = np.select(list(now[1] != started_before), [COMPUTING, TRANSMITTING], before)
         self._stages.append(during[: self.shown])
         self.channel_use.append(int((during == TRANSMITTING).sum()))
-        self._before = after, finished
+        self._before = now
 
     def stages(self, slots: int) -> np.ndarray:
         """(devices, slots), with the latest slot last and idle before the start."""

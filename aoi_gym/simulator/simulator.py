@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from aoi_gym.errors import InputError, PenaltyOverflowError, whole_number
 from aoi_gym.kernels import state, stepping
+from aoi_gym.kernels.compiling import Shortcut
 from aoi_gym.limits import MAX_AGE, MAX_RUNS, require_memory
 from aoi_gym.scenario import ScenarioLike, load_scenario
 from aoi_gym.scenario.system import DeviceType, EnergyMode, system_of
@@ -16,6 +17,7 @@ from aoi_gym.simulator.packing import pack_laws, pack_traits
 
 NO_HORIZON = 2**62
 _BYTES_PER_DEVICE = 250  # state, tally and the arrays of one step
+_STEP, _FILL_MASKS = Shortcut(stepping.step), Shortcut(stepping.fill_masks)
 _INT64, _FLOAT32 = np.dtype(np.int64), np.dtype(np.float32)
 
 
@@ -67,21 +69,25 @@ class Simulator:
         self.world = state.World(
             np.zeros(runs, state.RUN),
             state.aligned_zeros((runs, blocks), state.DEVICES),
-            state.aligned_zeros((runs, devices), state.JOBS),
             state.aligned_zeros((runs * keep_tally, blocks), state.TALLY),
             pack_traits(self.system, energy),
             *pack_laws(self.system),
             penalties=self._penalties.rows(self.layout)[0],
             requests=np.zeros(blocks, state.REQUESTS),
-            queue=np.zeros(devices, np.int64),
+            queues=np.zeros((2, devices), np.int32),
         )
         self.reset([0] * runs)
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        # Unpickled arrays may be read-only or shared, and kernels write to them unchecked.
+        vars(self).update(attributes)
+        self.world = state.World(*map(state.aligned_copy, self.world))
 
     def reset(self, keys: Sequence[int], runs: Any = slice(None), debt: ArrayLike = 0.0) -> None:
         """Start all runs, or the indexed ones, afresh: idle, at age 1 and with this debt."""
         debts = self._checked_debts(debt, len(keys))
         world = self.world
-        for array in (world.runs, world.devices, world.jobs):
+        for array in (world.runs, world.devices):
             array[runs] = 0
         world.runs["key"][runs] = keys
         world.runs["free"][runs] = self.system.channels
@@ -117,7 +123,7 @@ class Simulator:
             self.reserve(1)
         obs = np.empty((runs, state.FEATURES * devices), _FLOAT32)
         energy, totals = np.empty(shape), np.empty((4, runs))
-        outcome = stepping.step(self.world, asked, horizon, obs, energy, totals)
+        outcome = _STEP.call(self.world, asked, horizon, obs, energy, totals)
         if outcome == stepping.BAD_ACTION:
             checked_actions(actions, shape)
         if outcome == stepping.OVERFLOW:
@@ -164,7 +170,7 @@ class Simulator:
     def action_masks(self) -> np.ndarray:
         """(B, N, 3): whether each device may wait, compute locally and offload."""
         masks = np.empty((*self._shape, 3), bool)
-        stepping.fill_masks(self.world, masks)
+        _FILL_MASKS.call(self.world, masks)
         return masks
 
     def penalties(self) -> np.ndarray:
@@ -191,6 +197,11 @@ class Simulator:
     @property
     def debts(self) -> np.ndarray:
         return self._field("debt")
+
+    @property
+    def jobs_started(self) -> np.ndarray:
+        """(B, 2, N): local jobs and offloads since each run's reset."""
+        return np.stack([self._field("local_jobs"), self._field("offloads")], axis=1)
 
     @property
     def free_channels(self) -> np.ndarray:
