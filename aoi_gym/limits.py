@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from aoi_gym.errors import InputError
+from aoi_gym.errors import InputError, whole_number
 
 MAX_DEVICES = 100_000
 MAX_DELAY = 100_000  # slots: a delay's largest value, or its mean if it has no largest
@@ -16,6 +16,15 @@ MAX_RUNS = 1_000_000  # also the environments of one vector
 MAX_SLOTS = 10**12
 MAX_SWEEP_CELLS = 100_000
 MAX_JOBS = 1024
+
+
+def count_jobs(jobs: int | None) -> int:
+    """`jobs`, or for None the cores that this process may use."""
+    if jobs is not None:
+        return whole_number("jobs", jobs, 1, MAX_JOBS)
+    from joblib import cpu_count
+
+    return int(cpu_count())
 
 
 def memory_bytes() -> float:

@@ -11,6 +11,7 @@ from gymnasium.vector.utils import batch_space
 from aoi_gym.envs import spaces
 from aoi_gym.envs.registration import DEFAULT_SCENARIO, EPISODE_SLOTS
 from aoi_gym.errors import InputError, unknown, whole_number
+from aoi_gym.limits import count_jobs
 from aoi_gym.rendering import RENDER_FPS, RENDER_MODES, make_viewer
 from aoi_gym.scenario import ScenarioLike
 from aoi_gym.scenario.system import EnergyMode
@@ -20,8 +21,9 @@ from aoi_gym.simulator.simulator import NO_HORIZON, Simulator, Step, episode_key
 class AoIVectorEnv(VectorEnv):
     """`num_envs` copies of `AoIEnv`, stepped in one compiled call.
 
-    Besides `AoIEnv`'s arguments it takes `autoreset_mode`, and `max_episode_steps` (None or -1 for
-    no limit). `action_masks()` has one row for each environment.
+    Besides `AoIEnv`'s arguments it takes `autoreset_mode`, `max_episode_steps` (None or -1 for no
+    limit) and `jobs`: the most threads to share a large batch among, by default one for each core.
+    No result depends on it. `action_masks()` has one row for each environment.
     """
 
     metadata = {  # noqa: RUF012
@@ -38,8 +40,9 @@ class AoIVectorEnv(VectorEnv):
         max_episode_steps: int | None = EPISODE_SLOTS,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
+        jobs: int | None = None,
     ) -> None:
-        self.simulator = Simulator(scenario, num_envs, energy)
+        self.simulator = Simulator(scenario, num_envs, energy, threads=count_jobs(jobs))
         self.scenario = self.simulator.scenario
         self.num_envs = self.simulator.num_runs
         self.autoreset_mode = _autoreset_mode(autoreset_mode)

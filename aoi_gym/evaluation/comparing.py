@@ -2,24 +2,18 @@
 
 from collections.abc import Iterable, Mapping
 
-from joblib import cpu_count
-
 from aoi_gym.bounds.summary import Bounds
-from aoi_gym.errors import InputError, whole_number
+from aoi_gym.errors import InputError
 from aoi_gym.evaluation.results import Comparison, Evaluation
 from aoi_gym.evaluation.running import Progress, run_policy
 from aoi_gym.evaluation.settings import RUNS, SLOTS, WARMUP, Settings
-from aoi_gym.limits import MAX_JOBS
+from aoi_gym.limits import count_jobs
 from aoi_gym.policies import Policy, make_policy
 from aoi_gym.scenario import ScenarioLike, load_scenario
 from aoi_gym.scenario.system import EnergyMode
 from aoi_gym.simulator.simulator import require_room
 
 DEFAULT_POLICIES = ("max-weight", "max-reduction", "price-index")
-
-
-def count_jobs(jobs: int | None) -> int:
-    return cpu_count() if jobs is None else whole_number("jobs", jobs, 1, MAX_JOBS)
 
 
 def compare(

@@ -10,22 +10,33 @@ from aoi_gym.kernels.compiling import inlined, kernel
 from aoi_gym.kernels.lanes import LANES, convert, load, load_some, store_some, where
 from aoi_gym.kernels.transition import allowed, transition
 
-STEPPED, BAD_ACTION, OVERFLOW = range(3)
+STEPPED, OVERFLOW, BAD_ACTION = range(3)
 
 
 @kernel
-def step(world: Any, actions: Any, horizon: int, obs: Any, energies: Any, totals: Any) -> int:
-    """Advance each run that is short of `horizon` slots. A bad action changes nothing."""
-    runs, count = actions.shape
-    flat = actions.size
+def step(world: Any, job: Any) -> int:
+    """Advance by one slot. `job` is (actions, horizon, observations, energies, totals).
+
+    Runs that have had `horizon` slots are skipped. A bad action changes nothing.
+    """
+    return BAD_ACTION if has_bad_action(job[0]) else step_runs(world, job, 0, len(world.runs))
+
+
+@inlined
+def has_bad_action(actions: Any) -> bool:
     wrong = 0
-    for start in range(0, flat, LANES):
-        asked = load_some(actions, start, (1 << min(flat - start, LANES)) - 1)
+    for start in range(0, actions.size, LANES):
+        asked = load_some(actions, start, (1 << min(actions.size - start, LANES)) - 1)
         wrong |= (asked < state.WAIT) | (asked > state.OFFLOAD)
-    if wrong:
-        return BAD_ACTION
+    return wrong != 0
+
+
+@inlined
+def step_runs(world: Any, job: Any, first: int, last: int) -> int:
+    actions, horizon, obs, energies, totals = job
+    count = actions.shape[1]
     outcome = STEPPED
-    for index in range(runs):
+    for index in range(max(first, 0), last):  # spares a test for negative indices
         if world.runs[index].slot >= horizon:
             continue
         for block in range(len(world.traits)):

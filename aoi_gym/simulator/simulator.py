@@ -13,11 +13,13 @@ from aoi_gym.limits import MAX_AGE, MAX_RUNS, require_memory
 from aoi_gym.scenario import ScenarioLike, load_scenario
 from aoi_gym.scenario.system import DeviceType, EnergyMode, system_of
 from aoi_gym.simulator.age_tables import AgeTable, Layout
+from aoi_gym.simulator.crew import STEP, Crew
 from aoi_gym.simulator.packing import pack_laws, pack_traits
 
 NO_HORIZON = 2**62
 _BYTES_PER_DEVICE = 250  # state, tally and the arrays of one step
-_STEP, _FILL_MASKS = Shortcut(stepping.step), Shortcut(stepping.fill_masks)
+_BLOCKS_PER_THREAD = 256  # less work than this is not worth handing over
+_FILL_MASKS = Shortcut(stepping.fill_masks)
 _INT64, _FLOAT32 = np.dtype(np.int64), np.dtype(np.float32)
 
 
@@ -54,6 +56,7 @@ class Simulator:
         num_runs: int = 1,
         energy: EnergyMode = "mask",
         keep_tally: bool = False,
+        threads: int = 1,
     ) -> None:
         self.scenario = load_scenario(scenario)
         self.num_runs = runs = whole_number("the number of runs", num_runs, 1, MAX_RUNS)
@@ -66,6 +69,8 @@ class Simulator:
         self._slots_covered = 0
         self._shape = (runs, devices)
         blocks = state.count_blocks(devices)
+        threads = min(threads, runs, runs * blocks // _BLOCKS_PER_THREAD)
+        self._crew = Crew(runs, threads) if threads > 1 else None
         self.world = state.World(
             np.zeros(runs, state.RUN),
             state.aligned_zeros((runs, blocks), state.DEVICES),
@@ -73,8 +78,8 @@ class Simulator:
             pack_traits(self.system, energy),
             *pack_laws(self.system),
             penalties=self._penalties.rows(self.layout)[0],
-            requests=np.zeros(blocks, state.REQUESTS),
-            queues=np.zeros((2, devices), np.int32),
+            requests=state.aligned_zeros((blocks,), state.REQUESTS),
+            queues=state.aligned_zeros((2, devices), np.int32),
         )
         self.reset([0] * runs)
 
@@ -123,7 +128,8 @@ class Simulator:
             self.reserve(1)
         obs = np.empty((runs, state.FEATURES * devices), _FLOAT32)
         energy, totals = np.empty(shape), np.empty((4, runs))
-        outcome = _STEP.call(self.world, asked, horizon, obs, energy, totals)
+        job = (asked, horizon, obs, energy, totals)
+        outcome = (self._crew.step if self._crew else STEP.call)(self.world, job)
         if outcome == stepping.BAD_ACTION:
             checked_actions(actions, shape)
         if outcome == stepping.OVERFLOW:

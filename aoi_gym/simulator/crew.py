@@ -1,0 +1,94 @@
+"""The threads that help with a large batch's steps."""
+
+import queue
+import statistics
+import threading
+import time
+from typing import Any
+
+import numpy as np
+
+from aoi_gym.kernels import state, stepping, teamwork
+from aoi_gym.kernels.compiling import Shortcut
+
+STEP = Shortcut(stepping.step)
+_LEAD, _FOLLOW = Shortcut(teamwork.lead), Shortcut(teamwork.follow)
+_FIRST_STEPS, _STEPS_TOGETHER, _STEPS_ALONE = 16, 64, 256
+_IDLE_SECONDS = 0.5  # after which a helper ends, to be started again when needed
+
+
+class Crew:
+    """Steps a world with `threads` threads, the caller's among them."""
+
+    def __init__(self, runs: int, threads: int) -> None:
+        self._arguments = runs, threads
+        self._edges = np.arange(1, threads + 1) * runs // threads
+        self._signals = state.aligned_zeros((threads - 1, 16), np.int64)  # a cache line apart
+        self._ticket = 0
+        self._alone, self._spell, self._time_alone = True, _FIRST_STEPS, 0.0
+        self._times: list[float] = []
+        self._helpers = [
+            _Helper(signal, int(first), int(last))
+            for signal, first, last in zip(
+                self._signals, self._edges, self._edges[1:], strict=False
+            )
+        ]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Crew, self._arguments
+
+    def step(self, world: state.World, job: tuple[Any, ...]) -> int:
+        start = time.perf_counter()
+        if self._alone:
+            outcome = STEP.call(world, job)
+        else:
+            self._ticket += teamwork.PHASES
+            for helper in self._helpers:
+                helper.offer(world, job, self._ticket)
+            outcome = _LEAD.call(world, job, self._signals, self._edges, self._ticket)
+        self._times.append(time.perf_counter() - start)
+        if len(self._times) == self._spell:
+            self._review()
+        return int(outcome)
+
+    def _review(self) -> None:
+        """Work alone for a while if the helpers slow things down, as they do on busy cores."""
+        if self._alone:
+            self._time_alone = statistics.fmean(sorted(self._times)[:-1])  # the slowest compiled
+        self._alone = not self._alone and statistics.fmean(self._times) > self._time_alone
+        self._spell = _STEPS_ALONE if self._alone else _STEPS_TOGETHER
+        self._times.clear()
+
+
+class _Helper:
+    def __init__(self, signal: np.ndarray, first: int, last: int) -> None:
+        self._share = signal, first, last
+        self._thread = threading.Thread()
+        self._asleep = False
+        self._shared: state.World | None = None
+
+    def offer(self, world: state.World, job: tuple[Any, ...], ticket: int) -> None:
+        if world is not self._shared:
+            self._shared = world
+            requests, queues = map(state.aligned_copy, (world.requests, world.queues))
+            self._own = world._replace(requests=requests, queues=queues)
+        self._offer = (self._own, job, *self._share, ticket)
+        if not self._thread.is_alive():
+            if ticket == teamwork.PHASES:
+                # Compiling in the thread could leave numba's lock held across a fork.
+                _FOLLOW.call(*self._offer)
+            self._alarm: queue.SimpleQueue[None] = queue.SimpleQueue()
+            self._thread = threading.Thread(target=self._work, name="aoi-gym", daemon=True)
+            self._thread.start()
+        elif self._asleep:
+            self._asleep = False
+            self._alarm.put(None)
+
+    def _work(self) -> None:
+        while True:
+            if not _FOLLOW.call(*self._offer):
+                self._asleep = True
+                try:
+                    self._alarm.get(timeout=_IDLE_SECONDS)
+                except queue.Empty:
+                    return
