@@ -114,7 +114,7 @@ def fit_penalty(
     """
     age = _column("ages", ages, MAX_AGE)
     loss = _column("losses", losses, _LARGEST_LOSS, len(age))
-    weight = np.ones(len(age))
+    weight: np.ndarray = np.ones(len(age))
     if weights is not None:
         weight = _column("weights", weights, _LARGEST_LOSS, len(age))
     group = np.arange(len(age)) if groups is None else _group_numbers(groups, len(age))

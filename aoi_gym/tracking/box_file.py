@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -66,8 +67,9 @@ def _naming(place: object) -> Iterator[None]:
 
 
 def _rows(text: str) -> Iterator[_Row]:
-    # Each line has its own separator, as in some of OTB's files.
-    for line, content in enumerate(text.lower().replace("−", "-").split("\n"), start=1):
+    plain = unicodedata.normalize("NFKC", text).lower().replace("−", "-")
+    for line, content in enumerate(plain.split("\n"), start=1):
+        # Each line has its own separator, as in some of OTB's files.
         delimiter = next((mark for mark in ";\t|," if mark in content.strip()), " ")
         with _naming(f"line {line}"):
             reader = csv.reader([content.strip()], delimiter=delimiter, skipinitialspace=True)
@@ -127,10 +129,11 @@ def _named_columns(header: _Row, rows: list[_Row]) -> tuple[tuple[str, ...], lis
 
 
 def _check_frame_numbers(rows: list[_Row], place: int) -> None:
-    numbers = ["".join(row.cells[place : place + 1]).lstrip("0") for row in rows]
-    first = 1 if numbers[:1] == ["1"] else 0
+    cells = ["".join(row.cells[place : place + 1]) for row in rows]
+    numbers = [float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else None for cell in cells]
+    first = 0 if numbers[:1] == [0] else 1
     for expected, (row, number) in enumerate(zip(rows, numbers, strict=True), start=first):
-        if (number or "0") != str(expected):
+        if number != expected:
             raise InputError(
                 f"line {row.line} should be frame {expected}: frames count up from 0 or 1, "
                 "with NaN for the box where the object is absent"

@@ -56,19 +56,25 @@ class Dataset:
         return replace(self, clips=tuple(clip for clip in self.clips if clip.video.name in wanted))
 
     def split(self, share: float = PROFILE_SHARE, seed: int = 0) -> tuple["Dataset", "Dataset"]:
-        """A random `share` of the videos, and the others. A video's objects stay together."""
-        names = [video.name for video in self.videos]
+        """A random `share` of the videos, and the others.
+
+        A video's objects stay together, even where each has its own copy of the frames.
+        """
         if not 0 < share < 1:
             raise InputError(f"the share of videos to profile must lie between 0 and 1: {share}")
-        if len(names) < 2:
+        random = np.random.default_rng(whole_number("the seed", seed, 0))
+        copies: dict[str, list[str]] = {}
+        for video in self.videos:
+            copies.setdefault(video.fingerprint, []).append(video.name)
+        if len(copies) < 2:
             raise InputError(
                 "one video cannot serve both the profile and the evaluation; add another, "
                 "or use the scenario's own penalties with --keep-penalties"
             )
-        count = min(max(round(share * len(names)), 1), len(names) - 1)
-        order = np.random.default_rng(whole_number("the seed", seed, 0)).permutation(len(names))
-        shuffled = [names[place] for place in order]
-        return self.select(shuffled[:count]), self.select(shuffled[count:])
+        count = min(max(round(share * len(copies)), 1), len(copies) - 1)
+        names = list(copies.values())
+        drawn = {name for place in random.permutation(len(names))[:count] for name in names[place]}
+        return self.select(drawn), self.select({video.name for video in self.videos} - drawn)
 
     def describe(self) -> list[dict[str, Any]]:
         """The videos, as a result records them."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aoi_gym.errors import whole_number
+from aoi_gym.errors import InputError, whole_number
 from aoi_gym.limits import require_memory
 from aoi_gym.tracking.cache import PathCache, Stretch
 from aoi_gym.tracking.dataset import Dataset
@@ -31,6 +31,8 @@ class Playback:
     ) -> None:
         clip_frames = whole_number("the frames of a clip", clip_frames, 2)
         self.clips = [part for clip in dataset.clips for part in clip.cut(clip_frames)]
+        if not self.clips:
+            raise InputError("no clip shows its object on two frames; use longer clips")
         self._cache = cache
         self._lengths = np.array([len(clip) for clip in self.clips])
         size = runs * devices

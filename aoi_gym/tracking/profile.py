@@ -31,8 +31,10 @@ class Decay:
     def rmse_to_paper(self) -> float | None:
         """Between the fitted curve and the paper's over ages 1 to 90, if the paper has one."""
         paper = paper_penalties().get(self.threshold)
+        if paper is None:
+            return None
         ages = np.arange(1, WINDOW + 1)
-        return paper and float(np.sqrt(np.mean((self.fit(ages) - paper(ages)) ** 2)))
+        return float(np.sqrt(np.mean((self.fit(ages) - paper(ages)) ** 2)))
 
     def to_dict(self) -> dict[str, Any]:
         return {

@@ -6,13 +6,18 @@ import numpy as np
 WIDTH, HEIGHT, SIDE = 160, 120, 24
 
 
+def pixels(box):
+    x, y, width, height = box
+    return {(x + right, y + down) for right in range(width) for down in range(height)}
+
+
 def texture(seed, width, height):
     coarse = np.random.default_rng(seed).integers(0, 256, (height // 4, width // 4, 3), np.uint8)
     return cv2.resize(coarse, (width, height), interpolation=cv2.INTER_NEAREST)
 
 
 def square_video(frames, seed=0, jump_at=None):
-    """A patterned square that drifts right, and on frame `jump_at` leaps out of a tracker's reach."""
+    """A patterned square that drifts right, and on frame `jump_at` leaps out of reach."""
     images, boxes = [], []
     for frame in range(frames):
         x, y = 10 + 2 * frame, 10

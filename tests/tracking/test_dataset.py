@@ -161,7 +161,8 @@ def test_paths_that_hold_no_data_set(tmp_path):
 
 def test_a_split_keeps_the_objects_of_a_video_together(tmp_path):
     for number in range(10):
-        write_vid(tmp_path, f"v{number}", shades(2), [{0: (1, 1, 9, 9), 1: (2, 2, 9, 9)}] * 2)
+        images = shades(11)[number : number + 2]
+        write_vid(tmp_path, f"v{number}", images, [{0: (1, 1, 9, 9), 1: (2, 2, 9, 9)}] * 2)
     dataset = read_dataset(tmp_path)
     profiled, evaluated = dataset.split(0.3, seed=1)
     assert (len(profiled.clips), len(evaluated.clips)) == (6, 14)
@@ -169,6 +170,16 @@ def test_a_split_keeps_the_objects_of_a_video_together(tmp_path):
     assert profiled.videos == dataset.split(0.3, seed=1)[0].videos != dataset.split(0.3)[0].videos
     with pytest.raises(InputError, match="one video cannot serve both"):
         dataset.select(["Data/VID/v0"]).split()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_split_keeps_copies_of_a_video_together(tmp_path, seed):
+    for name, images in [("Jogging-1", shades(2)), ("Jogging-2", shades(2)), ("Car", shades(3))]:
+        write_otb(tmp_path / name, images, [BOX] * len(images))
+    sides = [
+        [video.name for video in side.videos] for side in read_dataset(tmp_path).split(seed=seed)
+    ]
+    assert sorted(sides) == [["Car"], ["Jogging-1", "Jogging-2"]]
 
 
 @given(st.integers(2, 400), st.integers(2, 200))

@@ -12,14 +12,9 @@ from aoi_gym.tracking import csrt
 from aoi_gym.tracking.cache import PathCache, Stretch, read_path
 from aoi_gym.tracking.dataset import read_dataset
 from aoi_gym.tracking.geometry import iou
-from tests.tracking.drawing import square_video, texture, write_images, write_otb
+from tests.tracking.drawing import pixels, square_video, texture, write_images, write_otb
 
 pixel_boxes = st.tuples(*[st.integers(0, 9)] * 2, *[st.integers(1, 9)] * 2)
-
-
-def pixels(box):
-    x, y, width, height = box
-    return {(x + right, y + down) for right in range(width) for down in range(height)}
 
 
 @given(pixel_boxes, pixel_boxes)

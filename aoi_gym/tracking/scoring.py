@@ -1,0 +1,180 @@
+"""Running a policy on real video, and counting the frames that its trackers get right."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from aoi_gym.errors import InputError
+from aoi_gym.evaluation import Settings, mean_interval
+from aoi_gym.evaluation.results import FEASIBLE_ENERGY_USE
+from aoi_gym.policies import Policy, PolicyDriver
+from aoi_gym.scenario import Scenario
+from aoi_gym.simulator import Simulator, first_keys
+from aoi_gym.tracking.cache import PathCache
+from aoi_gym.tracking.dataset import Dataset
+from aoi_gym.tracking.playback import CLIP_FRAMES, Playback
+from aoi_gym.tracking.thresholds import group_thresholds
+
+# What a policy's `observation_rows` may be: the model's rows, then NCC, then the true IoU.
+MODEL_ROWS, WITH_NCC, WITH_IOU = 6, 7, 8
+IOU_LEVELS = np.arange(101) / 100
+_VIDEO_RESAMPLES = 2000
+
+
+@dataclass(frozen=True)
+class Score:
+    """Sums over the measured slots. A frame counts if the object is in view."""
+
+    scenario: Scenario
+    videos: list[str]
+    frames: np.ndarray  # (runs, groups, videos)
+    successes: np.ndarray  # (runs, groups, videos)
+    iou_counts: np.ndarray  # frames by the highest of IOU_LEVELS that they reach
+    energy_shares: np.ndarray  # (N,): of the budget, averaged over runs
+    channel_use: float
+    mean_age: float
+
+    def success(self, by: int, group: int | slice = slice(None)) -> np.ndarray:
+        """The share of frames tracked in each run (`by=0`) or video (`by=-1`)."""
+        successes, frames = (
+            _sums(counts[:, group], by) for counts in (self.successes, self.frames)
+        )
+        return _ratio(successes, frames)
+
+    @property
+    def feasible(self) -> bool:
+        return bool(self.energy_shares.max() <= FEASIBLE_ENERGY_USE)
+
+    def gain_over(self, other: "Score") -> dict[str, Any]:
+        """This success over the other's, less 1, paired on common random numbers.
+
+        `ci95` covers other delays and playlists of these videos. `videos_interval` resamples the
+        videos instead, and so shows how much the gain owes to their choice.
+        """
+        gain, ci95 = mean_interval(_ratio(self.success(0), other.success(0)) - 1)
+        ours, theirs = _sums(self.successes, -1), _sums(other.successes, -1)
+        ends = None
+        if (count := len(self.videos)) > 1:
+            random = np.random.default_rng(0)
+            draws = (random.integers(count, size=count) for _ in range(_VIDEO_RESAMPLES))
+            sums = np.array([(ours[drawn].sum(), theirs[drawn].sum()) for drawn in draws])
+            ends = np.percentile(_ratio(*sums.T) - 1, [2.5, 97.5]).tolist()
+        return {"gain": gain, "ci95": ci95, "videos_interval": ends}
+
+    def to_dict(self) -> dict[str, Any]:
+        def interval(group: int | slice) -> dict[str, float]:
+            success, ci95 = mean_interval(self.success(0, group))
+            return {"success": success, "ci95": ci95}
+
+        named = zip(self.scenario.group_names, group_thresholds(self.scenario), strict=True)
+        reaching = np.cumsum(self.iou_counts[::-1])[::-1]
+        return {
+            **interval(slice(None)),
+            "energy_use": float(self.energy_shares.max()),
+            "mean_energy_use": float(self.energy_shares.mean()),
+            "feasible": self.feasible,
+            "channel_use": self.channel_use,
+            "mean_age": self.mean_age,
+            "groups": [
+                {"name": name, "threshold": threshold, **interval(group)}
+                for group, (name, threshold) in enumerate(named)
+            ],
+            "run_success": self.success(0).tolist(),
+            "video_success": dict(zip(self.videos, self.success(-1).tolist(), strict=True)),
+            "iou_at_least": _ratio(reaching, reaching[:1]).round(5).tolist(),
+        }
+
+
+def _sums(counts: np.ndarray, by: int) -> np.ndarray:
+    return np.moveaxis(counts, by, 0).reshape(counts.shape[by], -1).sum(axis=1)
+
+
+def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    return top / np.where(bottom > 0, bottom, np.nan)
+
+
+def score_policy(
+    policy: Policy,
+    scenario: Scenario,
+    dataset: Dataset,
+    settings: Settings,
+    cache: PathCache | None = None,
+    clip_frames: int = CLIP_FRAMES,
+    progress: Callable[[int], None] | None = None,
+) -> Score:
+    """Run i is the first episode of `AoITracking-v0` seeded `settings.seed + i`.
+
+    A policy is shown the model's 6N numbers, unless its `observation_space` is the tracking
+    environment's or it sets `observation_rows`. `progress` is told of further slots.
+    """
+    runs, devices = settings.runs, scenario.num_devices
+    simulator = Simulator(scenario, runs, settings.energy)
+    group_of = simulator.system.group_of
+    thresholds = np.array(group_thresholds(scenario))[group_of]
+    playback = Playback(dataset, cache or PathCache(), runs, devices, clip_frames)
+    rows = _observation_rows(policy, devices)
+    driver = PolicyDriver(
+        policy if rows == MODEL_ROWS else _unchecked(policy), simulator, settings.seed
+    )
+    places = {video: place for place, video in enumerate(dataset.videos)}
+    video_of = np.array([places[clip.video] for clip in playback.clips])
+    frames, successes = np.zeros((2, runs, len(scenario.devices), len(places)), int)
+    iou_counts, energy, ages = np.zeros(len(IOU_LEVELS), int), np.zeros(devices), 0
+    run_of = np.arange(runs)[:, None]
+
+    keys = first_keys(settings.seed, runs)
+    simulator.reset(keys)
+    playback.reset(keys, simulator.ages)
+    obs, iou = simulator.observe(), playback.iou
+    for slot in range(-settings.warmup, settings.slots):
+        if slot == 0:
+            simulator.world.runs["channel_slots"] = 0
+        shown = playback.extend(obs)[:, : rows * devices]
+        if rows == WITH_IOU:
+            shown = np.concatenate([shown, iou], axis=1, dtype=np.float32)
+        obs, spent, _ = simulator.step(driver.actions(shown))
+        playback.advance(obs[:, :devices])
+        iou = playback.iou
+        if slot >= 0:
+            present = ~np.isnan(iou)
+            cell = run_of, group_of, video_of[playback.clip]
+            np.add.at(frames, cell, present.astype(int))
+            np.add.at(successes, cell, (iou >= thresholds).astype(int))
+            np.add.at(iou_counts, np.searchsorted(IOU_LEVELS, iou[present], side="right") - 1, 1)
+            energy += spent.sum(axis=0)
+            ages += int(playback.age.sum())
+        if progress:
+            progress(runs)
+
+    slots = runs * settings.slots
+    channel_slots = int(simulator.world.runs["channel_slots"].sum())
+    return Score(
+        scenario,
+        [video.name for video in places],
+        frames,
+        successes,
+        iou_counts,
+        energy_shares=energy / slots / simulator.system.budgets,
+        channel_use=channel_slots / slots / max(scenario.channels, 1),
+        mean_age=ages / slots / devices,
+    )
+
+
+def _observation_rows(policy: Policy, devices: int) -> int:
+    shape = getattr(getattr(policy, "observation_space", None), "shape", None)
+    default = WITH_NCC if shape == (WITH_NCC * devices,) else MODEL_ROWS
+    rows = getattr(policy, "observation_rows", default)
+    if rows not in (MODEL_ROWS, WITH_NCC, WITH_IOU):
+        raise InputError(f"a policy's observation_rows is 6, 7 (NCC) or 8 (and IoU), not {rows!r}")
+    return rows
+
+
+def _unchecked(policy: Policy) -> Any:
+    """The policy without its observation space, which the driver would hold against 6N."""
+    methods = ("predict", "begin_runs")
+    return SimpleNamespace(
+        **{name: getattr(policy, name) for name in methods if hasattr(policy, name)}
+    )
