@@ -1,0 +1,150 @@
+"""Trained agents. They act with numpy alone."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from aoi_agents import fit
+from aoi_agents.features import INPUTS, TRAITS, Profile, features
+from aoi_agents.records import History
+from aoi_gym.envs.spaces import observation_space
+from aoi_gym.errors import InputError
+from aoi_gym.kernels.state import FEATURES, LOCAL, OFFLOAD, WAIT
+from aoi_gym.policies import schedule
+from aoi_gym.policies.scheduling import checked_masks
+from aoi_gym.scenario import ScenarioLike, load_scenario
+from aoi_gym.scenario.system import system_of
+from aoi_gym.simulator import Observed
+from aoi_gym.wrappers.transforms import LARGEST_SCALED
+
+Tensors = Mapping[str, np.ndarray]
+LAYERS = 3
+
+
+def job_weights(logits: np.ndarray, stakes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Algorithm 1's weights: each job's logit over waiting, in a unit that all devices share."""
+    waiting = logits[..., WAIT]
+    return stakes * (logits[..., LOCAL] - waiting), stakes * (logits[..., OFFLOAD] - waiting)
+
+
+class Agent(ABC):
+    """A trained network, set to the devices of `scenario`. `history` tells how it was trained."""
+
+    def __init__(self, tensors: Tensors, history: History, scenario: ScenarioLike) -> None:
+        self.name = f"{history.plan.algorithm} agent"
+        self.tensors = tensors
+        self.history = history
+        self.scenario = load_scenario(scenario)
+        self.observation_space = observation_space(self.scenario.num_devices)
+        self._rows = fit.match_types(tensors["signatures"], self.scenario)
+        self._ceilings = system_of(self.scenario).start_ceilings(history.plan.energy)
+        self._layers = [(tensors[f"weight{n}"], tensors[f"bias{n}"]) for n in range(LAYERS)]
+
+    def for_scenario(self, scenario: ScenarioLike) -> Self:
+        """This agent on another scenario, or an error if it does not fit the devices there."""
+        return type(self)(self.tensors, self.history, scenario)
+
+    def predict(
+        self,
+        observation: np.ndarray,
+        state: Any = None,
+        episode_start: np.ndarray | None = None,
+        deterministic: bool = True,
+        action_masks: np.ndarray | None = None,
+    ) -> tuple[np.ndarray, None]:
+        """The actions for one unscaled observation, or for a batch. None is ever forbidden."""
+        seen = Observed.of(observation, len(self._rows))
+        if not seen.age.min() >= 1:
+            raise InputError("ages start at 1, but this observation holds others; do not scale it")
+        masks = seen.masks(self.scenario.channels, self._ceilings)
+        if action_masks is not None:
+            masks &= checked_masks(action_masks, seen.age.shape)
+        actions = self._decide(seen, masks)
+        return (actions if np.ndim(observation) == 2 else actions[0]), None
+
+    def _logits(self, inputs: np.ndarray) -> np.ndarray:
+        for weight, bias in self._layers[:-1]:
+            inputs = inputs @ weight
+            inputs += bias
+            np.maximum(inputs, 0, out=inputs)
+        weight, bias = self._layers[-1]
+        return inputs @ weight + bias
+
+    @abstractmethod
+    def _decide(self, seen: Observed, masks: np.ndarray) -> np.ndarray: ...
+
+    @classmethod
+    @abstractmethod
+    def shapes(cls, tensors: Tensors) -> dict[str, tuple[int, ...]]:
+        """The shape that each tensor must have, given the sizes that the others imply."""
+
+    @staticmethod
+    def _common_shapes(tensors: Tensors, inputs: int, outputs: int) -> dict[str, tuple[int, ...]]:
+        sizes = [inputs, *(tensors[f"bias{n}"].size for n in range(LAYERS - 1)), outputs]
+        return {
+            "signatures": (max(tensors["signatures"].size // fit.SIGNATURE, 1), fit.SIGNATURE),
+            **{f"weight{n}": (sizes[n], sizes[n + 1]) for n in range(LAYERS)},
+            **{f"bias{n}": (sizes[n + 1],) for n in range(LAYERS)},
+        }
+
+
+class SharedAgent(Agent):
+    """One network weighs each device's jobs, and Algorithm 1 gives out the channels.
+
+    It fits any numbers of the devices that it was trained on, and any number of channels.
+    """
+
+    def __init__(self, tensors: Tensors, history: History, scenario: ScenarioLike) -> None:
+        super().__init__(tensors, history, scenario)
+        self._devices = Profile(*(tensors[name] for name in Profile._fields)).take(self._rows)
+
+    def _decide(self, seen: Observed, masks: np.ndarray) -> np.ndarray:
+        rows = features(seen, self._devices)
+        logits = self._logits(rows.reshape(-1, INPUTS)).reshape(masks.shape)
+        weights = job_weights(logits, self._devices.stake)
+        return schedule(*weights, masks, seen.free_channels(self.scenario.channels))
+
+    @classmethod
+    def shapes(cls, tensors: Tensors) -> dict[str, tuple[int, ...]]:
+        shapes = cls._common_shapes(tensors, INPUTS, 3)
+        types = shapes["signatures"][0]
+        return shapes | dict.fromkeys(Profile._fields, (types,)) | {"traits": (types, TRAITS)}
+
+
+class FlatAgent(Agent):
+    """One network sees all devices, and each device's action is drawn from its own softmax.
+
+    It draws even when asked to be deterministic, as it may have learned to update at a rate, and
+    its likeliest action is then never to. `begin_runs` seeds the draws.
+    """
+
+    def __init__(self, tensors: Tensors, history: History, scenario: ScenarioLike) -> None:
+        super().__init__(tensors, history, scenario)
+        if not np.array_equal(self._rows, tensors["types"]):
+            raise InputError(
+                f"a flat agent fits only the {len(tensors['types'])} devices that it was trained "
+                "on, in their order; the shared algorithm's agents fit any number"
+            )
+        self.begin_runs(0)
+
+    def begin_runs(self, seed: int) -> None:
+        self._generator = np.random.default_rng([seed, 1])
+
+    def _decide(self, seen: Observed, masks: np.ndarray) -> np.ndarray:
+        scaled = np.minimum(np.hstack(seen) / self.tensors["units"], LARGEST_SCALED)
+        logits = self._logits(scaled).reshape(masks.shape) + self._generator.gumbel(
+            size=masks.shape
+        )
+        return np.where(masks, logits, -np.inf).argmax(axis=2)
+
+    @classmethod
+    def shapes(cls, tensors: Tensors) -> dict[str, tuple[int, ...]]:
+        devices = tensors["types"].size
+        own = {"types": (devices,), "units": (FEATURES * devices,)}
+        return cls._common_shapes(tensors, FEATURES * devices, 3 * devices) | own
+
+
+def agent_class(history: History) -> type[Agent]:
+    return SharedAgent if history.plan.algorithm == "shared" else FlatAgent

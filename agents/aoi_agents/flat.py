@@ -1,0 +1,104 @@
+"""The usual way: MaskablePPO on the whole observation, with the debt limit or multipliers."""
+
+from dataclasses import asdict, dataclass
+
+import numpy as np
+import torch
+from sb3_contrib import MaskablePPO
+
+from aoi_agents.learner import Learner
+from aoi_agents.networks import FlatPolicy
+from aoi_agents.vec_env import AoIVecEnv
+from aoi_gym.limits import require_memory
+from aoi_gym.scenario import Scenario
+from aoi_gym.scenario.system import EnergyMode
+from aoi_gym.wrappers import vector
+from aoi_gym.wrappers.transforms import simulator_of
+
+_BYTES_PER_DEVICE_STEP = 200
+
+
+@dataclass(frozen=True)
+class Settings:
+    steps: int = 2_000_000  # the default length of a training
+    environments: int = 64
+    rollout_slots: int = 128
+    round_rollouts: int = 8
+    batch_size: int = 512
+    epochs: int = 3
+    width: int = 128
+    learning_rate: float = 1e-3
+    horizon_cycles: float = 3.0
+    trace_cycles: float = 0.5
+    dual_rate: float = 2e-5
+
+
+SETTINGS = Settings()
+
+
+class FlatLearner(Learner):
+    def __init__(
+        self, scenario: Scenario, seed: int, energy: EnergyMode, settings: Settings = SETTINGS
+    ) -> None:
+        size = settings.environments * settings.rollout_slots * scenario.num_devices
+        require_memory(
+            _BYTES_PER_DEVICE_STEP * size,
+            f"a flat network's rollout over {scenario.num_devices:,} devices",
+            "use the shared algorithm",
+        )
+        wrappers: list = [vector.ScaleObservation, vector.ScaleReward]
+        if energy == "cost":
+            wrappers.append(lambda env: vector.LagrangianReward(env, settings.dual_rate))
+        self._env = AoIVecEnv(scenario, settings.environments, energy, None, wrappers)
+        super().__init__(simulator_of(self._env), settings.rollout_slots, settings.round_rollouts)
+        self.default_steps = settings.steps
+        self._settings = settings
+        if energy == "cost":
+            self.carried["multipliers"] = np.zeros(scenario.num_devices)
+        self.model = MaskablePPO(
+            FlatPolicy,
+            self._env,
+            learning_rate=self.fading(settings.learning_rate),
+            n_steps=settings.rollout_slots,
+            batch_size=settings.batch_size,
+            n_epochs=settings.epochs,
+            gamma=1 - 1 / (settings.horizon_cycles * self.cycle),
+            gae_lambda=max(1 - 1 / (settings.trace_cycles * self.cycle), 0),
+            policy_kwargs={"net_arch": [settings.width] * 2, "activation_fn": torch.nn.ReLU},
+            seed=seed % 2**32,
+            device="cpu",
+        )
+        self.model.set_logger(self.logger)
+        # A new policy starts about one job in a cycle, and its critic expects −1 a slot.
+        self.model.policy.action_net.bias.data.view(-1, 3)[:, 1:] = -np.log(self.cycle)
+        self.model.policy.value_net.bias.data[:] = -settings.horizon_cycles * self.cycle
+
+    def settings(self) -> dict[str, float]:
+        return asdict(self._settings)
+
+    def _restart(self, generator: np.random.Generator, debts: np.ndarray) -> None:
+        if "multipliers" in self.carried:
+            self._env.env_method("set_multipliers", self.carried["multipliers"])
+        self._env.set_options([{"debt": row} for row in debts])
+        self.model.set_env(self._env, force_reset=True)
+
+    def end_round(self) -> None:
+        super().end_round()
+        if "multipliers" in self.carried:
+            self.carried["multipliers"] = self._env.get_attr("multipliers", 0)[0]
+
+    def learn_rollout(self) -> int:
+        infos: list[dict] = []
+
+        def keep(scope: dict, _: dict) -> bool:
+            infos.extend(scope["infos"])
+            return True
+
+        self.model.learn(self.rollout_steps, keep, log_interval=None, reset_num_timesteps=False)
+        self.logger.record_mean("rollout/penalty", np.mean([info["penalty"] for info in infos]))
+        return int(sum(info["forbidden"] for info in infos))
+
+    def agent_tensors(self) -> dict[str, np.ndarray]:
+        type_of = self.simulator.system.type_of
+        own = {"types": type_of, "units": self.scales.of_observations(type_of)}
+        return super().agent_tensors() | own

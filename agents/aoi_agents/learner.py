@@ -1,0 +1,95 @@
+"""What the algorithms share: rounds of rollouts, and a state that can be saved as tensors.
+
+Every run restarts with each round, from random numbers that depend only on the seed and the
+round's number. So the state between two rounds is small, and a resumed training is exact.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.logger import Logger
+
+from aoi_agents import fit
+from aoi_agents.agent import Tensors
+from aoi_gym.simulator import Simulator
+from aoi_gym.wrappers.scales import Scales
+
+_ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
+_REDRAWN_DEBTS = 0.25  # in each round, so that all debts stay familiar
+_ROUND_CYCLES = 40
+_LAST_RATE = 0.02  # of the first learning rate
+
+
+class Learner(ABC):
+    """Subclasses set `model`, a Stable-Baselines3 algorithm, and keep the rest in `carried`."""
+
+    model: Any
+
+    def __init__(self, simulator: Simulator, rollout_slots: int, round_rollouts: int) -> None:
+        self.simulator = simulator
+        self.scales = Scales.of(simulator.system)
+        self.cycle = float(self.scales.cycle[simulator.system.type_of].mean())
+        self.rollout_steps = rollout_slots * simulator.num_runs
+        self.round_rollouts = max(
+            round_rollouts, math.ceil(_ROUND_CYCLES * self.cycle / rollout_slots)
+        )
+        self.carried = {"debts": np.full((simulator.num_runs, simulator.num_devices), -1.0)}
+        self.logger = Logger(None, [])
+        self.share_done = 0.0
+
+    def fading(self, first: float) -> Any:
+        """A learning rate that falls with `share_done`, whether that counts steps or minutes."""
+        return lambda _: first * (1 - (1 - _LAST_RATE) * self.share_done)
+
+    def begin_round(self, seed: int, number: int) -> None:
+        generator = np.random.default_rng([seed, number, 2])
+        self.model.set_random_seed(int(generator.integers(2**31)))
+        system, debts = self.simulator.system, self.carried["debts"]
+        ceilings = np.nan_to_num(self.scales.debt, posinf=0.0)[system.type_of]
+        redrawn = (debts < 0) | (generator.random(debts.shape) < _REDRAWN_DEBTS)
+        kept = np.minimum(debts, system.debt_limits)
+        self._restart(generator, np.where(redrawn, ceilings * generator.random(debts.shape), kept))
+
+    def end_round(self) -> None:
+        self.carried["debts"] = self.simulator.debts
+
+    @abstractmethod
+    def _restart(self, generator: np.random.Generator, debts: np.ndarray) -> None: ...
+
+    @abstractmethod
+    def learn_rollout(self) -> int:
+        """Play `rollout_steps` steps and learn from them. Returns the forbidden requests."""
+
+    @abstractmethod
+    def settings(self) -> dict[str, float]:
+        """The hyperparameters, for the record."""
+
+    def agent_tensors(self) -> dict[str, np.ndarray]:
+        policy = self.model.policy
+        tensors = {"signatures": fit.signatures(self.simulator.system)}
+        for number, layer in enumerate([*policy.mlp_extractor.policy_net[::2], policy.action_net]):
+            tensors[f"weight{number}"] = layer.weight.detach().numpy().T.copy()
+            tensors[f"bias{number}"] = layer.bias.detach().numpy().copy()
+        return tensors
+
+    def state(self) -> dict[str, np.ndarray]:
+        tensors = dict(self.carried)
+        for name, parameter in self.model.policy.named_parameters():
+            tensors[name] = parameter.detach().numpy()
+            moments = self.model.policy.optimizer.state.get(parameter, {})
+            for key in _ADAM_STATE:
+                blank = torch.zeros(() if key == "step" else parameter.shape)
+                tensors[f"{name}.{key}"] = moments.get(key, blank).numpy()
+        return tensors
+
+    def restore(self, tensors: Tensors) -> None:
+        self.carried = {name: tensors[name].astype(float) for name in self.carried}
+        for name, parameter in self.model.policy.named_parameters():
+            parameter.data.copy_(torch.tensor(tensors[name]))
+            self.model.policy.optimizer.state[parameter] = {
+                key: torch.tensor(tensors[f"{name}.{key}"], dtype=torch.float32)
+                for key in _ADAM_STATE
+            }

@@ -1,0 +1,70 @@
+"""What is kept about a training: what was asked for, and how it went."""
+
+from typing import Any, Literal, get_args
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from aoi_gym.scenario.system import EnergyMode
+
+Algorithm = Literal["shared", "flat", "lagrangian"]
+ALGORITHMS = get_args(Algorithm)
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Plan(_Record):
+    """What was asked for. Either `steps` or `minutes` is given."""
+
+    algorithm: Algorithm
+    seed: int = Field(ge=0)
+    steps: int | None = Field(ge=1)
+    minutes: float | None = Field(gt=0)
+
+    @property
+    def energy(self) -> EnergyMode:
+        return "cost" if self.algorithm == "lagrangian" else "mask"
+
+    def share_done(self, steps: int, seconds: float) -> float:
+        if self.steps:
+            return min(steps / self.steps, 1.0)
+        return min(seconds / (60 * self.minutes), 1.0) if self.minutes else 1.0
+
+
+class Point(_Record):
+    """One periodic evaluation. Its numbers are None if the penalty overflowed."""
+
+    steps: int
+    penalty: float | None
+    ci95: float | None
+    energy_use: float | None
+
+
+class Yardsticks(_Record):
+    """What the periodic evaluations are set against; None where there is no such number."""
+
+    max_weight: float | None
+    tight: float | None
+    p4: float | None
+
+
+class History(_Record):
+    """A training so far."""
+
+    command: str
+    plan: Plan
+    settings: dict[str, float]
+    scenario: dict[str, Any]
+    channels_per_device: float = Field(ge=0)
+    yardsticks: Yardsticks
+    curve: tuple[Point, ...] = ()
+    rounds: int = Field(0, ge=0)
+    steps: int = Field(0, ge=0)
+    seconds: float = Field(0.0, ge=0)
+    cpu_seconds: float = Field(0.0, ge=0)
+    forbidden: int = Field(0, ge=0)  # requests in training that the mask ruled out
+
+    @property
+    def share_done(self) -> float:
+        return self.plan.share_done(self.steps, self.seconds)

@@ -1,0 +1,197 @@
+"""The default algorithm: PPO on one small network that all devices share.
+
+Each device is a row of the batch, with its own reward: its penalty, a charge for its energy that
+grows with its debt, and a charge for the channels that it wins in the auction.
+"""
+
+from dataclasses import asdict, dataclass
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from stable_baselines3 import PPO
+
+from aoi_agents.agent import job_weights
+from aoi_agents.auction import auction
+from aoi_agents.features import INPUTS, Profile, features
+from aoi_agents.learner import Learner
+from aoi_agents.networks import LOGIT_GAIN, DevicePolicy
+from aoi_gym.kernels.state import FORBIDDEN, OFFLOAD
+from aoi_gym.scenario import Scenario
+from aoi_gym.simulator import Observed, Simulator
+
+_MASKED = -1e4
+_WORST_PENALTY = 100.0  # in a device's own unit; a steeper one would swamp the critic
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The same for every scenario. Times in cycles and rewards in `Scales` make them so."""
+
+    device_steps: int = 21_000_000  # the default length of a training
+    rows: int = 768
+    rollout_slots: int = 64
+    round_rollouts: int = 32
+    batch_size: int = 2048
+    width: int = 32
+    learning_rate: float = 6e-3
+    first_temperature: float = 0.2  # the weight of entropy
+    last_temperature: float = 0.03
+    horizon_cycles: float = 10.0  # gives the discount
+    trace_cycles: float = 0.5  # gives GAE's λ
+    first_energy_price: float = 0.1
+    energy_price_rate: float = 0.02
+    channel_price_gain: float = 0.02
+
+
+SETTINGS = Settings()
+
+
+class SharedLearner(Learner):
+    def __init__(self, scenario: Scenario, seed: int, settings: Settings = SETTINGS) -> None:
+        simulator = Simulator(scenario, max(settings.rows // scenario.num_devices, 1))
+        super().__init__(simulator, settings.rollout_slots, settings.round_rollouts)
+        self.default_steps = settings.device_steps // scenario.num_devices
+        self._settings = settings
+        system = simulator.system
+        self._profile = Profile.of(system)
+        self._devices = self._profile.take(system.type_of)
+        self._units = self.scales.penalty[system.type_of]
+        self._stakes = self._devices.stake / self._devices.stake.mean()
+        by_action = [[0, *(job.energy if job else 0 for job in d.jobs)] for d in system.types]
+        # (N, 3): what each action spends on average, in budgets, beyond the slot's own budget.
+        self._overspending = np.array(by_action)[system.type_of] / system.budgets[:, None] - 1
+        self.carried |= {
+            "energy_prices": np.full(len(system.types), settings.first_energy_price),
+            "mean_rewards": np.zeros(len(system.types)),
+            "winning_price": np.zeros(1),
+        }
+        self.model = self._make_model(seed)
+
+    def _make_model(self, seed: int) -> PPO:
+        settings, runs = self._settings, self.simulator.num_runs
+        model = PPO(
+            DevicePolicy,
+            None,  # type: ignore[arg-type]
+            learning_rate=self.fading(settings.learning_rate),
+            n_steps=settings.rollout_slots,
+            batch_size=settings.batch_size,
+            n_epochs=1,
+            normalize_advantage=False,  # so that logits are advantages over the temperature
+            max_grad_norm=np.inf,
+            policy_kwargs={
+                "net_arch": [settings.width] * 2,
+                "activation_fn": torch.nn.ReLU,
+                "optimizer_kwargs": {"betas": (0.9, 0.99), "fused": True},
+                "value_gain": max(self.cycle / 6, 5.0),
+            },
+            seed=seed % 2**32,
+            device="cpu",
+            _init_setup_model=False,
+        )
+        # The rollouts are played here and not through a VecEnv, as the auction ties rows together.
+        model.observation_space = spaces.Box(-np.inf, np.inf, (INPUTS + 3,), np.float32)
+        model.action_space = spaces.Discrete(3)
+        model.n_envs = runs * self.simulator.num_devices
+        model._setup_model()
+        model.set_logger(self.logger)
+        # A new policy starts about one job in a cycle.
+        model.policy.action_net.bias.data[1:] = -np.log(self.cycle) / LOGIT_GAIN
+        cycles = np.tile(self._devices.cycle, runs)
+        vars(model.rollout_buffer).update(
+            gamma=1 - 1 / (settings.horizon_cycles * cycles),
+            gae_lambda=np.maximum(1 - 1 / (settings.trace_cycles * cycles), 0),
+        )
+        return model
+
+    def settings(self) -> dict[str, float]:
+        return asdict(self._settings)
+
+    def _restart(self, generator: np.random.Generator, debts: np.ndarray) -> None:
+        self._generator = generator
+        self.simulator.reset(generator.integers(2**63, size=len(debts)).tolist(), debt=debts)
+        self._settled = False
+
+    def learn_rollout(self) -> int:
+        first, last = self._settings.first_temperature, self._settings.last_temperature
+        self.model.ent_coef = first * (last / first) ** self.share_done
+        with torch.no_grad():
+            forbidden = self._play()
+        self.model.train()
+        return forbidden
+
+    def _play(self) -> int:
+        """Fill the rollout buffer, and move the prices."""
+        simulator, buffer, policy = self.simulator, self.model.rollout_buffer, self.model.policy
+        shape = (buffer.buffer_size, simulator.num_runs, simulator.num_devices)
+        buffer.reset()
+        rows = buffer.observations.reshape(*shape, -1)
+        penalties, shares, prices, energies = np.empty((4, *shape))
+        actions, logits = np.empty(shape, np.int64), np.empty((*shape, 3), np.float32)
+        noise = -np.log(self._generator.standard_exponential(logits.shape, np.float32) + 1e-20)
+        forbidden, obs = 0, simulator.observe()
+        for slot in range(shape[0]):
+            seen, masks = Observed.of(obs, shape[2]), simulator.action_masks()
+            rows[slot, ..., :INPUTS] = inputs = features(seen, self._devices)
+            rows[slot, ..., INPUTS:] = ~masks * np.float32(_MASKED)
+            logits[slot] = policy.logits(torch.from_numpy(inputs)).numpy()
+            buffer.values[slot] = policy.values(torch.from_numpy(inputs)).numpy().ravel()
+            weights = job_weights(logits[slot] + noise[slot], self._stakes)
+            actions[slot], prices[slot] = auction(*weights, masks, simulator.free_channels)
+            penalties[slot], shares[slot] = simulator.penalties(), seen.debt / self._devices.debt
+            obs, energies[slot], totals = simulator.step(actions[slot])
+            forbidden += int(totals[FORBIDDEN].sum())
+        rows[..., INPUTS + OFFLOAD] -= prices / self._stakes
+        offered = torch.from_numpy((logits + rows[..., INPUTS:]).reshape(-1, 3).T.copy())
+        chosen = torch.log_softmax(offered, 0).gather(0, torch.from_numpy(actions).view(1, -1))
+        buffer.log_probs[:] = chosen.view(shape[0], -1).numpy()
+        buffer.actions[:] = actions.reshape(buffer.actions.shape)
+        buffer.rewards[:] = self._rewards(actions, penalties, shares, prices).reshape(shape[0], -1)
+        last = policy.values(torch.from_numpy(features(Observed.of(obs, shape[2]), self._devices)))
+        buffer.compute_returns_and_advantage(last, np.zeros(buffer.n_envs, bool))
+        buffer.full = True
+        self._move_prices(prices[actions == OFFLOAD], shares[-1], energies)
+        self.logger.record_mean("rollout/penalty", float(penalties.sum(axis=2).mean()))
+        return forbidden
+
+    def _rewards(
+        self, actions: np.ndarray, penalties: np.ndarray, shares: np.ndarray, prices: np.ndarray
+    ) -> np.ndarray:
+        """Jobs are charged their mean use when they start, which takes noise out of the reward."""
+        type_of = self.simulator.system.type_of
+        # Bids rise while a channel is worth more than it costs, so the charge follows their level.
+        level = self.carried["winning_price"]
+        charges = self._settings.channel_price_gain * self.cycle * level
+        charges = charges + self.model.ent_coef * (prices - level)
+        overspent = self._overspending[np.arange(len(type_of)), actions]
+        rewards = -(
+            np.minimum(penalties / self._units, _WORST_PENALTY)
+            + (actions == OFFLOAD) * charges / self._stakes
+            + 2 * self.carried["energy_prices"][type_of] * shares * overspent
+        )
+        # Without their mean, values stay small however far the horizon.
+        means = self.carried["mean_rewards"]
+        means += (0.2 if means.any() else 1.0) * (self._by_type(rewards) - means)
+        return rewards - means[type_of]
+
+    def _move_prices(self, paid: np.ndarray, shares: np.ndarray, energies: np.ndarray) -> None:
+        """Dual ascent, towards budgets that are just met with debts at half their limit."""
+        use = self._by_type(energies / self.simulator.system.budgets)
+        excess = np.clip(4 * self._by_type(shares) - 2 + use - 1, -1, 1)
+        rate = self._settings.energy_price_rate * (1 - 0.9 * self.share_done)
+        prices = self.carried["energy_prices"]
+        prices[:] = np.clip(prices * np.exp(rate * excess), 1e-4, 1e2)
+        # Right after a restart all devices are of one age, and their bids are not typical.
+        if self._settled:
+            level = self.carried["winning_price"]
+            level += 0.5 * (paid.sum() / max(len(paid), 1) - level)
+        self._settled = True
+        self.logger.record_mean("rollout/energy_use", float(use.max()))
+
+    def _by_type(self, values: np.ndarray) -> np.ndarray:
+        system = self.simulator.system
+        means = values.reshape(-1, len(system.type_of)).mean(axis=0)
+        return np.bincount(system.type_of, means) / system.type_counts
+
+    def agent_tensors(self) -> dict[str, np.ndarray]:
+        return super().agent_tensors() | self._profile._asdict()

@@ -1,0 +1,110 @@
+"""`aoi-gym train`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option
+
+from aoi_gym.cli import console, options
+
+if TYPE_CHECKING:
+    from aoi_agents import Agent
+    from aoi_agents.records import History
+
+_INTERRUPTED = 130
+_REPORT_LENGTH = 5  # times that of a periodic evaluation
+
+
+def train(
+    scenario: options.ScenarioName,
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for the agent, logs and figures.")],
+    algorithm: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="shared (default): one network for all devices; flat: MaskablePPO on the whole "
+            "observation; lagrangian: the same with multipliers in place of the debt limit.",
+        ),
+    ] = None,
+    steps: Annotated[
+        int | None, Option(help="Slots to learn from; the default takes a few minutes.")
+    ] = None,
+    minutes: Annotated[
+        float | None, Option(help="Train for this long instead; not reproducible.")
+    ] = None,
+    seed: Annotated[int | None, Option(help="With --steps it fixes the result; default 0.")] = None,
+    resume: Annotated[bool, Option("--resume", help="Go on from the last checkpoint.")] = False,
+    json: options.Json = False,
+    force: options.Force = False,
+) -> None:
+    """Train an agent, and compare it with Max-Weight and the bounds."""
+    import aoi_agents
+    from aoi_gym import load_scenario
+
+    loaded = load_scenario(scenario)
+    try:
+        with console.progress_bar("training", 1.0) as advance:
+            agent = aoi_agents.train(
+                loaded,
+                out,
+                algorithm=algorithm,
+                steps=steps,
+                minutes=minutes,
+                seed=seed,
+                resume=resume,
+                overwrite=force,
+                progress=advance,
+                on_evaluation=_tell_latest,
+            )
+    except KeyboardInterrupt:
+        console.tell("interrupted; to go on from the last checkpoint, run this with --resume")
+        raise Exit(_INTERRUPTED) from None
+    console.tell(f"the agent is in {out}")
+    _report(agent, out, json)
+
+
+def _tell_latest(history: "History") -> None:
+    from aoi_gym.reports.tables import number, percent
+
+    point, marks = history.curve[-1], history.yardsticks
+    line = f"{point.steps:>11,} steps: "
+    if point.penalty is None:
+        console.tell(line + "the penalty overflowed")
+        return
+    line += f"penalty {number(point.penalty)}, energy {percent(point.energy_use)}"
+    for name, value in (("max-weight", marks.max_weight), ("tight bound", marks.tight)):
+        line += f", {point.penalty / value:.3f} × {name}" if value else ""
+    console.tell(line)
+
+
+def _report(agent: "Agent", out: Path, json: bool) -> None:
+    from aoi_agents.curve import periodic_options
+    from aoi_agents.training import REPORT
+    from aoi_gym import evaluation, reports
+    from aoi_gym.reports import tables
+
+    history = agent.history
+    periodic = periodic_options(agent.scenario, history.plan.energy)
+    settings = evaluation.Settings(
+        slots=_REPORT_LENGTH * periodic["slots"],
+        warmup=_REPORT_LENGTH * periodic["warmup"],
+        runs=max(periodic["runs"], 4),
+        energy=history.plan.energy,
+    )
+    policies: dict = {str(out): agent}
+    if history.yardsticks.max_weight is not None:
+        policies["max-weight"] = "max-weight"
+    with console.progress_bar("evaluating", len(policies) * settings.total_slots) as advance:
+        result = evaluation.compare(policies, agent.scenario, **vars(settings), progress=advance)
+    reports.save_comparison(result, out / REPORT, overwrite=True)
+    if json:
+        console.print_json(result.to_dict())
+        return
+    console.say(
+        f"{history.steps:,} steps in {history.seconds:.0f} s. On unseen seeds, {settings.runs} × "
+        f"{settings.slots:,} slots after a warm-up of {settings.warmup:,}:"
+    )
+    console.say()
+    console.print_table(*tables.comparison_table(result))
+    for note in tables.comparison_notes(result):
+        console.say(note)

@@ -1,0 +1,19 @@
+"""Wrappers for those who bring their own algorithm. `aoi_gym.wrappers.vector` has batched ones."""
+
+from aoi_gym.wrappers import vector
+from aoi_gym.wrappers.single import (
+    ContinuousAction,
+    LagrangianReward,
+    ScaleObservation,
+    ScaleReward,
+)
+from aoi_gym.wrappers.unwrapping import unwrap_policy
+
+__all__ = [
+    "ContinuousAction",
+    "LagrangianReward",
+    "ScaleObservation",
+    "ScaleReward",
+    "unwrap_policy",
+    "vector",
+]

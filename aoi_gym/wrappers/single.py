@@ -1,0 +1,76 @@
+"""Wrappers for one environment. Those that change the reward add the true `info["penalty"]`."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.utils import RecordConstructorArgs
+
+from aoi_gym.wrappers import transforms
+
+
+class ScaleObservation(gym.ObservationWrapper, RecordConstructorArgs):
+    """Ages in update cycles, job times in jobs and debts as shares of the limit, all up to 10.
+
+    The units follow from the scenario, so there are no running statistics to save.
+    """
+
+    def __init__(self, env: gym.Env) -> None:
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self._scale = transforms.ObservationScaler(transforms.simulator_of(env).system)
+        self.observation_space = self._scale.space
+
+    def observation(self, observation: np.ndarray) -> np.ndarray:
+        return self._scale(observation)
+
+
+class ScaleReward(gym.Wrapper, RecordConstructorArgs):
+    """Divides the reward by `reward_unit`, so that a good policy earns about −1 a slot."""
+
+    def __init__(self, env: gym.Env) -> None:
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self.reward_unit = transforms.reward_unit(transforms.simulator_of(env).system)
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        obs, reward, terminated, truncated, info = self.env.step(action)
+        info.setdefault("penalty", -float(reward))
+        return obs, float(reward) / self.reward_unit, terminated, truncated, info
+
+
+class LagrangianReward(gym.Wrapper, RecordConstructorArgs, transforms.HasMultipliers):
+    """Takes Σ λ (energy − budget) off the reward, for training with `energy="cost"`.
+
+    After each slot, a device's multiplier λ moves by `rate` times its relative excess,
+    energy / budget − 1, in its own units of penalty per budget. Multipliers outlast episodes.
+    """
+
+    def __init__(self, env: gym.Env, rate: float = transforms.DUAL_RATE) -> None:
+        RecordConstructorArgs.__init__(self, rate=rate)
+        super().__init__(env)
+        self._dual = transforms.DualAscent(transforms.simulator_of(env).system, rate)
+        self._divisor = transforms.reward_divisor(env)
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        obs, reward, terminated, truncated, info = self.env.step(action)
+        info.setdefault("penalty", -float(reward))
+        charge = float(self._dual.charge(info["energy"][None])[0]) / self._divisor
+        return obs, float(reward) - charge, terminated, truncated, info
+
+
+class ContinuousAction(gym.ActionWrapper, RecordConstructorArgs):
+    """Takes N local weights and then N offload weights, and runs Algorithm 1 on them.
+
+    Waiting weighs 0. No request is ever forbidden or denied, so SAC and TD3 need no masks.
+    """
+
+    def __init__(self, env: gym.Env) -> None:
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self._simulator = transforms.simulator_of(env)
+        self.action_space = transforms.weight_space(self._simulator.num_devices)
+
+    def action(self, action: np.ndarray) -> np.ndarray:
+        masks, free = self._simulator.action_masks(), self._simulator.free_channels
+        return transforms.schedule_weights([action], masks, free)[0]

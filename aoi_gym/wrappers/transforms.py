@@ -1,0 +1,118 @@
+"""What the wrappers compute, once for single environments, vectors and evaluation."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+from aoi_gym.errors import InputError
+from aoi_gym.policies import schedule
+from aoi_gym.scenario.fields import is_number
+from aoi_gym.scenario.system import System
+from aoi_gym.simulator import Simulator
+from aoi_gym.wrappers.scales import Scales
+
+LARGEST_SCALED = 10.0
+DUAL_RATE = 1e-5
+
+
+def layers(env: Any) -> Iterator[Any]:
+    """An environment's wrappers from the outside in, and then the environment itself."""
+    while env is not None:
+        yield env
+        # Stable-Baselines3 keeps the next layer in `venv`, or in the list `envs`.
+        inside = vars(env)
+        env = inside.get("env", inside.get("venv", inside.get("envs", [None])[0]))
+
+
+def simulator_of(env: Any) -> Simulator:
+    *_, core = layers(env)
+    if not isinstance(simulator := getattr(core, "simulator", None), Simulator):
+        raise InputError(
+            f"this needs an aoi-gym environment, from gym.make or gym.make_vec, not {core!r}"
+        )
+    return simulator
+
+
+def reward_divisor(env: Any) -> float:
+    """What the layers of `env` have divided the reward by."""
+    return math.prod(vars(layer).get("reward_unit", 1.0) for layer in layers(env))
+
+
+def reward_unit(system: System) -> float:
+    """How far the total penalty rises between two updates of every device."""
+    return float(Scales.of(system).penalty @ system.type_counts)
+
+
+class ObservationScaler:
+    def __init__(self, system: System) -> None:
+        self._units = Scales.of(system).of_observations(system.type_of)
+        self.space = spaces.Box(0.0, LARGEST_SCALED, self._units.shape, np.float32)
+
+    def __call__(self, observations: np.ndarray) -> np.ndarray:
+        return np.minimum(observations / self._units, LARGEST_SCALED, dtype=np.float32)
+
+
+def weight_space(num_devices: int) -> spaces.Box:
+    return spaces.Box(-1.0, 1.0, (2 * num_devices,), np.float32)
+
+
+def schedule_weights(weights: ArrayLike, masks: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """(B, N) actions for (B, 2N) weights and (B, N, 3) masks."""
+    runs, devices, _ = masks.shape
+    given = np.asarray(weights)
+    if given.shape != (runs, 2 * devices) or given.dtype.kind not in "iuf":
+        raise InputError(
+            f"a continuous action is {2 * devices} numbers for each environment, all local weights "
+            f"and then all offload weights; these are {given.dtype} of shape {given.shape}"
+        )
+    return schedule(given[:, :devices], given[:, devices:], masks, free)
+
+
+class DualAscent:
+    """One multiplier for each device's budget, in penalty per unit of energy."""
+
+    def __init__(self, system: System, rate: float) -> None:
+        if not (is_number(rate) and 0 <= rate < math.inf):
+            raise InputError(f"rate must be a finite number of at least 0, not {rate!r}")
+        self._limited = np.isfinite(system.budgets)
+        self._budgets = np.where(self._limited, system.budgets, 1.0)
+        units = Scales.of(system).penalty[system.type_of]
+        self._steps = self._limited * rate * units / self._budgets**2
+        self.multipliers = np.zeros(len(units))
+
+    def set(self, multipliers: ArrayLike) -> None:
+        try:
+            given = np.broadcast_to(np.asarray(multipliers, float), self.multipliers.shape)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"give one multiplier, or one for each of {len(self.multipliers)} devices"
+            ) from None
+        if not ((given >= 0) & (given < math.inf)).all():
+            raise InputError("a multiplier must be finite and not negative")
+        self.multipliers = given * self._limited
+
+    def charge(self, energy: np.ndarray) -> np.ndarray:
+        """What each row of (B, N) energies costs. The multipliers then follow the mean excess."""
+        excess = energy - self._budgets
+        charges = excess @ self.multipliers
+        self.multipliers = np.maximum(self.multipliers + self._steps * excess.mean(axis=0), 0)
+        return charges
+
+
+class HasMultipliers:
+    """The part of a Lagrangian wrapper that its user reads and sets."""
+
+    _dual: DualAscent
+
+    @property
+    def multipliers(self) -> np.ndarray:
+        """(N,): the penalty charged for a unit of each device's energy."""
+        return self._dual.multipliers.copy()
+
+    def set_multipliers(self, multipliers: ArrayLike) -> None:
+        """One number, or one for each device. Those of devices without a budget stay 0."""
+        self._dual.set(multipliers)
