@@ -1,4 +1,4 @@
-"""Age-of-Information scheduling for Gymnasium. Importing this package registers the environments."""
+"""Age-of-Information scheduling for Gymnasium. Importing it registers the environments."""
 
 import importlib
 from typing import TYPE_CHECKING, Any

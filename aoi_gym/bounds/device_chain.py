@@ -55,7 +55,8 @@ class DeviceChain:
 
         states: list[State] = list(range(1, cap + 1))
         numbers = {state: number for number, state in enumerate(states)}
-        choices, moves = [], []
+        choices: list[tuple[object, ...]] = []
+        moves = []
         for number, state in enumerate(states):  # grows as busy states are reached
             if isinstance(state, int):
                 waiting: dict[State, float] = {min(state + 1, cap): 1.0}

@@ -71,7 +71,7 @@ def _p4_bound(scenario: Scenario) -> P4Bound:
     best_gap, stalled = math.inf, 0
     for _ in range(_MOST_ROUNDS):
         shares, multipliers, price = _solve_tangents(system, terms)
-        floors = [term.floor(*each, price) for term, *each in zip(terms, multipliers, strict=True)]
+        floors = [term.floor(each, price) for term, each in zip(terms, multipliers, strict=True)]
         floor = float(system.type_counts @ floors) - price * system.channels
         values = [term.move_to(share) for term, share in zip(terms, shares, strict=True)]
         scale = system.type_counts @ [term.scale for term in terms]

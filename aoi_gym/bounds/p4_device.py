@@ -60,8 +60,8 @@ class DeviceTerm:
         else:
             cycles = max(rates.sum(), 1 / _NEVER)
             self.peak_age = float((1 + rates @ (self._lengths - 1)) / cycles)
-        self.rates = tuple(rates.tolist())
-        self.energy_shares = tuple((self._shares * self.energy_use).tolist())
+        self.rates: tuple[float, float] = tuple(rates.tolist())
+        self.energy_shares: tuple[float, float] = tuple((self._shares * self.energy_use).tolist())
         self.busy = float(rates @ self._lengths)
 
     def _tangents_at(self, peaks: np.ndarray) -> np.ndarray:

@@ -46,7 +46,8 @@ class Bounds:
         )
 
     def values(self) -> dict[str, float | None]:
-        return {"p4": self.p4 and self.p4.value, "tight": self.tight and self.tight.value}
+        bounds = {"p4": self.p4, "tight": self.tight}
+        return {name: bound.value if bound else None for name, bound in bounds.items()}
 
     def to_dict(self) -> dict[str, Any]:
         return {**self.values(), "notes": list(self.notes)}

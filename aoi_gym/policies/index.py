@@ -83,7 +83,7 @@ class IndexPolicy(ABC):
     def _decide(self, seen: Observed, masks: np.ndarray) -> np.ndarray:
         if not (seen.age.min() >= 1 and seen.age.max() <= 2**31):
             raise InputError(
-                "ages start at 1, but this observation holds others; index policies need it unscaled"
+                "this observation holds impossible ages; index policies need it unscaled"
             )
         self._layout, cursors = self._layout.covering(seen.age.astype(np.int64))
         actions = np.empty(seen.age.shape, np.int64)
@@ -93,7 +93,7 @@ class IndexPolicy(ABC):
             state.to_blocks(seen.debt),
             masks,
             seen.free_channels(self.system.channels),
-            scratch_for(actions.shape[1]),
+            scratch_for(len(self.system.type_of)),
             actions,
         )
         return actions

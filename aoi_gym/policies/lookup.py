@@ -22,7 +22,7 @@ _AGENT_LOADER = "aoi_agents:load_agent"
 
 
 def make_policy(name: str, scenario: ScenarioLike) -> Policy:
-    """A built-in policy, a trained agent's folder, or `module:attribute` called with the scenario."""
+    """A built-in policy, an agent's folder, or `module:attribute` called with the scenario."""
     loaded = load_scenario(scenario)
     target = policy_target(name)
     if target is None:

@@ -39,7 +39,11 @@ class PolicyDriver:
         self._shape = (simulator.num_runs, simulator.num_devices)
         self._takes = set(inspect.signature(policy.predict).parameters)
         start = np.ones(simulator.num_runs, bool)
-        self._extras = {"state": None, "episode_start": start, "deterministic": deterministic}
+        self._extras: dict[str, Any] = {
+            "state": None,
+            "episode_start": start,
+            "deterministic": deterministic,
+        }
         if hasattr(policy, "begin_runs"):
             policy.begin_runs(seed)
 

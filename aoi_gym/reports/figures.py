@@ -33,6 +33,7 @@ _STYLE: Any = {
     "axes.formatter.useoffset": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.titlesize": 10,
@@ -61,12 +62,12 @@ def drawing(
 
     No text is read as mathematics, so a logarithmic axis needs `plain_log_axis`.
     """
-    from matplotlib import cycler, rc_context
+    from matplotlib import rc_context
     from matplotlib.figure import Figure
 
     for path in paths:
         check_figure_path(path, overwrite)
-    with rc_context(_STYLE | {"axes.prop_cycle": cycler(color=COLOURS)}), warnings.catch_warnings():
+    with rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(size, layout="constrained")
         yield figure
@@ -101,7 +102,7 @@ def plain_log_axis(axes: Any, which: str) -> None:
 
 def shared_legend(figure: "Figure", columns: int = 5) -> None:
     """One legend under all panels."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, names = axes.get_legend_handles_labels()
         entries.update(zip(names, handles, strict=True))

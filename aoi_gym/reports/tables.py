@@ -89,7 +89,9 @@ def comparison_table(comparison: Comparison) -> TextTable:
                 percent(policy.channel_use),
             ]
         )
-    return TextTable(header, rows + [row + [""] * 5 for row in bounds_table(comparison.bounds).rows])
+    return TextTable(
+        header, rows + [row + [""] * 5 for row in bounds_table(comparison.bounds).rows]
+    )
 
 
 def bounds_table(bounds: Bounds, digits: int = 5) -> TextTable:
@@ -124,7 +126,12 @@ def solution_tables(scenario: Scenario, bounds: Bounds) -> dict[str, TextTable]:
         tables[f"Tight bound: channel price {number(tight.channel_price)}"] = TextTable(
             ["group", "penalty", "energy price", "local from age", "offload from age"],
             [
-                [name, *map(number, (g.penalty, g.energy_price, g.local_threshold, g.offload_threshold))]
+                [
+                    name,
+                    *map(
+                        number, (g.penalty, g.energy_price, g.local_threshold, g.offload_threshold)
+                    ),
+                ]
                 for name, g in zip(names, tight.groups, strict=False)
             ],
         )

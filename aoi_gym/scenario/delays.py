@@ -23,7 +23,7 @@ class DelayKind(Part):
     """Base of the delay kinds."""
 
     kind: str
-    unit: Unit | None = Field(None, description="Slots, unless a time unit is given.")
+    unit: Unit | None = Field(default=None, description="Slots, unless a time unit is given.")
 
     @property
     def timed(self) -> bool:

@@ -22,7 +22,7 @@ class Law:
         possible = weights > 0
         slots = slots[possible].astype(np.int64)
         pmf = np.bincount(slots - slots.min(), weights[possible])
-        pmf /= pmf.sum()
+        pmf = pmf / pmf.sum()
         pmf.flags.writeable = False
         return cls(int(slots.min()), pmf, endless)
 

@@ -65,7 +65,9 @@ class Job:
         terms = self.length.pmf * values
         if self.length.endless:
             far = np.cumsum(self.length.pmf[::-1])[::-1] < 1e-15
-            if terms[far].sum() > 1e-6 * terms.sum():
+            # A deadline that only the far tail misses is no reason to refuse.
+            least = values[(values > 0).argmax()]
+            if terms[far].sum() > 1e-6 * (terms.sum() + least):
                 raise BoundError(
                     "the penalty grows about as fast as the delay's tail falls, so its mean over "
                     "a job is infinite or too uncertain; use a flatter penalty or a bounded delay"
@@ -164,7 +166,7 @@ class System:
 def system_of(scenario: Scenario) -> System:
     """Work a scenario out. Groups that differ only in name and count share a type."""
     places: dict[tuple[object, ...], int] = {}
-    types = []
+    types: list[DeviceType] = []
     type_of_group = []
     for group in scenario.devices:
         key = tuple(value for field, value in group if field not in ("name", "count"))
@@ -181,7 +183,8 @@ def _device_type(group: DeviceGroup, scenario: Scenario) -> DeviceType:
 
     def job(stage: str, power: float, edge: Law | None) -> Job | None:
         law = group.law(stage, slot_ms)
-        return law and Job(group.penalty, law, edge, power, group.job_energy(stage, slot_ms))
+        reserve = group.job_energy(stage, slot_ms)
+        return Job(group.penalty, law, edge, power, reserve) if law else None
 
     local = job("local", group.local_energy, None)
     offload = job("transmit", group.transmit_energy, group.law("edge", slot_ms))

@@ -84,7 +84,7 @@ def sweep(
     }
     # Workers that outlive this call keep the folder that they started in.
     located = {name: name if policy_target(name) else str(Path(name).resolve()) for name in names}
-    work = partial(_compare_cell, definition["scenario"], located, checked)
+    work = partial(_compare_cell, base.to_dict(), located, checked)
     folder = Path(out)
     results, failures = finish_cells(folder, definition, work, cells, jobs, scheduler, progress)
 

@@ -29,11 +29,12 @@ def default_v(scenario: ScenarioLike) -> float:
     if not np.isfinite(system.budgets).any():
         return 0.0
     devices = (system.types[index] for index in system.type_of_group)
-    return max(
+    v = max(
         max(group.energy_price, _LEAST_PRICE * group.penalty / device.budget)
         / (_SETTLED_DEBT * device.debt_limit)
         for group, device in zip(tight_bound(loaded).groups, devices, strict=True)
     )
+    return v or 1.0  # with no penalty at all, any V above 0 keeps the budget
 
 
 class _DebtWeighted(IndexPolicy):

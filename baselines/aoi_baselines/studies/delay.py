@@ -27,4 +27,6 @@ class DelayStudy(Study):
         for axes, form in zip(figure.subplots(1, 3), PENALTIES, strict=True):
             own = [row for row in rows if row["penalty_form"] == form]
             draw_penalties(axes, own, "x", DEFAULT_POLICIES)
-            axes.set(title=form, xlabel="x: Type-II local delay is U(1, x)", xticks=range(10, 21, 2))
+            axes.set(
+                title=form, xlabel="x: Type-II local delay is U(1, x)", xticks=range(10, 21, 2)
+            )

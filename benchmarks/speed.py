@@ -1,0 +1,111 @@
+"""Speed at N = 30, as ratios to CartPole steps. Run it on an idle machine.
+
+Each ratio is the median over rounds, and each round times CartPole right beside the path.
+mobile-env is measured too if it is installed.
+"""
+
+import importlib.util
+import statistics
+import time
+from collections.abc import Callable
+
+import gymnasium as gym
+import numpy as np
+
+import aoi_gym
+
+ROUNDS = 21
+BATCH = 1024
+
+Work = Callable[[], int]  # does some steps, and returns how many
+
+
+def seconds_each(work: Work) -> float:
+    start = time.perf_counter()
+    steps = work()
+    return (time.perf_counter() - start) / steps
+
+
+def single_steps(env_id: str, count: int) -> Work:
+    env = gym.make(env_id)
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(count)]
+    if isinstance(env.action_space, gym.spaces.Discrete):
+        actions = [int(action) for action in actions]  # CartPole's quickest input
+
+    def work() -> int:
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+        return count
+
+    return work
+
+
+def vector_steps(jobs: int) -> Work:
+    envs = gym.make_vec("AoI-v0", BATCH, jobs=jobs)
+    envs.reset(seed=0)
+    actions = list(np.random.default_rng(0).integers(3, size=(16, BATCH, 30))) * 40
+
+    def work() -> int:
+        for action in actions:
+            _ = envs.step(action)
+        return len(actions) * BATCH
+
+    return work
+
+
+def observations_only() -> Work:
+    """Merely filling a new array of observations, which no simulator can beat."""
+
+    def work() -> int:
+        for _ in range(500):
+            _ = np.full((BATCH, 180), 1, np.float32)
+        return 500 * BATCH
+
+    return work
+
+
+def compiled_slots(name: str, jobs: int) -> Work:
+    policy = aoi_gym.make_policy(name, "paper-linear")
+
+    def work() -> int:
+        aoi_gym.evaluate(policy, "paper-linear", slots=250_000, warmup=0, jobs=jobs, bounds=False)
+        return 10 * 250_000
+
+    return work
+
+
+def main() -> None:
+    cartpole = single_steps("CartPole-v1", 10_000)
+    paths = {
+        "gym.make step, random actions": single_steps("AoI-v0", 10_000),
+        "make_vec step, 1 core": vector_steps(1),
+        "make_vec step, 2 cores": vector_steps(2),
+        "writing observations only": observations_only(),
+    }
+    for name in ("max-weight", "price-index"):
+        paths |= {f"{name}, 1 core": compiled_slots(name, 1)}
+        paths |= {f"{name}, 2 cores": compiled_slots(name, 2)}
+    if importlib.util.find_spec("mobile_env"):
+        paths["mobile-large-central-v0"] = single_steps("mobile_env:mobile-large-central-v0", 10)
+
+    ratios: dict[str, list[float]] = {name: [] for name in paths}
+    baselines = []
+    for _ in range(1 + ROUNDS):
+        for name, work in paths.items():
+            baselines.append(seconds_each(cartpole))
+            ratios[name].append(baselines[-1] / seconds_each(work))
+    print(f"CartPole-v1: {1e6 * statistics.median(baselines):.1f} µs a step")
+    for name, measured in ratios.items():
+        low, median, high = statistics.quantiles(measured[1:], n=4)  # the first round compiled
+        print(f"{name:32} {median:8.3g}×   quartiles {low:.3g} to {high:.3g}")
+    for name in ("max-weight", "price-index"):
+        gains = np.divide(ratios[f"{name}, 2 cores"], ratios[f"{name}, 1 core"])[1:]
+        print(f"{name}: 2 cores over 1: {np.median(gains):.2f}")
+
+
+if __name__ == "__main__":
+    main()
