@@ -32,6 +32,7 @@ def test_tables_as_people_save_them(tmp_path, text, encoding):
     [
         ("run,latancy\n1,2\n", "did you mean 'latancy'"),
         ("run,latency\n", "no values"),
+        ("1,2\n", "no header"),
         ("latency,Latency\n1,2\n", "2 columns named"),
         ("run,latency\n1,2\n2,\n", "line 3 has no value"),
         ("run,latency\n1,2\n2,timeout\n", "line 3: 'timeout' is not a number"),

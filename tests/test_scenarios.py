@@ -131,6 +131,7 @@ def test_values_are_changed_by_path():
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 def test_files_as_people_save_them(tmp_path, encoding, line_end):
     texts = {
         "toml": commented_toml(NAMED),
@@ -160,6 +161,13 @@ def test_a_damaged_file_is_named(tmp_path, name, text, message):
     (tmp_path / name).write_text(text)
     with pytest.raises(InputError, match=f"{name}.*{message}"):
         load_scenario(tmp_path / name)
+
+
+def test_a_guessed_code_page_is_reported(cli, tmp_path):
+    (tmp_path / "old.toml").write_bytes(commented_toml(NAMED).encode("cp1252"))
+    code, out, err = cli("scenarios", "old.toml")
+    assert code == 0 and "Caméra" in out
+    assert err.startswith("warning: old.toml is not UTF-8, so it was read as Windows-1252")
 
 
 def test_an_oversized_file_is_not_read(tmp_path):

@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+import warnings
 
 import typer
 
@@ -54,7 +55,9 @@ def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="aoi-gym")
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+            app(arguments, prog_name="aoi-gym")
     except (AoIError, OSError, MemoryError) as error:
         tell(f"error: {str(error) or 'out of memory'}")
         sys.exit(2)

@@ -35,7 +35,7 @@ def read_column(path: PathLike, column: str, decimal: str | None = None) -> list
 
 
 def _folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
 
 
 def _rows(text: str, delimiter: str, strict: bool) -> Iterator[Row]:
@@ -59,6 +59,8 @@ def _find_header(text: str, column: str) -> tuple[str, Iterator[Row], list[str],
                 candidates.append((len(cells), line, delimiter, cells))
             if not any(_NUMBER.match(cell) for cell in cells):
                 names += [c for c in cells if c and not any(d in c for d in _DELIMITERS)]
+    if not candidates and not names:
+        raise InputError(f"there is no header; start the file with a row that names {column!r}")
     if not candidates:
         raise InputError(unknown("column", column, dict.fromkeys(names)))
     # The widest row is the header; a narrower one is a title that repeats the column's name.

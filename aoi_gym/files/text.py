@@ -5,6 +5,7 @@ import json
 import os
 import re
 import unicodedata
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,12 @@ def read_text(path: PathLike) -> str:
         except UnicodeError:
             continue
         if "\0" not in text:
+            if encoding == "cp1252":  # no file says which code page it is in
+                warnings.warn(
+                    f"{file} is not UTF-8, so it was read as Windows-1252; "
+                    "if its names look wrong, save it as UTF-8",
+                    stacklevel=2,
+                )
             return re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
     raise InputError(f"{file}: not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
 

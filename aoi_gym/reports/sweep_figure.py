@@ -15,7 +15,7 @@ _COLUMNS = 3
 Rows = Sequence[Mapping[str, Any]]
 
 
-def plot_sweep(rows: Rows, keys: Sequence[str], path: PathLike) -> None:
+def plot_sweep(rows: Rows, keys: Sequence[str], names: Sequence[str], path: PathLike) -> None:
     """Draw a sweep's rows, replacing the figure of an earlier, unfinished pass."""
     panels: dict[str, list[Mapping[str, Any]]] = {}
     for row in rows:
@@ -24,7 +24,6 @@ def plot_sweep(rows: Rows, keys: Sequence[str], path: PathLike) -> None:
     titles = list(panels)[:_MOST_PANELS]
     columns = min(len(titles), _COLUMNS)
     lines = math.ceil(len(titles) / columns)
-    names = sorted({row["name"] for row in rows})
     size = (max(3.4 * columns, 6.4), 2.9 * lines + 0.7)
     with figures.drawing(path, size=size, overwrite=True) as figure:
         for place, title in enumerate(titles):

@@ -74,7 +74,7 @@ def percent(share: float | None, style: str = ".1f") -> str:
 
 
 def comparison_table(comparison: Comparison) -> TextTable:
-    header = ["policy", "penalty", "behind best", "over tight", "over P4", "energy", "channels"]
+    header = ["policy", "penalty", "behind best", "vs tight", "vs P4", "energy", "channels"]
     rows = []
     best = comparison.best
     for policy in comparison.ranked:

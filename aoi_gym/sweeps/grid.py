@@ -93,7 +93,7 @@ def sweep(
     files = [folder / "results.csv", folder / "results.png"] if rows else []
     if rows:
         write_atomically(files[0], csv_text(rows).encode(), overwrite=True)
-        plot_sweep(rows, list(axes), files[1])
+        plot_sweep(rows, list(axes), names, files[1])
     described = {
         ", ".join(f"{key}={value}" for key, value in shown[cell].items()): reason
         for cell, reason in failures.items()

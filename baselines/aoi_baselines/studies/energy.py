@@ -14,7 +14,7 @@ _SLOTS_PER_POINT = 100
 
 class EnergyStudy(Study):
     name = "energy"
-    figure_size = (7.0, 3.4)
+    figure_size = (9.0, 3.6)
 
     def cells(self, quick: bool) -> list[Cell]:
         square = load_scenario("paper-square")
