@@ -14,8 +14,8 @@ from aoi_gym.reports import figures
 from aoi_gym.simulator import Observed, Simulator, first_keys
 
 _GROUPS = 4  # at most
-_CELLS = 40
-_PROBED_DEVICES = 1000  # in each cell, over all the moments that are tried
+_CELLS = 64
+_PROBED_DEVICES = 600  # in each cell, over all the moments that are tried
 _STARTS = 400
 _CHOICES = {"wait": "#f4f4f4", "compute locally": "#8cc3e6", "offload": "#f5b183"}
 
@@ -99,7 +99,7 @@ def _draw(
         places = states[slots, AGE, devices], states[slots, DEBT, devices]
         axes.scatter(*places, s=3, linewidth=0, color=figures.COLOURS[action - 1], label=name)
     axes.set(xlabel="age, in slots", ylabel="energy debt", xlim=(0.5, ages[-1] + 0.5))
-    axes.set_ylim(-deepest / 80, deepest)
+    axes.set_ylim(-deepest / (2 * _CELLS), deepest)
     axes.grid(False)
     if not states[:, DEBT, group].any():
         axes.set_yticks([0])

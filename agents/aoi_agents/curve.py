@@ -17,13 +17,14 @@ from aoi_gym.scenario.system import EnergyMode, system_of
 from aoi_gym.wrappers.scales import Scales
 
 PERIODIC_SEED = 2**40  # far from any that a final report is likely to use
+_WARMUPS = (2000, 20_000)  # the least and the most
 
 
 def periodic_options(scenario: Scenario, energy: EnergyMode) -> dict[str, Any]:
     """Options of `evaluate` that take a fraction of a second on a preset."""
     system = system_of(scenario)
     cycle = Scales.of(system).cycle[system.type_of].mean()
-    warmup = int(np.clip(20 * cycle, 2000, 20_000))
+    warmup = int(np.clip(20 * cycle, *_WARMUPS))
     runs = int(np.clip(256 // scenario.num_devices, 2, 16))
     fixed = {"seed": PERIODIC_SEED, "jobs": 1, "bounds": False}
     return {"warmup": warmup, "slots": 2 * warmup, "runs": runs, "energy": energy, **fixed}

@@ -29,8 +29,8 @@ def signatures(system: System) -> np.ndarray:
 
 
 def _signature(device: DeviceType) -> list[float]:
-    local, offload = device.jobs
-    laws = (local and local.powered, offload and offload.powered, offload and offload.edge)
+    laws = [job.powered if job else None for job in device.jobs]
+    laws.append(device.offload.edge if device.offload else None)
     return [
         *device.penalty(_AGES),
         *(number for law in laws for number in _moments(law)),

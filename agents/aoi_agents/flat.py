@@ -9,13 +9,10 @@ from sb3_contrib import MaskablePPO
 from aoi_agents.learner import Learner
 from aoi_agents.networks import FlatPolicy
 from aoi_agents.vec_env import AoIVecEnv
-from aoi_gym.limits import require_memory
 from aoi_gym.scenario import Scenario
 from aoi_gym.scenario.system import EnergyMode
 from aoi_gym.wrappers import vector
 from aoi_gym.wrappers.transforms import simulator_of
-
-_BYTES_PER_DEVICE_STEP = 200
 
 
 @dataclass(frozen=True)
@@ -33,19 +30,9 @@ class Settings:
     dual_rate: float = 2e-5
 
 
-SETTINGS = Settings()
-
-
 class FlatLearner(Learner):
-    def __init__(
-        self, scenario: Scenario, seed: int, energy: EnergyMode, settings: Settings = SETTINGS
-    ) -> None:
-        size = settings.environments * settings.rollout_slots * scenario.num_devices
-        require_memory(
-            _BYTES_PER_DEVICE_STEP * size,
-            f"a flat network's rollout over {scenario.num_devices:,} devices",
-            "use the shared algorithm",
-        )
+    def __init__(self, scenario: Scenario, seed: int, energy: EnergyMode) -> None:
+        settings = Settings()
         wrappers: list = [vector.ScaleObservation, vector.ScaleReward]
         if energy == "cost":
             wrappers.append(lambda env: vector.LagrangianReward(env, settings.dual_rate))

@@ -14,12 +14,14 @@ from stable_baselines3.common.logger import Logger
 
 from aoi_agents import fit
 from aoi_agents.agent import Tensors
+from aoi_gym.limits import require_memory
 from aoi_gym.simulator import Simulator
 from aoi_gym.wrappers.scales import Scales
 
 _ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 _REDRAWN_DEBTS = 0.25  # in each round, so that all debts stay familiar
 _ROUND_CYCLES = 40
+_BYTES_PER_DEVICE_STEP = 250  # in a rollout
 _LAST_RATE = 0.02  # of the first learning rate
 
 
@@ -29,6 +31,8 @@ class Learner(ABC):
     model: Any
 
     def __init__(self, simulator: Simulator, rollout_slots: int, round_rollouts: int) -> None:
+        size = _BYTES_PER_DEVICE_STEP * rollout_slots * simulator.num_runs * simulator.num_devices
+        require_memory(size, f"training on {simulator.num_devices:,} devices", "train on fewer")
         self.simulator = simulator
         self.scales = Scales.of(simulator.system)
         self.cycle = float(self.scales.cycle[simulator.system.type_of].mean())
@@ -36,7 +40,8 @@ class Learner(ABC):
         self.round_rollouts = max(
             round_rollouts, math.ceil(_ROUND_CYCLES * self.cycle / rollout_slots)
         )
-        self.carried = {"debts": np.full((simulator.num_runs, simulator.num_devices), -1.0)}
+        # Negative debts stand for those that are yet to be drawn.
+        self.carried: dict[str, np.ndarray] = {"debts": simulator.debts - 1}
         self.logger = Logger(None, [])
         self.share_done = 0.0
 

@@ -18,7 +18,12 @@ def load_agent(folder: PathLike, scenario: ScenarioLike | None = None) -> Agent:
     """The agent that `train` saved in `folder`, on `scenario` or else on its own."""
     path = Path(folder)
     tensors, history = read_agent(path)
-    loaded = load_scenario(path / RECORD if scenario is None else scenario)
+    try:
+        loaded = load_scenario(path / RECORD if scenario is None else scenario)
+    except InputError as error:
+        if scenario is not None:
+            raise
+        raise InputError(f"{error}; pass the scenario, as a Python penalty is not saved") from None
     try:
         agent = agent_class(history)(tensors, history, loaded)
     except InputError as error:

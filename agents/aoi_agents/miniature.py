@@ -18,4 +18,6 @@ def miniature(scenario: Scenario) -> Scenario:
         group | {"count": max(round(group["count"] * factor), 1)}
         for group in scenario.to_dict()["devices"]
     ]
-    return scenario.replace(channels=channels, devices=groups)
+    # No group shrinks below one device, so the channels follow what is really left.
+    left = sum(group["count"] for group in groups) / scenario.num_devices
+    return scenario.replace(channels=max(round(scenario.channels * left), channels), devices=groups)

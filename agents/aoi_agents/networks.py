@@ -6,6 +6,7 @@ import torch
 from sb3_contrib.common.maskable.distributions import MaskableCategoricalDistribution
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.preprocessing import get_action_dim
 
 from aoi_agents.features import INPUTS
 
@@ -63,4 +64,4 @@ class FlatPolicy(MaskableActorCriticPolicy):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self.action_dist = _DeviceChoices(self.action_net.out_features // 3)
+        self.action_dist = _DeviceChoices(get_action_dim(self.action_space))

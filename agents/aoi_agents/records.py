@@ -17,10 +17,10 @@ class _Record(BaseModel):
 class Plan(_Record):
     """What was asked for. Either `steps` or `minutes` is given."""
 
-    algorithm: Algorithm
-    seed: int = Field(ge=0)
-    steps: int | None = Field(ge=1)
-    minutes: float | None = Field(gt=0)
+    algorithm: Algorithm = "shared"
+    seed: int = Field(default=0, ge=0)
+    steps: int | None = Field(default=None, ge=1)
+    minutes: float | None = Field(default=None, gt=0)
 
     @property
     def energy(self) -> EnergyMode:
@@ -59,11 +59,11 @@ class History(_Record):
     channels_per_device: float = Field(ge=0)
     yardsticks: Yardsticks
     curve: tuple[Point, ...] = ()
-    rounds: int = Field(0, ge=0)
-    steps: int = Field(0, ge=0)
-    seconds: float = Field(0.0, ge=0)
-    cpu_seconds: float = Field(0.0, ge=0)
-    forbidden: int = Field(0, ge=0)  # requests in training that the mask ruled out
+    rounds: int = Field(default=0, ge=0)
+    steps: int = Field(default=0, ge=0)
+    seconds: float = Field(default=0.0, ge=0)
+    cpu_seconds: float = Field(default=0.0, ge=0)
+    forbidden: int = Field(default=0, ge=0)  # requests in training that the mask ruled out
 
     @property
     def share_done(self) -> float:

@@ -21,6 +21,8 @@ from aoi_gym.scenario import Scenario
 from aoi_gym.simulator import Observed, Simulator
 
 _MASKED = -1e4
+# Where updates are rarer than this, the default training is longer, to see as many.
+_USUAL_CYCLE, _LONGEST_STRETCH = 300, 10
 _WORST_PENALTY = 100.0  # in a device's own unit; a steeper one would swamp the critic
 
 
@@ -44,14 +46,13 @@ class Settings:
     channel_price_gain: float = 0.02
 
 
-SETTINGS = Settings()
-
-
 class SharedLearner(Learner):
-    def __init__(self, scenario: Scenario, seed: int, settings: Settings = SETTINGS) -> None:
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        settings = Settings()
         simulator = Simulator(scenario, max(settings.rows // scenario.num_devices, 1))
         super().__init__(simulator, settings.rollout_slots, settings.round_rollouts)
-        self.default_steps = settings.device_steps // scenario.num_devices
+        stretch = float(np.clip(self.cycle / _USUAL_CYCLE, 1, _LONGEST_STRETCH))
+        self.default_steps = int(stretch * settings.device_steps) // scenario.num_devices
         self._settings = settings
         system = simulator.system
         self._profile = Profile.of(system)
@@ -96,7 +97,7 @@ class SharedLearner(Learner):
         model._setup_model()
         model.set_logger(self.logger)
         # A new policy starts about one job in a cycle.
-        model.policy.action_net.bias.data[1:] = -np.log(self.cycle) / LOGIT_GAIN
+        model.policy.state_dict()["action_net.bias"][1:] = -np.log(self.cycle) / LOGIT_GAIN
         cycles = np.tile(self._devices.cycle, runs)
         vars(model.rollout_buffer).update(
             gamma=1 - 1 / (settings.horizon_cycles * cycles),

@@ -168,7 +168,7 @@ def _make_learner(scenario: Scenario, plan: Plan) -> SharedLearner | FlatLearner
 
 
 def _begin(scenario: Scenario, asked: dict[str, Any]) -> tuple[Learner, History]:
-    plan = Plan(**{"algorithm": "shared", "seed": 0, "steps": None, "minutes": None} | asked)
+    plan = Plan(**asked)
     learner = _make_learner(scenario, plan)
     if not (plan.steps or plan.minutes):
         plan = plan.model_copy(update={"steps": learner.default_steps})

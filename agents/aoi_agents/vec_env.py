@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+from gymnasium import Env
 from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
@@ -41,11 +42,7 @@ class AoIVecEnv(VecEnv):
         )
         env: VectorEnv = self._core
         for wrapper in wrappers:
-            if isinstance(wrapper, type) and not issubclass(wrapper, VectorEnv):
-                raise InputError(
-                    f"{wrapper.__name__} wraps a single environment; "
-                    "take the wrappers from aoi_gym.wrappers.vector"
-                )
+            _require_vector_wrapper(wrapper)
             env = wrapper(env)
         self.env = env
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
@@ -133,3 +130,11 @@ def _rows(info: dict[str, Any], penalties: np.ndarray) -> list[dict[str, Any]]:
         {"penalty": penalty, "cost": cost, "energy": energy, "denied": denied, "forbidden": banned}
         for (penalty, cost, denied, banned), energy in zip(numbers, info["energy"], strict=True)
     ]
+
+
+def _require_vector_wrapper(wrapper: object) -> None:
+    if isinstance(wrapper, type) and issubclass(wrapper, Env):
+        raise InputError(
+            f"{wrapper.__name__} wraps a single environment; "
+            "take the wrappers from aoi_gym.wrappers.vector"
+        )

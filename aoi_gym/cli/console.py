@@ -51,6 +51,9 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], labels: in
 def progress_bar(description: str, total: float | None) -> Iterator[Callable[[float], None]]:
     """A bar that goes away when the work is done. Call what it gives with each further amount."""
     console = _console(stderr=True)
+    if not console.is_terminal:
+        yield lambda _: None
+        return
     with progress.Progress(
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
@@ -59,7 +62,6 @@ def progress_bar(description: str, total: float | None) -> Iterator[Callable[[fl
         console=console,
         transient=True,
         redirect_stdout=False,
-        disable=not console.is_terminal,
     ) as bar:
         task = bar.add_task(printable(description), total=total)
         yield lambda amount: bar.advance(task, amount)
