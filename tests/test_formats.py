@@ -1,0 +1,49 @@
+"""Files of every format version still open. The samples are never regenerated."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import aoi_gym
+from aoi_gym.scenario.system import system_of
+
+SAMPLES = Path(__file__).with_name("samples")
+
+
+@pytest.mark.parametrize("name", ["scenario-v1.toml", "scenario-v1.json"])
+def test_a_scenario(name):
+    scenario = aoi_gym.load_scenario(SAMPLES / name)
+    assert (scenario.name, scenario.channels, scenario.V) == ("every kind", 2, 0.5)
+    assert [group.count for group in scenario.devices] == [2, 1, 1, 1]
+    types = system_of(scenario).types
+    assert [float(each.penalty(4)) for each in types] == pytest.approx([16, 2 / 3, 1.01**4, 5])
+    lengths = [job.length.mean for each in types for job in each.jobs if job]
+    assert lengths == pytest.approx([3, 3, 4, 7, 2, 3])
+    first = types[0]
+    assert (first.local.power, first.offload.power) == (3, 1)
+    assert (first.budget, first.debt_limit) == (0.5, 400)
+
+
+def test_a_comparison_runs_again_to_the_same_numbers(cli):
+    stored = json.loads((SAMPLES / "comparison-v1.json").read_text())
+    again = json.loads(cli("compare", SAMPLES / "comparison-v1.json", "--json")[1])
+    for old, new in zip(stored["policies"], again["policies"], strict=True):
+        assert old.keys() <= new.keys()
+        assert new["run_penalties"] == pytest.approx(old["run_penalties"], rel=1e-12)
+
+
+def test_bounds_give_their_scenario(cli):
+    stored = json.loads((SAMPLES / "bounds-v1.json").read_text())
+    again = json.loads(cli("bound", SAMPLES / "bounds-v1.json", "--json")[1])
+    assert (again["p4"], again["tight"]) == pytest.approx((stored["p4"], stored["tight"]))
+
+
+def test_an_unfinished_sweep_is_finished(tmp_path):
+    folder = shutil.copytree(SAMPLES / "sweep-v1", tmp_path / "sweep")
+    stored = json.loads((folder / "cells/000000.json").read_text())["result"]["rows"][0]
+    options = {"slots": 500, "warmup": 100, "runs": 2, "jobs": 1}
+    rows = aoi_gym.sweep("small", {"channels": [1, 2]}, ["max-age"], out=folder, **options).rows
+    assert [row["channels"] for row in rows] == [1, 2]
+    assert rows[0] == {"channels": 1} | stored
