@@ -13,6 +13,7 @@ from gymnasium.vector import AutoresetMode
 
 import aoi_gym
 from aoi_baselines import MaxWeight, PriceIndex
+from tests.scenarios import alone
 
 IDS = ["AoI-v0", *(f"AoI-{name}-v0" for name in aoi_gym.preset_names())]
 
@@ -214,3 +215,18 @@ def test_a_batch_that_cannot_fit_is_refused():
     huge = aoi_gym.load_scenario("small").with_values({"devices.*.count": 50_000})
     with pytest.raises(aoi_gym.InputError, match="GiB of memory"):
         gym.make_vec("AoI-v0", 1_000_000, scenario=huge)
+
+
+@pytest.mark.parametrize("devices", [1, 17])
+def test_a_runs_padding_spoils_no_other_runs_rows(devices):
+    scenario = alone(2, count=devices, local_delay=3, transmit_delay=2, local_energy=1)
+    envs = gym.make_vec("AoI-v0", 600, scenario=scenario, jobs=2)
+    envs.reset(seed=0)
+    envs.action_space.seed(0)
+    simulator = envs.unwrapped.simulator
+    for _ in range(60):
+        obs, _, _, _, info = envs.step(envs.action_space.sample())
+        rows = obs.reshape(600, 6, devices)
+        assert np.array_equal(rows[:, 0], simulator.ages)
+        assert np.array_equal(rows[:, 3], simulator.stages == 2)
+        assert np.array_equal(info["energy"].sum(axis=1), info["cost"])

@@ -25,7 +25,7 @@ class GroupResult:
     name: str
     penalty: float
     mean_age: float
-    peak_age: float | None  # the age in a job's last slot; None if no job finished
+    peak_age: float | None  # the age in a job's last slot; None if no job started
     energy_use: float  # of the group's worst device
     local_rate: float  # jobs per slot
     offload_rate: float

@@ -29,7 +29,7 @@ class Totals(NamedTuple):
     penalty: np.ndarray  # (B, N)
     energy: np.ndarray
     age: np.ndarray
-    jobs: np.ndarray  # (B, N, 2): finished local jobs and offloads
+    jobs: np.ndarray  # (B, N, 2): local jobs and offloads started
     peak_ages: np.ndarray  # (B, N, 2)
     channel_slots: np.ndarray  # (B,)
     denied: np.ndarray

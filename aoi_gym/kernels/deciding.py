@@ -6,26 +6,30 @@ import numpy as np
 
 from aoi_gym.kernels import state
 from aoi_gym.kernels.compiling import inlined, kernel
-from aoi_gym.kernels.lanes import LANES, convert, gather, load, load_some, store_some, where
-from aoi_gym.kernels.selection import award, bid
+from aoi_gym.kernels.lanes import LANES, convert, gather, load, load_from, store_from, where
+from aoi_gym.kernels.selection import award, bid, fall_back
 from aoi_gym.kernels.transition import may_start, transition
 
 
 @inlined
 def _weigh(
-    rule: Any, block: int, cursors: Any, debt: Any, may: tuple[int, int], bids: Any, requests: Any
+    rule: Any, block: int, cursors: Any, debt: Any, may: tuple[int, int], free: int, scratch: Any
 ) -> None:
+    bids, requests = scratch
     slopes = rule.slopes[block]
     may_local, may_offload = may
     debt = convert(debt, np.float64)
     local = gather(rule.local, cursors) - load(slopes.local) * debt
-    offload = gather(rule.offload, cursors) - load(slopes.offload) * debt
-    saving = offload - local
+    saving, holding = local, 0
     if len(rule.saving):
         saving = gather(rule.saving, cursors) - load(slopes.saving) * debt
-        local = where(saving > load(slopes.hold), -1.0, local)
-    requests[block].local = bid(bids[block], local, offload, saving, may_local, may_offload)
-    requests[block].offload = 0
+        holding = saving > load(slopes.hold)
+    fall_back(requests[block], local, may_local & ~holding)
+    if free > 0:
+        offload = gather(rule.offload, cursors) - load(slopes.offload) * debt
+        if not len(rule.saving):
+            saving = offload - local
+        bid(bids[block], offload, saving, may_local, may_offload)
 
 
 @kernel
@@ -40,7 +44,7 @@ def run_rule(world: Any, rule: Any, bids: Any, slots: int) -> None:
                 debt = convert(load(devices.debt), np.float32)
                 idle = load(devices.stage) == state.IDLE
                 may = may_start(rule.ceilings[block], idle, debt, run.free)
-                _weigh(rule, block, devices.cursor, debt, may, bids, world.requests)
+                _weigh(rule, block, devices.cursor, debt, may, run.free, (bids, world.requests))
             award(bids, world.requests, run.free)
             transition(world, index, None)
 
@@ -55,7 +59,7 @@ def decide(
         for block in range(len(bids)):
             may = _unpack(masks, index, block)
             debt = load(debts[index, block])
-            _weigh(rule, block, cursors[index, block], debt, may, bids, requests)
+            _weigh(rule, block, cursors[index, block], debt, may, free[index], scratch)
         award(bids, requests, free[index])
         _write_actions(requests, actions, index)
 
@@ -67,20 +71,13 @@ def schedule(local: Any, offload: Any, masks: Any, free: Any, scratch: Any, acti
     count = actions.shape[1]
     for index in range(len(actions)):
         for block in range(len(bids)):
-            start, here = index * count + block * LANES, _lanes_in(block, count)
-            stay, send = load_some(local, start, here), load_some(offload, start, here)
+            start = index * count + block * LANES
+            stay, send = load_from(local, start), load_from(offload, start)
             may_local, may_offload = _unpack(masks, index, block)
-            requests[block].local = bid(
-                bids[block], stay, send, send - stay, may_local, may_offload
-            )
-            requests[block].offload = 0
+            fall_back(requests[block], stay, may_local)
+            bid(bids[block], send, send - stay, may_local, may_offload)
         award(bids, requests, free[index])
         _write_actions(requests, actions, index)
-
-
-@inlined
-def _lanes_in(block: int, count: int) -> int:
-    return (1 << min(LANES, count - block * LANES)) - 1
 
 
 @inlined
@@ -98,4 +95,4 @@ def _write_actions(requests: Any, actions: Any, index: int) -> None:
     for block in range(len(requests)):
         chosen = where(requests[block].local, state.LOCAL, convert(state.WAIT, np.int64))
         chosen = where(requests[block].offload, state.OFFLOAD, chosen)
-        store_some(actions, index * count + block * LANES, _lanes_in(block, count), chosen)
+        store_from(actions, index * count + block * LANES, chosen)

@@ -6,9 +6,11 @@ other or with a number. A comparison gives an integer whose bit i speaks for lan
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -18,7 +20,6 @@ LANES = 16
 
 _I32 = ir.IntType(32)
 _FLAGS = ir.VectorType(ir.IntType(1), LANES)
-_INDICES = ir.VectorType(_I32, LANES)
 
 
 class Lanes(types.Type):
@@ -38,13 +39,16 @@ def _is_float(lanes: Lanes) -> bool:
     return isinstance(lanes.dtype, types.Float)
 
 
+def _repeated(builder: Any, number: Any, count: int) -> Any:
+    first = builder.insert_element(ir.VectorType(number.type, count)(ir.Undefined), number, _I32(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_I32, count)([0] * count))
+
+
 def _as_lanes(context: Any, builder: Any, value: Any, given: Any, wanted: Lanes) -> Any:
     """Repeat a number in every lane, or convert lanes to another element type."""
     target = context.get_value_type(wanted)
     if not isinstance(given, Lanes):
-        number = context.cast(builder, value, given, wanted.dtype)
-        first = builder.insert_element(target(ir.Undefined), number, _I32(0))
-        return builder.shuffle_vector(first, first, _INDICES([0] * LANES))
+        return _repeated(builder, context.cast(builder, value, given, wanted.dtype), LANES)
     if given == wanted:
         return value
     wider = wanted.dtype.bitwidth > given.dtype.bitwidth
@@ -91,55 +95,90 @@ def store(_: Any, array: Any, value: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
         lanes = _as_lanes(context, builder, values[1], value, Lanes(array.dtype))
+        # This costs no instruction, and keeps LLVM from making a slow masked store of a `where`.
+        builder.fence("release", "singlethread")
         builder.store(lanes, _address(context, builder, array, values[0], _I32(0)), align=1)
 
     return types.void(array, value), build
 
 
+@contextmanager
+def _near_end(context: Any, builder: Any, array_type: Any, array: Any, start: Any) -> Iterator[Any]:
+    """Two branches, for fewer than sixteen items left and for more, and the former's flags.
+
+    Without AVX-512 a masked access is many times slower than a whole one.
+    """
+    left = builder.sub(context.make_array(array_type)(context, builder, array).nitems, start)
+    with builder.if_else(builder.icmp_signed("<", left, left.type(LANES)), likely=False) as ways:
+        one = left.type(1)
+        yield *ways, lambda: _flags(builder, builder.sub(builder.shl(one, left), one))
+
+
 @intrinsic
-def load_some(_: Any, array: Any, start: Any, bits: Any) -> Any:
-    """Items of the flattened array from `start`; a lane outside `bits` is 0 and is not read."""
+def load_from(_: Any, array: Any, start: Any) -> Any:
+    """Items of the flattened array from `start`, and 0 past its end."""
     lanes = Lanes(array.dtype)
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         zeros = context.get_value_type(lanes)(None)
-        address = _address(context, builder, array, values[0], values[1])
-        arguments = [address, _I32(1), _flags(builder, values[2]), zeros]
-        return _masked(builder, "load", lanes, zeros.type, arguments)
+        address = _address(context, builder, array, *values)
+        found = cgutils.alloca_once(builder, zeros.type)
+        with _near_end(context, builder, array, *values) as (partly, wholly, flags):
+            with partly:
+                arguments = [address, _I32(1), flags(), zeros]
+                builder.store(_masked(builder, "load", lanes, zeros.type, arguments), found)
+            with wholly:
+                builder.store(builder.load(address, align=1), found)
+        return builder.load(found)
 
-    return lanes(array, types.int64, types.int64), build
+    return lanes(array, types.int64), build
 
 
 @intrinsic
-def store_some(_: Any, array: Any, start: Any, bits: Any, value: Any) -> Any:
-    """Write the lanes in `bits` to the flattened array from `start`."""
+def store_from(_: Any, array: Any, start: Any, value: Any) -> Any:
+    """Write all lanes to the flattened array from `start`, as far as it goes.
+
+    The lanes that pad a row's last block spill into what follows, so write that afterwards.
+    """
     lanes = Lanes(array.dtype)
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        data = _as_lanes(context, builder, values[3], value, lanes)
-        address = _address(context, builder, array, values[0], values[1])
-        arguments = [data, address, _I32(1), _flags(builder, values[2])]
-        _masked(builder, "store", lanes, ir.VoidType(), arguments)
+        data = _as_lanes(context, builder, values[2], value, lanes)
+        address = _address(context, builder, array, *values[:2])
+        with _near_end(context, builder, array, *values[:2]) as (partly, wholly, flags):
+            with partly:
+                _masked(builder, "store", lanes, ir.VoidType(), [data, address, _I32(1), flags()])
+            with wholly:
+                builder.store(data, address, align=1)
 
-    return types.void(array, types.int64, types.int64, value), build
+    return types.void(array, types.int64, value), build
 
 
 @intrinsic
 def list_lanes(_: Any, queue: Any, start: Any, bits: Any, first: Any) -> Any:
-    """Write `first` plus the number of each lane in `bits` to `queue[start:]`, without a loop."""
-    lanes = Lanes(types.int32)
-    assert queue.dtype == lanes.dtype
+    """Write `first` plus the number of each lane in `bits` to `queue[start:]`, without a loop.
+
+    The queue needs room for sixteen items there.
+    """
+    assert queue.dtype == types.int32
+    eight = ir.VectorType(_I32, 8)
+    listings = np.zeros((256, 8), np.uint8)
+    for byte, listing in enumerate(listings):
+        listing[: byte.bit_count()] = [lane for lane in range(8) if byte >> lane & 1]
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        firsts = _as_lanes(context, builder, values[3], types.int64, lanes)
-        numbers = builder.add(firsts, _INDICES(list(range(LANES))))
-        address = _address(context, builder, queue, values[0], values[1])
-        arguments = [
-            numbers,
-            builder.bitcast(address, _I32.as_pointer()),
-            _flags(builder, values[2]),
-        ]
-        _call(builder, f"llvm.masked.compressstore.v{LANES}i32", ir.VoidType(), arguments)
+        items, place, lanes, number = values
+        packed = cgutils.make_bytearray(listings.tobytes())
+        table = context.insert_unique_const(builder.module, "lane_listings", packed)
+        table = builder.bitcast(table, ir.VectorType(ir.IntType(8), 8).as_pointer())
+        data = context.make_array(queue)(context, builder, items).data
+        for half in map(place.type, (0, 8)):
+            byte = builder.and_(builder.lshr(lanes, half), place.type(255))
+            listed = builder.zext(builder.load(builder.gep(table, [byte]), align=1), eight)
+            lowest = _repeated(builder, builder.trunc(builder.add(number, half), _I32), 8)
+            address = builder.bitcast(builder.gep(data, [place]), eight.as_pointer())
+            builder.store(builder.add(listed, lowest), address, align=1)
+            place = builder.add(place, builder.ctpop(byte))
 
     return types.void(queue, types.int64, types.int64, types.int64), build
 

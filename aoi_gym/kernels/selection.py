@@ -20,14 +20,20 @@ _FEW = 4  # channels that are quicker given out one by one
 
 
 @inlined
-def bid(bids: Any, local: Any, offload: Any, saving: Any, may_local: int, may_offload: int) -> int:
-    """Store a block's bids for a channel, and return the lanes that would compute without one.
+def fall_back(request: Any, local: Any, may_local: int) -> None:
+    """Store what a block's devices do without a channel."""
+    request.local = may_local & (local >= 0.0)
+    request.offload = 0
+
+
+@inlined
+def bid(bids: Any, offload: Any, saving: Any, may_local: int, may_offload: int) -> None:
+    """Store a block's bids for a channel.
 
     `saving` is what offloading gains over computing locally: in the paper, `offload - local`.
     """
     index = where(may_local & (saving < offload), saving, offload)
     store(bids, where(may_offload & (index >= 0.0), index, _NO_BID))
-    return may_local & (local >= 0.0)
 
 
 @inlined

@@ -50,7 +50,7 @@ TRAITS = _block(
     transmit_power="f8",
     budget="f8",
 )
-# Sums over slots, then the counts of finished jobs and the sums of their peak ages.
+# Sums over slots, then the counts of started jobs and the sums of their peak ages.
 TALLY = _block(
     penalty="f8",
     energy="f8",
@@ -81,7 +81,7 @@ class World(NamedTuple):
     guide: Any
     penalties: Any  # the age table of f
     requests: Any  # (K,) REQUESTS, scratch
-    queues: Any  # (2, N) int32, scratch
+    queues: Any  # (2, K × LANES) int32, scratch
 
 
 class Rule(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 
 from aoi_gym.kernels import state
 from aoi_gym.kernels.compiling import inlined, kernel
-from aoi_gym.kernels.lanes import LANES, convert, load, load_some, store_some, where
+from aoi_gym.kernels.lanes import LANES, convert, load, load_from, store_from, where
 from aoi_gym.kernels.transition import allowed, transition
 
 STEPPED, OVERFLOW, BAD_ACTION = range(3)
@@ -26,7 +26,7 @@ def step(world: Any, job: Any) -> int:
 def has_bad_action(actions: Any) -> bool:
     wrong = 0
     for start in range(0, actions.size, LANES):
-        asked = load_some(actions, start, (1 << min(actions.size - start, LANES)) - 1)
+        asked = load_from(actions, start)
         wrong |= (asked < state.WAIT) | (asked > state.OFFLOAD)
     return wrong != 0
 
@@ -34,6 +34,7 @@ def has_bad_action(actions: Any) -> bool:
 @inlined
 def step_runs(world: Any, job: Any, first: int, last: int) -> int:
     actions, horizon, obs, energies, totals = job
+    obs, energies = obs[:last], energies[:last]  # nothing may spill into another thread's rows
     count = actions.shape[1]
     outcome = STEPPED
     for index in range(max(first, 0), last):  # spares a test for negative indices
@@ -41,9 +42,9 @@ def step_runs(world: Any, job: Any, first: int, last: int) -> int:
             continue
         for block in range(len(world.traits)):
             present = load(world.traits[block].present) > 0
-            asked = load_some(actions, index * count + block * LANES, present)
-            world.requests[block].local = asked == state.LOCAL
-            world.requests[block].offload = asked == state.OFFLOAD
+            asked = convert(load_from(actions, index * count + block * LANES), np.int32)
+            world.requests[block].local = present & (asked == state.LOCAL)
+            world.requests[block].offload = present & (asked == state.OFFLOAD)
         penalty, energy, denied, forbidden = transition(world, index, energies)
         totals[state.REWARD, index] = -penalty
         totals[state.COST, index] = energy
@@ -65,16 +66,17 @@ def observe(world: Any, obs: Any) -> None:
 def _observe(world: Any, index: int, obs: Any) -> None:
     count = len(world.laws)
     one = convert(1.0, np.float32)
-    for block in range(len(world.traits)):
+    # The last block goes first, as it spills into the first one's place in the next row.
+    for block in range(len(world.traits) - 1, -1, -1):
         devices = world.devices[index, block]
-        here, stage = load(world.traits[block].present) > 0, load(devices.stage)
+        stage = load(devices.stage)
         start = index * state.FEATURES * count + block * LANES
-        store_some(obs, start + state.AGE * count, here, load(devices.age))
-        store_some(obs, start + state.ELAPSED * count, here, load(devices.elapsed))
+        store_from(obs, start + state.AGE * count, load(devices.age))
+        store_from(obs, start + state.ELAPSED * count, load(devices.elapsed))
         for busy in range(3):
             flag = where(stage == state.COMPUTING + busy, one, 0.0)
-            store_some(obs, start + (state.IS_COMPUTING + busy) * count, here, flag)
-        store_some(obs, start + state.DEBT * count, here, load(devices.debt))
+            store_from(obs, start + (state.IS_COMPUTING + busy) * count, flag)
+        store_from(obs, start + state.DEBT * count, load(devices.debt))
 
 
 @kernel

@@ -14,7 +14,7 @@ from aoi_gym.kernels.lanes import (
     list_lanes,
     load,
     store,
-    store_some,
+    store_from,
     total,
     where,
 )
@@ -43,7 +43,8 @@ def transition(world: Any, index: int, energies: Any) -> tuple[float, float, int
     """Carry out `world.requests` in run `index`.
 
     Returns the slot's penalty and energy, and the counts of denied and of forbidden requests.
-    Each device's energy goes to row `index` of `energies`, unless that is None.
+    Each device's energy goes to row `index` of `energies`, unless that is None; later rows
+    are spoilt.
     """
     run = world.runs[index]
     denied, forbidden = _grant(world, index)
@@ -60,7 +61,7 @@ def transition(world: Any, index: int, energies: Any) -> tuple[float, float, int
         penalty_sum, energy_sum = penalty_sum + penalty, energy_sum + energy
         run.channel_slots += count_lanes(transmitting)
         if energies is not None:
-            store_some(energies, index * energies.shape[1] + block * LANES, present > 0, energy)
+            store_from(energies, index * energies.shape[1] + block * LANES, energy)
         debt = load(devices.debt) - load(traits.budget) + energy
         store(devices.debt, where(debt > 0.0, debt, 0.0))
 
@@ -77,25 +78,22 @@ def transition(world: Any, index: int, energies: Any) -> tuple[float, float, int
         restart = load(traits.origin) + elapsed
         store(devices.cursor, where(finished, restart, load(devices.cursor) + present))
         if len(world.tally):
-            _count(world.tally[index, block], penalty, energy, age, finished, computing)
+            _count(world.tally[index, block], penalty, energy, age)
     run.slot += 1
     return total(penalty_sum), total(energy_sum), denied, forbidden
 
 
 @inlined
-def _count(tally: Any, penalty: Any, energy: Any, age: Any, finished: int, computing: int) -> None:
+def _count(tally: Any, penalty: Any, energy: Any, age: Any) -> None:
     store(tally.penalty, load(tally.penalty) + penalty)
     store(tally.energy, load(tally.energy) + energy)
     store(tally.age, load(tally.age) + age)
-    _add(tally.local_jobs, finished & computing, 1)
-    _add(tally.offloads, finished & ~computing, 1)
-    _add(tally.local_peaks, finished & computing, age)
-    _add(tally.offload_peaks, finished & ~computing, age)
 
 
 @inlined
-def _add(field: Any, lanes: int, amount: Any) -> None:
-    store(field, where(lanes, load(field) + amount, load(field)))
+def _count_job(tally: Any, lane: int, stage: int, peak_age: int) -> None:
+    (tally.local_jobs if stage == COMPUTING else tally.offloads)[lane] += 1
+    (tally.local_peaks if stage == COMPUTING else tally.offload_peaks)[lane] += peak_age
 
 
 @inlined
@@ -131,13 +129,18 @@ def _grant(world: Any, index: int) -> tuple[int, int]:
 
 @inlined
 def _start(world: Any, index: int, device: int, stage: int) -> None:
-    devices, key = world.devices[index, np.uint64(device // LANES)], world.runs[index].key
+    block, lane = np.uint64(device // LANES), device % LANES
+    devices, key = world.devices[index, block], world.runs[index].key
     started = devices.local_jobs if stage == COMPUTING else devices.offloads
-    lane = device % LANES
     job = started[lane]
     started[lane] += 1
     # Whole vectors are stored, since the processor cannot forward a single lane to a vector load.
     _set(devices.stage, 1 << lane, stage)
-    _set(devices.due, 1 << lane, draw_delay(world, key, device, stage, job))
+    length = draw_delay(world, key, device, stage, job)
+    _set(devices.due, 1 << lane, length)
     if stage == TRANSMITTING:
-        _set(devices.edge, 1 << lane, draw_delay(world, key, device, AT_EDGE, job))
+        edge = draw_delay(world, key, device, AT_EDGE, job)
+        _set(devices.edge, 1 << lane, edge)
+        length += edge
+    if len(world.tally):
+        _count_job(world.tally[index, block], lane, stage, devices.age[lane] + length - 1)

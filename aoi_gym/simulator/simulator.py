@@ -79,7 +79,7 @@ class Simulator:
             *pack_laws(self.system),
             penalties=self._penalties.rows(self.layout)[0],
             requests=state.aligned_zeros((blocks,), state.REQUESTS),
-            queues=state.aligned_zeros((2, devices), np.int32),
+            queues=state.aligned_zeros((2, blocks * state.LANES), np.int32),
         )
         self.reset([0] * runs)
 
