@@ -1,6 +1,7 @@
 """The usual way: MaskablePPO on the whole observation, with the debt limit or multipliers."""
 
 from dataclasses import asdict, dataclass
+from functools import partial
 
 import numpy as np
 import torch
@@ -27,7 +28,8 @@ class Settings:
     learning_rate: float = 1e-3
     horizon_cycles: float = 3.0
     trace_cycles: float = 0.5
-    dual_rate: float = 2e-5
+    dual_rate: float = 1e-5
+    debt_weight: float = 0.15
 
 
 class FlatLearner(Learner):
@@ -35,7 +37,8 @@ class FlatLearner(Learner):
         settings = Settings()
         wrappers: list = [vector.ScaleObservation, vector.ScaleReward]
         if energy == "cost":
-            wrappers.append(lambda env: vector.LagrangianReward(env, settings.dual_rate))
+            dual = {"rate": settings.dual_rate, "debt_weight": settings.debt_weight}
+            wrappers.append(partial(vector.LagrangianReward, **dual))
         self._env = AoIVecEnv(scenario, settings.environments, energy, None, wrappers)
         super().__init__(simulator_of(self._env), settings.rollout_slots, settings.round_rollouts)
         self.default_steps = settings.steps

@@ -44,18 +44,25 @@ class LagrangianReward(gym.Wrapper, RecordConstructorArgs, transforms.HasMultipl
 
     After each slot, a device's multiplier λ moves by `rate` times its relative excess,
     energy / budget − 1, in its own units of penalty per budget. Multipliers outlast episodes.
+
+    An agent cannot see λ, so it tends to swing around the budget. `debt_weight` adds that many of
+    the same units to the price when the debt, which it does see, is at about its limit.
     """
 
-    def __init__(self, env: gym.Env, rate: float = transforms.DUAL_RATE) -> None:
-        RecordConstructorArgs.__init__(self, rate=rate)
+    def __init__(
+        self, env: gym.Env, rate: float = transforms.DUAL_RATE, debt_weight: float = 0.0
+    ) -> None:
+        RecordConstructorArgs.__init__(self, rate=rate, debt_weight=debt_weight)
         super().__init__(env)
-        self._dual = transforms.DualAscent(transforms.simulator_of(env).system, rate)
+        self._simulator = transforms.simulator_of(env)
+        self._dual = transforms.DualAscent(self._simulator.system, rate, debt_weight)
         self._divisor = transforms.reward_divisor(env)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        debts = self._simulator.debts
         obs, reward, terminated, truncated, info = self.env.step(action)
         info.setdefault("penalty", -float(reward))
-        charge = float(self._dual.charge(info["energy"][None])[0]) / self._divisor
+        charge = float(self._dual.charge(info["energy"][None], debts)[0]) / self._divisor
         return obs, float(reward) - charge, terminated, truncated, info
 
 

@@ -75,12 +75,15 @@ def schedule_weights(weights: ArrayLike, masks: np.ndarray, free: np.ndarray) ->
 class DualAscent:
     """One multiplier for each device's budget, in penalty per unit of energy."""
 
-    def __init__(self, system: System, rate: float) -> None:
-        if not (is_number(rate) and 0 <= rate < math.inf):
-            raise InputError(f"rate must be a finite number of at least 0, not {rate!r}")
+    def __init__(self, system: System, rate: float, debt_weight: float) -> None:
+        for name, value in (("rate", rate), ("debt_weight", debt_weight)):
+            if not (is_number(value) and 0 <= value < math.inf):
+                raise InputError(f"{name} must be a finite number of at least 0, not {value!r}")
         self._limited = np.isfinite(system.budgets)
         self._budgets = np.where(self._limited, system.budgets, 1.0)
-        units = Scales.of(system).penalty[system.type_of]
+        scales = Scales.of(system)
+        units = scales.penalty[system.type_of]
+        self._surcharges = debt_weight * units / self._budgets / scales.debt[system.type_of]
         self._steps = self._limited * rate * units / self._budgets**2
         self.multipliers = np.zeros(len(units))
 
@@ -95,10 +98,10 @@ class DualAscent:
             raise InputError("a multiplier must be finite and not negative")
         self.multipliers = given * self._limited
 
-    def charge(self, energy: np.ndarray) -> np.ndarray:
+    def charge(self, energy: np.ndarray, debts: np.ndarray) -> np.ndarray:
         """What each row of (B, N) energies costs. The multipliers then follow the mean excess."""
         excess = energy - self._budgets
-        charges = excess @ self.multipliers
+        charges = (excess * (self.multipliers + self._surcharges * debts)).sum(axis=1)
         self.multipliers = np.maximum(self.multipliers + self._steps * excess.mean(axis=0), 0)
         return charges
 

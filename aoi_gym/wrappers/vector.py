@@ -68,10 +68,16 @@ class ScaleReward(_RewardWrapper):
 class LagrangianReward(_RewardWrapper, transforms.HasMultipliers):
     """As `aoi_gym.wrappers.LagrangianReward`. All environments share the multipliers."""
 
-    def __init__(self, env: VectorEnv, rate: float = transforms.DUAL_RATE) -> None:
+    def __init__(
+        self, env: VectorEnv, rate: float = transforms.DUAL_RATE, debt_weight: float = 0.0
+    ) -> None:
         super().__init__(env)
-        self._dual = transforms.DualAscent(self._simulator.system, rate)
+        self._dual = transforms.DualAscent(self._simulator.system, rate, debt_weight)
         self._divisor = transforms.reward_divisor(env)
+
+    def step(self, actions: Any) -> _Stepped:
+        self._debts = self._simulator.debts
+        return super().step(actions)
 
     def _rewards(self, rewards: np.ndarray, ended: np.ndarray, info: dict[str, Any]) -> np.ndarray:
         # A step that only resets an environment is no slot: it is neither charged nor counted.
@@ -81,7 +87,7 @@ class LagrangianReward(_RewardWrapper, transforms.HasMultipliers):
             energy = np.where(ended[:, None], info["final_info"]["energy"], energy)
         charges = np.zeros(self.num_envs)
         if ran.any():
-            charges[ran] = self._dual.charge(energy[ran])
+            charges[ran] = self._dual.charge(energy[ran], self._debts[ran])
         return rewards - charges / self._divisor
 
 
