@@ -65,10 +65,10 @@ def summarise(rows: list[dict], path: Path) -> None:
     with figures.drawing(path) as figure:
         axes = figure.subplots()
         for name, gap in gaps.items():
-            axes.ecdf(np.maximum(100 * gap, 0.01), label=name)
+            axes.ecdf(np.clip(100 * gap, 0.01, 1000), label=name)
         figures.plain_log_axis(axes, "x")
-        axes.set(xlabel="penalty over the tight bound, % (0.01 or less at the left edge)")
-        axes.set(ylabel=f"share of {len(rows)} scenarios", xlim=(0.01, None))
+        axes.set(xlabel="penalty over the tight bound, % (the edges hold all beyond them)")
+        axes.set(ylabel=f"share of {len(rows)} scenarios", xlim=(0.01, 1000))
         axes.legend(loc="upper left")
 
 
