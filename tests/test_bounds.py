@@ -237,3 +237,15 @@ def test_the_bound_follows_groups_not_devices():
 def test_optimal_refuses_a_large_system(name):
     with pytest.raises(aoi_gym.BoundError, match="too large"):
         optimal(name)
+
+
+@pytest.mark.parametrize("name", ["paper-square", "paper-composite", "slow-local"])
+def test_p4_is_the_same_when_every_device_is_a_type_of_its_own(name):
+    data = aoi_gym.load_scenario(name).to_dict()
+    # P4 ignores the debt limit.
+    data["devices"] = [
+        group | {"count": 1, "debt_limit": 10_000 + index}
+        for group in data["devices"]
+        for index in range(group["count"])
+    ]
+    assert aoi_gym.p4_bound(data).value == pytest.approx(PRESETS[name][0], rel=1e-5)

@@ -14,6 +14,7 @@ from functools import lru_cache
 import numpy as np
 
 from aoi_gym.bounds.p4_device import DeviceTerm
+from aoi_gym.bounds.p4_guess import add_likely_tangents
 from aoi_gym.errors import BoundError
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
 from aoi_gym.scenario.system import System, system_of
@@ -21,6 +22,7 @@ from aoi_gym.scenario.system import System, system_of
 _TOLERANCE = 1e-9
 _TOLERANCE_WHEN_STALLED = 1e-6
 _MOST_ROUNDS = 200
+_FEW_TYPES = 8
 _SOLVERS = {
     "CLARABEL": {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11},
     "HIGHS": {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
@@ -68,6 +70,8 @@ def _p4_bound(scenario: Scenario) -> P4Bound:
     ]
     if any(term.unbounded for term in terms):
         return P4Bound(-math.inf, None, (), loose=True)
+    if len(terms) > _FEW_TYPES:
+        add_likely_tangents(terms, system.type_counts, system.channels)
     best_gap, stalled = math.inf, 0
     for _ in range(_MOST_ROUNDS):
         shares, multipliers, price = _solve_tangents(system, terms)

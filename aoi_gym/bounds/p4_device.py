@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from aoi_gym.errors import PenaltyOverflowError
 from aoi_gym.scenario.system import DeviceType
@@ -42,15 +43,15 @@ class DeviceTerm:
 
         share = min(1.0, fair_share / self.channel_use) if offload else 0.0
         self._set(np.array([1 - share * self.energy_use[1], share]))
-        if not np.isfinite(self._tangents_at(np.array([self.peak_age]))).all():
+        if not np.isfinite(self.tangents_at(np.array([self.peak_age]))).all():
             raise PenaltyOverflowError(
                 "the penalty overflows at the ages that the budget and channels force; "
                 "use a flatter penalty"
             )
-        self._add([self.peak_age])
+        self.add_tangents([self.peak_age])
         self._rescale(self.peak_age)
         for _ in range(0 if self._free else 3):
-            self._add([self._step(self._peaks[0], 0), self._step(self._peaks[-1], _NEVER)])
+            self.add_tangents([self._step(self._peaks[0], 0), self._step(self._peaks[-1], _NEVER)])
 
     def _set(self, shares: np.ndarray) -> None:
         self._shares = shares / max(1.0, self.energy_use @ shares)
@@ -64,19 +65,34 @@ class DeviceTerm:
         self.energy_shares: tuple[float, float] = tuple((self._shares * self.energy_use).tolist())
         self.busy = float(rates @ self._lengths)
 
-    def _tangents_at(self, peaks: np.ndarray) -> np.ndarray:
+    def tangents_at(self, peaks: np.ndarray) -> np.ndarray:
         columns = [self.device.penalty(peaks)]
         for job, largest in zip(self.device.jobs, self._largest, strict=True):
             weights = job.paper_weight(peaks - (job.length.mean - 1)) if job else 0 * peaks
             columns.append(largest * weights if largest else 0 * peaks)
         return np.transpose(columns)
 
-    def _add(self, peaks: list[float]) -> None:
+    def add_tangents(self, peaks: ArrayLike) -> None:
         new = np.setdiff1d(peaks, self._peaks)
-        tangents = self._tangents_at(new)
+        tangents = self.tangents_at(new)
         finite = np.isfinite(tangents).all(axis=1)
         self._peaks, order = np.unique([*self._peaks, *new[finite]], return_index=True)
         self.tangents = np.concatenate([self.tangents, tangents[finite]])[order]
+
+    @property
+    def corners(self) -> np.ndarray:
+        """(4, 2): the corners of the shares that the budget allows."""
+        return np.array([[0, 0], [1, 0], [0, 1], [1 - self.energy_use[1], 1]])
+
+    def slack(self, peaks: np.ndarray) -> np.ndarray:
+        """(peaks, 4): not negative where a corner's peak age is at most that peak."""
+        rates = self.corners * self._largest
+        return peaks[:, None] * rates.sum(axis=1) - 1 - rates @ (self._lengths - 1)
+
+    def around(self, peak: float, log_steps: np.ndarray) -> np.ndarray:
+        """Peak ages near `peak`. With free local jobs there is only the one."""
+        span = 0.0 if self._free else peak - self._youngest
+        return peak + span * np.expm1(log_steps)
 
     def _step(self, start: float, towards: float) -> float:
         """A peak age on the way, near enough for its tangent to be of the same magnitude."""
@@ -88,7 +104,7 @@ class DeviceTerm:
         return float(ends[gentle.argmax()])
 
     def _rescale(self, peak: float) -> None:
-        tangent = self._tangents_at(np.array([peak]))[0]
+        tangent = self.tangents_at(np.array([peak]))[0]
         size = tangent[0] + np.abs(tangent[1:]) @ self._shares
         self.scale = float(size or self.tangents.max() or 1e-30)
 
@@ -99,11 +115,13 @@ class DeviceTerm:
         if not self._free:
             place = int(np.searchsorted(peaks, peak))
             if 0 < place < len(peaks):
-                self._add([(peaks[place - 1] + 2 * peak) / 3, peak, (2 * peak + peaks[place]) / 3])
+                self.add_tangents(
+                    [(peaks[place - 1] + 2 * peak) / 3, peak, (2 * peak + peaks[place]) / 3]
+                )
             else:
-                self._add([self._step(peaks[min(place, len(peaks) - 1)], peak)])
+                self.add_tangents([self._step(peaks[min(place, len(peaks) - 1)], peak)])
         self._rescale(min(peak, self._peaks[-1]))
-        tangent = self._tangents_at(np.array([peak]))[0]
+        tangent = self.tangents_at(np.array([peak]))[0]
         finite = np.isfinite(tangent).all()
         return float(tangent[0] - tangent[1:] @ self._shares) if finite else math.inf
 
