@@ -1,8 +1,8 @@
 """Sharing one step among threads, which meet in kernels because waking one takes too long.
 
-Each helper has a signal: a step's ticket plus a phase. The leader posts every share, and takes
-back any that is still unclaimed when it has done its own. So it never waits for a helper that is
-asleep, busy or lost in a fork.
+Each helper has a signal: a step's ticket plus a phase. The leader posts the step to all, and
+takes it back from any that has not claimed it when no run is left. So it never waits for a helper
+that is asleep, busy or lost in a fork.
 """
 
 from typing import Any
@@ -10,11 +10,13 @@ from typing import Any
 from numba import types
 from numba.extending import intrinsic
 
-from aoi_gym.kernels.compiling import kernel
+from aoi_gym.kernels.compiling import inlined, kernel
 from aoi_gym.kernels.stepping import BAD_ACTION, has_bad_action, step_runs
 
+NEXT, FIRST, LAST = range(3)  # the runs in a share's row
+_BLOCKS_PER_CHUNK = 32
 PHASES = 8
-# A finished share's phase is _DONE plus its outcome.
+# A finished helper's phase is _DONE plus its outcome.
 _POSTED, _CLAIMED, _DONE = 1, 2, 3
 _PATIENCE = 500_000  # looks at the signal, a fraction of a millisecond
 
@@ -42,19 +44,43 @@ def _swap(_: Any, signal: Any, expected: Any, new: Any) -> Any:
     return types.boolean(signal, types.int64, types.int64), build
 
 
+@intrinsic
+def _take(_: Any, counter: Any, amount: Any) -> Any:
+    """Atomically add to the counter, and return what it was."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _first_item(context, builder, signature, values)
+        return builder.atomic_rmw("add", address, values[1], "monotonic")
+
+    return types.int64(counter, types.int64), build
+
+
+@inlined
+def _work(world: Any, job: Any, shares: Any, own: int) -> int:
+    """Step the thread's own share, which is in its cache, and then what is left of the others."""
+    outcome, chunk = 0, max(_BLOCKS_PER_CHUNK // len(world.traits), 1)
+    for turn in range(len(shares)):
+        share = shares[(own + turn) % len(shares)]
+        while True:
+            first = _take(share, chunk)
+            if first >= share[LAST]:
+                break
+            outcome |= step_runs(world, job, first, min(first + chunk, share[LAST]))
+    return outcome
+
+
 @kernel
-def lead(world: Any, job: Any, signals: Any, edges: Any, ticket: int) -> int:
-    """As `stepping.step`. Helper i's share is the runs from `edges[i]` to `edges[i + 1]`."""
+def lead(world: Any, job: Any, signals: Any, shares: Any, ticket: int) -> int:
+    """As `stepping.step`. `shares` has a row for each thread, the leader's first."""
     if has_bad_action(job[0]):
         return BAD_ACTION
+    for share in shares:
+        share[NEXT] = share[FIRST]
     for signal in signals:
         _swap(signal, _read(signal), ticket + _POSTED)
-    outcome = step_runs(world, job, 0, edges[0])
-    for helper in range(len(signals)):
-        signal = signals[helper]
-        if _swap(signal, ticket + _POSTED, ticket + _CLAIMED):
-            outcome |= step_runs(world, job, edges[helper], edges[helper + 1])
-        else:
+    outcome = _work(world, job, shares, 0)
+    for signal in signals:
+        if not _swap(signal, ticket + _POSTED, ticket + _CLAIMED):
             while _read(signal) < ticket + _DONE:
                 pass
             outcome |= _read(signal) - ticket - _DONE
@@ -62,10 +88,10 @@ def lead(world: Any, job: Any, signals: Any, edges: Any, ticket: int) -> int:
 
 
 @kernel
-def follow(world: Any, job: Any, signal: Any, first: int, last: int, ticket: int) -> bool:
-    """Do this share unless the leader has, and return whether another is posted soon after."""
+def follow(world: Any, job: Any, signal: Any, shares: Any, own: int, ticket: int) -> bool:
+    """Help with this step unless it is over, and return whether another is posted soon after."""
     if _swap(signal, ticket + _POSTED, ticket + _CLAIMED):
-        _swap(signal, ticket + _CLAIMED, ticket + _DONE + step_runs(world, job, first, last))
+        _swap(signal, ticket + _CLAIMED, ticket + _DONE + _work(world, job, shares, own))
     looks = 0
     while looks < _PATIENCE and _read(signal) % PHASES != _POSTED:
         looks += 1

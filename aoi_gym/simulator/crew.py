@@ -22,16 +22,16 @@ class Crew:
 
     def __init__(self, runs: int, threads: int) -> None:
         self._arguments = runs, threads
-        self._edges = np.arange(1, threads + 1) * runs // threads
-        self._signals = state.aligned_zeros((threads - 1, 16), np.int64)  # a cache line apart
+        # Rows are a cache line apart.
+        self._signals = state.aligned_zeros((threads - 1, 16), np.int64)
+        self._shares = state.aligned_zeros((threads, 16), np.int64)
+        edges = np.arange(threads + 1) * runs // threads
+        self._shares[:, teamwork.FIRST], self._shares[:, teamwork.LAST] = edges[:-1], edges[1:]
         self._ticket = 0
         self._alone, self._spell, self._time_alone = True, _FIRST_STEPS, 0.0
         self._times: list[float] = []
         self._helpers = [
-            _Helper(signal, int(first), int(last))
-            for signal, first, last in zip(
-                self._signals, self._edges, self._edges[1:], strict=False
-            )
+            _Helper(signal, self._shares, own) for own, signal in enumerate(self._signals, 1)
         ]
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -45,7 +45,7 @@ class Crew:
             self._ticket += teamwork.PHASES
             for helper in self._helpers:
                 helper.offer(world, job, self._ticket)
-            outcome = _LEAD.call(world, job, self._signals, self._edges, self._ticket)
+            outcome = _LEAD.call(world, job, self._signals, self._shares, self._ticket)
         self._times.append(time.perf_counter() - start)
         if len(self._times) == self._spell:
             self._review()
@@ -61,8 +61,8 @@ class Crew:
 
 
 class _Helper:
-    def __init__(self, signal: np.ndarray, first: int, last: int) -> None:
-        self._share = signal, first, last
+    def __init__(self, signal: np.ndarray, shares: np.ndarray, own: int) -> None:
+        self._share = signal, shares, own
         self._thread = threading.Thread()
         self._asleep = False
         self._shared: state.World | None = None

@@ -156,7 +156,8 @@ class Simulator:
             self.layout = layout
         self.world.traits["origin"] = state.to_blocks(layout.origins)
         self.world.devices["cursor"] = state.to_blocks(cursors)
-        self._slots_covered = layout.page_size
+        # The page after the first is there too, and Python's turns hold up other threads.
+        self._slots_covered = max(layout.page_size, 2 * layout.page_size - 1 - int(ages.max()))
 
     def overflow(self, penalties: np.ndarray) -> PenaltyOverflowError:
         """The error that blames the largest of these (B, N) penalties."""
