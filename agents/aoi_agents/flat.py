@@ -37,8 +37,8 @@ class FlatLearner(Learner):
         settings = Settings()
         wrappers: list = [vector.ScaleObservation, vector.ScaleReward]
         if energy == "cost":
-            dual = {"rate": settings.dual_rate, "debt_weight": settings.debt_weight}
-            wrappers.append(partial(vector.LagrangianReward, **dual))
+            rate, weight = settings.dual_rate, settings.debt_weight
+            wrappers.append(partial(vector.LagrangianReward, rate=rate, debt_weight=weight))
         self._env = AoIVecEnv(scenario, settings.environments, energy, None, wrappers)
         super().__init__(simulator_of(self._env), settings.rollout_slots, settings.round_rollouts)
         self.default_steps = settings.steps
