@@ -13,7 +13,7 @@ from aoi_gym.kernels.compiling import Shortcut
 
 STEP = Shortcut(stepping.step)
 _LEAD, _FOLLOW = Shortcut(teamwork.lead), Shortcut(teamwork.follow)
-_FIRST_STEPS, _STEPS_TOGETHER, _STEPS_ALONE = 16, 64, 256
+_STEPS_TOGETHER, _FEWEST_ALONE, _MOST_ALONE = 64, 16, 1024
 _IDLE_SECONDS = 0.5  # after which a helper ends, to be started again when needed
 
 
@@ -28,7 +28,8 @@ class Crew:
         edges = np.arange(threads + 1) * runs // threads
         self._shares[:, teamwork.FIRST], self._shares[:, teamwork.LAST] = edges[:-1], edges[1:]
         self._ticket = 0
-        self._alone, self._spell, self._time_alone = True, _FIRST_STEPS, 0.0
+        self._alone, self._spell, self._time_alone = True, _FEWEST_ALONE, 0.0
+        self._next_spell_alone = _FEWEST_ALONE
         self._times: list[float] = []
         self._helpers = [
             _Helper(signal, self._shares, own) for own, signal in enumerate(self._signals, 1)
@@ -52,11 +53,15 @@ class Crew:
         return int(outcome)
 
     def _review(self) -> None:
-        """Work alone for a while if the helpers slow things down, as they do on busy cores."""
+        """Work alone, for ever longer, while the helpers slow things down, as on busy cores."""
         if self._alone:
             self._time_alone = statistics.fmean(sorted(self._times)[:-1])  # the slowest compiled
-        self._alone = not self._alone and statistics.fmean(self._times) > self._time_alone
-        self._spell = _STEPS_ALONE if self._alone else _STEPS_TOGETHER
+            self._alone, self._spell = False, _STEPS_TOGETHER
+        elif statistics.fmean(self._times) > self._time_alone:
+            self._alone, self._spell = True, self._next_spell_alone
+            self._next_spell_alone = min(4 * self._spell, _MOST_ALONE)
+        else:
+            self._next_spell_alone = _FEWEST_ALONE
         self._times.clear()
 
 
