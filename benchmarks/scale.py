@@ -1,20 +1,26 @@
 """How time and memory grow, and what starting up costs. Run it on an idle Linux machine.
 
-Every measurement has a process of its own, so that it has its own peak of memory.
+Each size has a process of its own, so that it has its own peak of memory. The two sizes take
+turns, since a machine's speed drifts, and each ratio of times is the median over the turns.
 """
 
+import itertools
 import multiprocessing
-import resource
+import re
 import statistics
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 
 import aoi_gym
+
+TURNS = 7
+_SEEDS = itertools.count()
 
 
 def crowd(devices: int) -> aoi_gym.Scenario:
@@ -41,13 +47,10 @@ def all_different(devices: int, seed: int) -> aoi_gym.Scenario:
     return aoi_gym.load_scenario({"channels": devices // 10, "devices": groups})
 
 
-def least_seconds(work: Callable[[int], object], tries: int = 4) -> float:
-    times = []
-    for attempt in range(tries):
-        start = time.perf_counter()
-        work(attempt)
-        times.append(time.perf_counter() - start)
-    return min(times)
+def seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
 
 
 def evaluation(devices: int, slots: int, policy: str = "max-weight") -> float:
@@ -56,8 +59,7 @@ def evaluation(devices: int, slots: int, policy: str = "max-weight") -> float:
     if policy == "local-only":  # nobody is ever updated, so ages grow with the slots
         scenario = scenario.with_values({"devices.*.local_delay": None})
     options = {"slots": slots, "warmup": 0, "runs": 2, "jobs": 1, "bounds": False}
-    seconds = least_seconds(lambda _: aoi_gym.evaluate(policy, scenario, **options))
-    return seconds / (2 * devices * slots)
+    return seconds(lambda: aoi_gym.evaluate(policy, scenario, **options)) / (2 * devices * slots)
 
 
 def environment(devices: int) -> float:
@@ -65,34 +67,42 @@ def environment(devices: int) -> float:
     envs = gym.make_vec("AoI-v0", 100_000 // devices, scenario=crowd(devices), jobs=1)
     envs.reset(seed=0)
     actions = [envs.action_space.sample() for _ in range(10)] * 50
-    return least_seconds(lambda _: all(envs.step(action) for action in actions)) / (500 * 100_000)
+    return seconds(lambda: all(envs.step(action) for action in actions)) / (500 * 100_000)
 
 
 def bound(name: str, devices: int) -> float:
-    solve = getattr(aoi_gym, name)
-    solve("small")
-    scenarios = [all_different(devices, seed) for seed in range(2)]
-    return least_seconds(lambda attempt: solve(scenarios[attempt]), tries=2)
+    scenario = all_different(devices, next(_SEEDS))  # a new one each turn, as bounds are cached
+    return seconds(lambda: getattr(aoi_gym, name)(scenario))
 
 
 def with_peak_memory(measure: Callable[..., float], *arguments: object) -> tuple[float, float]:
-    return measure(*arguments), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    taken = measure(*arguments)
+    # getrusage would report the parent's peak, which a new process inherits.
+    (kilobytes,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
+    return taken, int(kilobytes) / 1024
 
 
 def report(title: str, measure: Callable[..., float], small: tuple, large: tuple) -> None:
-    results = []
-    for arguments in (small, large):
-        with multiprocessing.get_context("spawn").Pool(1) as pool:
-            results.append(pool.apply(with_peak_memory, (measure, *arguments)))
-    (few, few_memory), (many, many_memory) = results
+    spawn = multiprocessing.get_context("spawn")
+    with spawn.Pool(1) as one, spawn.Pool(1) as other:
+        turns = [
+            (
+                *one.apply(with_peak_memory, (measure, *small)),
+                *other.apply(with_peak_memory, (measure, *large)),
+            )
+            for _ in range(1 + TURNS)
+        ]
+    times = np.array(turns)[1:, ::2]  # the first turn loaded libraries and kernels
+    (few, many), ratio = np.median(times, axis=0), np.median(times[:, 1] / times[:, 0])
+    few_memory, many_memory = turns[-1][1::2]
     print(
-        f"{title}: time {many / few:.2f}× ({few:.3g} s, {many:.3g} s); "
+        f"{title}: time {ratio:.2f}× ({few:.3g} s, {many:.3g} s); "
         f"memory {many_memory / few_memory:.2f}× ({few_memory:.0f} MB, {many_memory:.0f} MB)"
     )
 
 
 def start_up(script: str) -> float:
-    return least_seconds(lambda _: subprocess.run([sys.executable, "-c", script], check=True), 1)
+    return seconds(lambda: subprocess.run([sys.executable, "-c", script], check=True))
 
 
 def main() -> None:
@@ -107,7 +117,7 @@ def main() -> None:
         report(f"{name}, 100 to 1,000 different devices", bound, (name, 100), (name, 1000))
     make = "import gymnasium, aoi_gym; env = gymnasium.make('AoI-v0')"
     for title, script in {"import and make": make, "with reset": make + "; env.reset()"}.items():
-        ratios = [start_up(script) / start_up("import gymnasium, numba") for _ in range(7)]
+        ratios = [start_up(script) / start_up("import gymnasium, numba") for _ in range(TURNS)]
         print(f"{title}: {statistics.median(ratios):.2f}× importing gymnasium and numba")
 
 

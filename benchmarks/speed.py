@@ -5,6 +5,7 @@ mobile-env is measured too if it is installed.
 """
 
 import importlib.util
+import multiprocessing
 import statistics
 import time
 from collections.abc import Callable
@@ -14,8 +15,9 @@ import numpy as np
 
 import aoi_gym
 
-ROUNDS = 21
+ROUNDS = 31
 BATCH = 1024
+SLOTS = 1_000_000  # of each evaluation run, as in the paper
 
 Work = Callable[[], int]  # does some steps, and returns how many
 
@@ -72,10 +74,21 @@ def compiled_slots(name: str, jobs: int) -> Work:
     policy = aoi_gym.make_policy(name, "paper-linear")
 
     def work() -> int:
-        aoi_gym.evaluate(policy, "paper-linear", slots=250_000, warmup=0, jobs=jobs, bounds=False)
-        return 10 * 250_000
+        aoi_gym.evaluate(policy, "paper-linear", slots=SLOTS, warmup=0, jobs=jobs, bounds=False)
+        return 10 * SLOTS
 
     return work
+
+
+def half_of_the_runs(name: str) -> int:
+    aoi_gym.evaluate(name, "paper-linear", slots=SLOTS, warmup=0, runs=5, jobs=1, bounds=False)
+    return 5 * SLOTS
+
+
+def separate_processes(name: str) -> Work:
+    """Two processes that share nothing: what this machine's second core is worth."""
+    pool = multiprocessing.get_context("spawn").Pool(2)
+    return lambda: sum(pool.map(half_of_the_runs, [name] * 2, chunksize=1))
 
 
 def main() -> None:
@@ -89,6 +102,7 @@ def main() -> None:
     for name in ("max-weight", "price-index"):
         paths |= {f"{name}, 1 core": compiled_slots(name, 1)}
         paths |= {f"{name}, 2 cores": compiled_slots(name, 2)}
+        paths |= {f"{name}, 2 processes": separate_processes(name)}
     if importlib.util.find_spec("mobile_env"):
         paths["mobile-large-central-v0"] = single_steps("mobile_env:mobile-large-central-v0", 10)
 
@@ -103,8 +117,9 @@ def main() -> None:
         low, median, high = statistics.quantiles(measured[1:], n=4)  # the first round compiled
         print(f"{name:32} {median:8.3g}×   quartiles {low:.3g} to {high:.3g}")
     for name in ("max-weight", "price-index"):
-        gains = np.divide(ratios[f"{name}, 2 cores"], ratios[f"{name}, 1 core"])[1:]
-        print(f"{name}: 2 cores over 1: {np.median(gains):.2f}")
+        for way in ("2 cores", "2 processes"):
+            gains = np.divide(ratios[f"{name}, {way}"], ratios[f"{name}, 1 core"])[1:]
+            print(f"{name}: {way} over 1 core: {np.median(gains):.2f}")
 
 
 if __name__ == "__main__":
