@@ -1,0 +1,95 @@
+"""The manual's code runs, and what it points to exists."""
+
+import json
+import re
+import runpy
+import shlex
+import tomllib
+from pathlib import Path
+
+import pytest
+import typer
+
+import aoi_gym
+from aoi_gym.cli.main import app
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+EXTRAS = {"training.md": ("sb3_contrib", "pettingzoo"), "tracking.md": ("cv2",)}
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.M)
+
+
+def pages_with(language):
+    return [pytest.param(page, id=page.name) for page in PAGES if blocks(page, language)]
+
+
+@pytest.mark.parametrize("page", pages_with("python"))
+def test_python_blocks_run_in_order(page, tmp_path, monkeypatch):
+    for library in EXTRAS.get(page.name, ()):
+        pytest.importorskip(library)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    if page.name == "tracking.md":
+        from tests.tracking.drawing import square_video, write_otb
+
+        write_otb(tmp_path / "videos/square", *square_video(9, seed=0, jump_at=5))
+    names = {"__name__": "docs"}
+    for code in blocks(page, "python"):
+        exec(compile(code, page.name, "exec"), names)
+    assert names["aoi_gym"] is aoi_gym
+
+
+@pytest.mark.parametrize("page", pages_with("toml"))
+def test_toml_blocks_are_scenarios(page):
+    for text in blocks(page, "toml"):
+        assert aoi_gym.tight_bound(tomllib.loads(text)).value > 0
+
+
+@pytest.mark.parametrize("page", pages_with("sh"))
+def test_commands_use_options_that_exist(page):
+    for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
+        words, command = shlex.split(line.partition(">")[0], comments=True), None
+        if words[:1] == ["aoi-gym"]:
+            words, command = words[1:], typer.main.get_command(app)
+            while hasattr(command, "commands"):
+                command = command.commands[words.pop(0)]
+            assert command.make_context("aoi-gym", words).args == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            slugs = [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
+            assert anchor in slugs
+
+
+def test_the_published_schema_is_current(cli):
+    published = json.loads((ROOT / "docs/scenario.schema.json").read_text("utf-8"))
+    current = json.loads(cli("scenarios", "--schema")[1])
+
+    def keys(schema):
+        tables = {"": schema, **schema["$defs"]}
+        return {name: list(table["properties"]) for name, table in tables.items()}
+
+    assert keys(published) == keys(current)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("quick_start", r"penalty 91\d\.\d ± "),
+        ("own_index_policy", r"\| price-index \|.*\| SquaredAge "),
+        ("look_ahead", r"wait: penalty \d+.*offload: penalty \d+"),
+        ("fit_your_own_task", r"at age 30: 0\.3.*round-robin: \d"),
+    ],
+)
+def test_the_example_runs(name, expected, capsys):
+    runpy.run_path(str(ROOT / f"examples/{name}.py"), run_name="__main__")
+    assert re.search(expected, capsys.readouterr().out, re.DOTALL)
