@@ -1,4 +1,5 @@
 import csv
+import errno
 import json
 import tomllib
 from pathlib import Path
@@ -54,6 +55,17 @@ def test_compare_writes_files_and_overwrites_none_unasked(cli):
     code, out, err = cli("compare", "mains", *SHORT, *files)
     assert (code, out) == (2, "") and "--force" in err
     assert cli("compare", "mains", *SHORT, *files, "--force")[0] == 0
+
+
+def test_a_closed_pipe_loses_no_file(cli, monkeypatch):
+    def closed(*_):
+        raise BrokenPipeError(errno.EPIPE, "Broken pipe")
+
+    monkeypatch.setattr("aoi_gym.cli.console.print_table", closed)
+    code, _, _ = cli("compare", "small", "--slots", 100, "--out", "a.csv", "--out", "b.json")
+    assert code == 1
+    assert "max-weight" in Path("a.csv").read_text()
+    assert json.loads(Path("b.json").read_text())["settings"]["slots"] == 100
 
 
 def test_names_stay_text(cli):

@@ -55,16 +55,19 @@ def compare(
 
     with console.progress_bar("simulating", len(names) * settings.total_slots) as advance:
         result = evaluation.compare(names, loaded, **asdict(settings), jobs=jobs, progress=advance)
-    if json:
-        console.print_json(result.to_dict())
-    else:
-        _print(result, loaded.name or scenario)
-    for path in tables:
-        reports.save_comparison(result, path, force)
+    # Neither a closed pipe nor a full disk may lose the result.
+    try:
+        for path in tables:
+            reports.save_comparison(result, path, force)
+        if plot:
+            reports.plot_comparison(result, plot, force)
+    finally:
+        if json:
+            console.print_json(result.to_dict())
+        else:
+            _print(result, loaded.name or scenario)
+    for path in [*tables, plot] if plot else tables:
         console.tell(f"wrote {path}")
-    if plot:
-        reports.plot_comparison(result, plot, force)
-        console.tell(f"wrote {plot}")
 
 
 def _recorded(source: str) -> tuple[list[str], dict[str, Any]]:
