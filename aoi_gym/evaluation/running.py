@@ -61,7 +61,7 @@ class Runner:
         self._rules = None
         if isinstance(policy, IndexPolicy) and is_compiled(policy, scenario):
             self._rules = Rules(policy, settings.energy)
-            self._bids = scratch_for(scenario.num_devices)[0]
+            self._bids = state.aligned_copy(scratch_for(scenario.num_devices)[0])
         else:
             self._driver = PolicyDriver(policy, self.simulator, settings.seed, deterministic)
 

@@ -72,7 +72,7 @@ class Simulator:
         threads = min(threads, runs, runs * blocks // _BLOCKS_PER_THREAD)
         self._crew = Crew(runs, threads) if threads > 1 else None
         self.world = state.World(
-            np.zeros(runs, state.RUN),
+            state.aligned_zeros((runs,), state.RUN),
             state.aligned_zeros((runs, blocks), state.DEVICES),
             state.aligned_zeros((runs * keep_tally, blocks), state.TALLY),
             pack_traits(self.system, energy),
