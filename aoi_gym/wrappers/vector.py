@@ -1,5 +1,6 @@
 """The wrappers of `aoi_gym.wrappers`, for the native vector environment in any autoreset mode."""
 
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
@@ -43,15 +44,16 @@ class ScaleObservation(_Wrapper):
         return self._scale(obs), rewards, terminated, truncated, info
 
 
-class _RewardWrapper(_Wrapper):
+class _RewardWrapper(_Wrapper, ABC):
     def step(self, actions: Any) -> _Stepped:
         obs, rewards, terminated, truncated, info = self.env.step(actions)
         info.setdefault("penalty", -rewards)
         info.setdefault("_penalty", np.ones(self.num_envs, bool))
         return obs, self._rewards(rewards, truncated, info), terminated, truncated, info
 
+    @abstractmethod
     def _rewards(self, rewards: np.ndarray, ended: np.ndarray, info: dict[str, Any]) -> np.ndarray:
-        raise NotImplementedError
+        """The rewards that replace those of this step."""
 
 
 class ScaleReward(_RewardWrapper):
