@@ -1,0 +1,58 @@
+"""Seeded results of the first release, as digests. They are never regenerated."""
+
+import hashlib
+import json
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import aoi_gym
+
+PINNED = json.loads((Path(__file__).with_name("samples") / "released-digests.json").read_text())
+RESULT = ("penalty", "ci95", "energy_use", "feasible", "channel_use", "denied", "forbidden")
+GROUP = ("penalty", "mean_age", "peak_age", "energy_use", "local_rate", "offload_rate")
+SHORT = {"slots": 1200, "warmup": 300, "runs": 2, "seed": 7}
+EVALUATIONS = {
+    "max-weight": {},
+    "price-index": {},
+    **dict.fromkeys(["max-reduction", "max-age", "round-robin", "local-only", "random"], SHORT),
+}
+
+
+def trajectory(env):
+    """Random actions reach the debt limit, and the episode ends once on the way."""
+    digest, rng = hashlib.sha256(), np.random.default_rng(1)
+    env.reset(seed=3)
+    for _ in range(1000):
+        masks = env.unwrapped.action_masks()
+        obs, reward, _, ended, info = env.step(rng.integers(3, size=env.action_space.shape))
+        # A power's last digits depend on the processor.
+        for part in (masks, obs, np.float32(reward), ended, info["energy"], info["denied"]):
+            digest.update(np.asarray(part, "<f8").tobytes())
+        if ended is True:
+            env.reset()
+    return digest.hexdigest()[:16]
+
+
+def evaluation(policy, preset, energy):
+    found = aoi_gym.evaluate(policy, preset, energy=energy, bounds=False, **EVALUATIONS[policy])
+    numbers = [*found.run_penalties, *(getattr(found, name) for name in RESULT)]
+    numbers += [getattr(group, name) or 0 for group in found.groups for name in GROUP]
+    return hashlib.sha256(np.array(numbers, "<f4").tobytes()).hexdigest()[:16]
+
+
+def digests(preset, energy):
+    options = {"scenario": preset, "energy": energy, "max_episode_steps": 800}
+    return {
+        "single": trajectory(gym.make("AoI-v0", **options)),
+        "vector": trajectory(gym.make_vec("AoI-v0", 3, **options)),
+        **{policy: evaluation(policy, preset, energy) for policy in EVALUATIONS},
+    }
+
+
+@pytest.mark.parametrize("energy", ["mask", "cost"])
+@pytest.mark.parametrize("preset", PINNED)
+def test_seeded_results_are_those_of_the_release(preset, energy):
+    assert digests(preset, energy) == PINNED[preset][energy]
