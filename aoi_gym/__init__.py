@@ -17,10 +17,11 @@ if TYPE_CHECKING:
     from aoi_gym.bounds.exact import optimal
     from aoi_gym.bounds.p4 import p4_bound
     from aoi_gym.bounds.tight import tight_bound
-    from aoi_gym.evaluation import compare, evaluate
+    from aoi_gym.evaluation import compare, evaluate, trace
     from aoi_gym.fitting import fit_penalty
     from aoi_gym.policies import IndexPolicy, Policy, Weights, make_policy
-    from aoi_gym.scenario import Scenario, load_scenario, save_scenario
+    from aoi_gym.scenario import Scenario, load_scenario, random_scenario, save_scenario
+    from aoi_gym.simulator import Observed
     from aoi_gym.sweeps import sweep
 
 __version__ = "0.1.0"
@@ -31,6 +32,7 @@ __all__ = [
     "IndexPolicy",
     "InputError",
     "MissingExtraError",
+    "Observed",
     "PenaltyOverflowError",
     "Policy",
     "Scenario",
@@ -43,9 +45,11 @@ __all__ = [
     "optimal",
     "p4_bound",
     "preset_names",
+    "random_scenario",
     "save_scenario",
     "sweep",
     "tight_bound",
+    "trace",
 ]
 
 # Loaded on first use, so that a worker that only steps an environment starts quickly.
@@ -53,10 +57,11 @@ _HOMES = {
     "bounds.exact": ("optimal",),
     "bounds.p4": ("p4_bound",),
     "bounds.tight": ("tight_bound",),
-    "evaluation": ("compare", "evaluate"),
+    "evaluation": ("compare", "evaluate", "trace"),
     "fitting": ("fit_penalty",),
     "policies": ("IndexPolicy", "Policy", "Weights", "make_policy"),
-    "scenario": ("Scenario", "load_scenario", "save_scenario"),
+    "scenario": ("Scenario", "load_scenario", "random_scenario", "save_scenario"),
+    "simulator": ("Observed",),
     "sweeps": ("sweep",),
 }
 

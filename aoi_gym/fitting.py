@@ -61,6 +61,8 @@ class PenaltyFit:
     """Between the curve and the mean loss at each age, weighted as the rows were."""
     resampled: tuple[PenaltyKind, ...] = field(repr=False)
     """The fits to the bootstrap samples; empty if there was nothing to resample."""
+    at_limit: bool = False
+    """Whether the search ended on a limit. The data then fix neither parameters nor intervals."""
 
     def __call__(self, ages: ArrayLike) -> np.ndarray:
         return self.penalty(ages)
@@ -71,10 +73,10 @@ class PenaltyFit:
 
     @property
     def intervals(self) -> dict[str, tuple[float, float]]:
-        """A 95 % interval for each parameter; NaN without bootstrap samples."""
+        """A 95 % interval for each parameter; NaN without bootstrap samples or at a limit."""
+        fits = () if self.at_limit else self.resampled
         limits = {
-            name: _middle_95([getattr(fit, name) for fit in self.resampled], ())
-            for name in self.parameters
+            name: _middle_95([getattr(fit, name) for fit in fits], ()) for name in self.parameters
         }
         return {name: (float(low), float(high)) for name, (low, high) in limits.items()}
 
@@ -146,8 +148,12 @@ def fit_penalty(
         times_drawn = np.bincount(random.integers(count, size=count), minlength=count)
         found = _minimise(misfit(weight * times_drawn[group]), family, best)
         resampled.append(family.make(*found))
+    margin = 1e-3 * np.subtract(family.high, family.low)
+    # Losses that are all the same are fitted ever better towards a limit, which may not be reached.
+    flat = kind == "saturating" and (not loss.any() or loss.min() == 1)
+    at_limit = flat or bool(((best < family.low + margin) | (best > family.high - margin)).any())
     rmse = float(top_loss * np.linalg.norm(misfit(weight)(best)))
-    return PenaltyFit(family.make(*best), rmse, tuple(resampled))
+    return PenaltyFit(family.make(*best), rmse, tuple(resampled), at_limit)
 
 
 def _minimise(

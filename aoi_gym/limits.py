@@ -8,6 +8,7 @@ from aoi_gym.errors import InputError, whole_number
 MAX_DEVICES = 100_000
 MAX_DELAY = 100_000  # slots: a delay's largest value, or its mean if it has no largest
 MAX_DELAY_VALUES = 50_000_000  # over all the distinct delay distributions of a scenario
+MAX_CHAIN_STATES = 256
 MAX_ENERGY = 1e15
 MAX_AGE = 2_000_000_000  # ages are 32-bit integers
 MAX_FILE_BYTES = 64 * 2**20

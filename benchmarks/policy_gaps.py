@@ -67,7 +67,7 @@ def summarise(rows: list[dict], path: Path) -> None:
         for name, gap in gaps.items():
             axes.ecdf(np.clip(100 * gap, 0.01, 1000), label=name)
         figures.plain_log_axis(axes, "x")
-        axes.set(xlabel="penalty over the tight bound, % (the edges hold all beyond them)")
+        axes.set(xlabel="penalty over the tight bound, % (the ends hold all beyond them)")
         axes.set(ylabel=f"share of {len(rows)} scenarios", xlim=(0.01, 1000))
         axes.legend(loc="upper left")
 

@@ -70,12 +70,12 @@ def observations_only() -> Work:
     return work
 
 
-def compiled_slots(name: str, jobs: int) -> Work:
+def compiled_slots(name: str, jobs: int, slots: int = SLOTS) -> Work:
     policy = aoi_gym.make_policy(name, "paper-linear")
 
     def work() -> int:
-        aoi_gym.evaluate(policy, "paper-linear", slots=SLOTS, warmup=0, jobs=jobs, bounds=False)
-        return 10 * SLOTS
+        aoi_gym.evaluate(policy, "paper-linear", slots=slots, warmup=0, jobs=jobs, bounds=False)
+        return 10 * slots
 
     return work
 

@@ -2,6 +2,8 @@
 
 from hypothesis import strategies as st
 
+from tests import oracle
+
 
 def power(exponent=1, scale=1):
     return {"kind": "power", "scale": scale, "exponent": exponent}
@@ -49,6 +51,41 @@ penalties = st.one_of(
 )
 
 
+def processes(high, low):
+    """None, a number, independent draws and chains, one of them periodic, seen or hidden."""
+    moves = [
+        {"probabilities": [0.25, 0.75]},
+        {"transitions": [[0.875, 0.125], [0.25, 0.75]]},
+        {"transitions": [[0, 1], [1, 0]]},
+        {"values": [low, high, high / 2], "transitions": [[0.5, 0.5, 0], [0, 0.5, 0.5], [1, 0, 0]]},
+    ]
+    tables = [
+        {"values": [high, low], "hidden": hidden} | each
+        for each in moves
+        for hidden in (False, True)
+    ]
+    return st.sampled_from([high / 2, *tables])
+
+
+@st.composite
+def wider_fields(draw, group, longest, endless):
+    fields = {}
+    if draw(st.booleans()):
+        fields["link_success"] = draw(processes(draw(st.sampled_from([1, 0.75])), 0.125))
+    if draw(st.booleans()):
+        fields["sample_interval"] = draw(delays(1, longest, endless))
+        fields["sample_lifetime"] = draw(st.sampled_from([None, 1, 3]))
+    if draw(st.booleans()):
+        one_job = min(
+            group[f"{stage}_energy"] * oracle.long_job(group[f"{stage}_delay"])
+            for stage in ("local", "transmit")[: 1 if "local_delay" in group else 2]
+            if f"{stage}_delay" in group
+        )
+        battery = one_job + draw(st.sampled_from([0.5, 2, 6]))
+        fields |= {"battery": battery, "harvest": draw(processes(1, 0)), "energy_budget": None}
+    return fields
+
+
 @st.composite
 def scenarios(
     draw,
@@ -58,6 +95,7 @@ def scenarios(
     endless=True,
     budgets=(None, 0.25, 0.4, 1.0, 3.0),
     channels=(0, 1, 1, 2, 3, 7, 50),
+    wider=False,
 ):
     channels = draw(st.sampled_from(channels))
     devices = []
@@ -75,5 +113,6 @@ def scenarios(
         group.pop(
             draw(st.sampled_from(["", "", "transmit_delay", "local_delay" * (channels > 0)])), 0
         )
-        devices.append(group)
-    return {"channels": channels, "V": 1, "devices": devices}
+        devices.append(group | draw(wider_fields(group, longest, endless)) if wider else group)
+    servers = draw(st.sampled_from([{}, {"edge_servers": 1}, {"edge_servers": 3}])) if wider else {}
+    return {"channels": channels, "V": 1, "devices": devices} | servers

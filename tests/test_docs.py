@@ -74,11 +74,7 @@ def test_the_published_schema_is_current(cli):
     published = json.loads((ROOT / "docs/scenario.schema.json").read_text("utf-8"))
     current = json.loads(cli("scenarios", "--schema")[1])
 
-    def keys(schema):
-        tables = {"": schema, **schema["$defs"]}
-        return {name: list(table["properties"]) for name, table in tables.items()}
-
-    assert keys(published) == keys(current)
+    assert published == current
 
 
 @pytest.mark.parametrize(

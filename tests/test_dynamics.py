@@ -33,6 +33,7 @@ def test_worked_example_of_an_offload():
 
 def assert_follows_oracle(scenario, seed, energy, actions):
     env, oracle = started(scenario, seed, energy=energy), Oracle(scenario, seed, energy)
+    assert env.row_names == tuple(oracle.rows())
     for action in actions:
         assert env.action_masks().reshape(-1, 3).tolist() == oracle.masks()
         obs, reward, _, _, info = env.step(action)
@@ -55,8 +56,10 @@ def with_low_limits(scenario):
     return scenario
 
 
-@given(scenarios().map(with_low_limits), st.integers(0, 2**32), st.sampled_from(["mask", "cost"]))
-def test_compiled_simulator_matches_the_oracle(scenario, seed, energy):
+@pytest.mark.parametrize("wider", [False, True])
+@given(data=st.data(), seed=st.integers(0, 2**32), energy=st.sampled_from(["mask", "cost"]))
+def test_compiled_simulator_matches_the_oracle(wider, data, seed, energy):
+    scenario = with_low_limits(data.draw(scenarios(wider=wider)))
     devices = sum(group["count"] for group in scenario["devices"])
     actions = np.random.default_rng(seed).integers(3, size=(100, devices))
     assert_follows_oracle(scenario, seed, energy, actions)

@@ -75,11 +75,15 @@ def test_progress_counts_every_slot():
 
 
 def test_the_random_policy_follows_the_seed():
-    policy = aoi_gym.make_policy("random", "small")
+    # Nothing else here is random, so only the policy's own draws can tell two seeds apart.
+    scenario = alone(local_delay=1)
+    policy = aoi_gym.make_policy("random", scenario)
     first, again, other = (
-        evaluate(policy, "small", slots=99, warmup=0, seed=s) for s in (0, 0, 50)
+        evaluate(policy, scenario, slots=999, warmup=0, seed=s) for s in (0, 0, 50)
     )
-    assert first.penalty == again.penalty != other.penalty
+    assert first.run_penalties == again.run_penalties != other.run_penalties
+    assert len(set(first.run_penalties)) > 5
+    assert first.penalty == pytest.approx(2, rel=0.05)  # an update in every second slot
 
 
 class Unbatched:

@@ -44,6 +44,7 @@ def test_an_unfinished_sweep_is_finished(tmp_path):
     folder = shutil.copytree(SAMPLES / "sweep-v1", tmp_path / "sweep")
     stored = json.loads((folder / "cells/000000.json").read_text())["result"]["rows"][0]
     options = {"slots": 500, "warmup": 100, "runs": 2, "jobs": 1}
-    rows = aoi_gym.sweep("small", {"channels": [1, 2]}, ["max-age"], out=folder, **options).rows
+    with pytest.warns(UserWarning, match="another version"):
+        rows = aoi_gym.sweep("small", {"channels": [1, 2]}, ["max-age"], out=folder, **options).rows
     assert [row["channels"] for row in rows] == [1, 2]
     assert rows[0] == {"channels": 1} | stored

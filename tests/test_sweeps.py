@@ -3,6 +3,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -112,17 +113,21 @@ def test_a_killed_command_is_finished_by_the_same_command(tmp_path, armed, expec
     assert saved == {path: path.stat().st_mtime_ns for path in saved}
 
 
-def test_on_a_cluster_that_loses_a_worker(tmp_path, armed, expected):
-    distributed = pytest.importorskip("distributed")
-    no_dashboard = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(
-        n_workers=2,
+def local_cluster(distributed, **options):
+    return distributed.LocalCluster(
         threads_per_worker=1,
         host="127.0.0.1",
+        protocol="tcp://",
         dashboard_address=None,
         worker_dashboard_address=None,
-        scheduler_kwargs=no_dashboard,
-    ) as cluster:
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        **options,
+    )
+
+
+def test_on_a_cluster_that_loses_a_worker(tmp_path, armed, expected):
+    distributed = pytest.importorskip("distributed")
+    with local_cluster(distributed, n_workers=2) as cluster:
         options = {"out": tmp_path / "o", "scheduler": cluster.scheduler_address}
         result = sweep(armed, CHANNELS, ["tests.troubled_policies:deadly_once"], **options, **SHORT)
         remote = reproduce("energy", **options | {"out": tmp_path / "remote"}, quick=True)
@@ -163,3 +168,19 @@ def test_a_quick_reproduction_shows_the_papers_findings(cli):
         if r["name"] == "max-weight"
     }
     assert by_v["uniform", "0.1"] < by_v["uniform", "10"] < by_v["geometric", "10"]
+
+
+def test_a_scheduler_without_workers_is_reported(tmp_path, expected, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr("aoi_gym.sweeps.workers._SECONDS_WITHOUT_WORKERS", 0.1)
+    told = []
+    with local_cluster(distributed, n_workers=0, processes=False) as cluster:
+
+        def start_a_worker(message, **_):
+            told.append(message)
+            cluster.scale(1)
+
+        monkeypatch.setattr("aoi_gym.sweeps.workers.warnings", SimpleNamespace(warn=start_a_worker))
+        options = {"out": tmp_path, "scheduler": cluster.scheduler_address} | SHORT
+        result = sweep("small", {"channels": [1]}, ["max-weight"], **options)
+    assert "no workers" in told[0] and penalties(result) == expected[:1]

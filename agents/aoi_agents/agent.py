@@ -1,8 +1,8 @@
 """Trained agents. They act with numpy alone."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -13,9 +13,8 @@ from aoi_gym.envs.spaces import observation_space
 from aoi_gym.errors import InputError
 from aoi_gym.kernels.state import FEATURES, LOCAL, OFFLOAD, WAIT
 from aoi_gym.policies import schedule
-from aoi_gym.policies.scheduling import checked_masks
-from aoi_gym.scenario import ScenarioLike, load_scenario
-from aoi_gym.scenario.system import system_of
+from aoi_gym.policies.base import ScenarioPolicy
+from aoi_gym.scenario import ScenarioLike
 from aoi_gym.simulator import Observed
 from aoi_gym.wrappers.transforms import LARGEST_SCALED
 
@@ -29,40 +28,24 @@ def job_weights(logits: np.ndarray, stakes: np.ndarray) -> tuple[np.ndarray, np.
     return stakes * (logits[..., LOCAL] - waiting), stakes * (logits[..., OFFLOAD] - waiting)
 
 
-class Agent(ABC):
+class Agent(ScenarioPolicy):
     """A trained network, set to the devices of `scenario`. `history` tells how it was trained."""
 
+    _remedy = "move it there with agent.for_scenario(scenario), or load it for that scenario"
+
     def __init__(self, tensors: Tensors, history: History, scenario: ScenarioLike) -> None:
+        self.always_limited = history.plan.energy == "mask"
+        super().__init__(scenario, history.plan.energy)
         self.name = f"{history.plan.algorithm} agent"
         self.tensors = tensors
         self.history = history
-        self.scenario = load_scenario(scenario)
-        self.observation_space = observation_space(self.scenario.num_devices)
+        self.observation_space = observation_space(self.scenario.num_devices, self.system.row_names)
         self._rows = fit.match_types(tensors["signatures"], self.scenario)
-        self._ceilings = system_of(self.scenario).start_ceilings(history.plan.energy)
         self._layers = [(tensors[f"weight{n}"], tensors[f"bias{n}"]) for n in range(LAYERS)]
 
     def for_scenario(self, scenario: ScenarioLike) -> Self:
         """This agent on another scenario, or an error if it does not fit the devices there."""
         return type(self)(self.tensors, self.history, scenario)
-
-    def predict(
-        self,
-        observation: np.ndarray,
-        state: Any = None,
-        episode_start: np.ndarray | None = None,
-        deterministic: bool = True,
-        action_masks: np.ndarray | None = None,
-    ) -> tuple[np.ndarray, None]:
-        """The actions for one unscaled observation, or for a batch. None is ever forbidden."""
-        seen = Observed.of(observation, len(self._rows))
-        if not seen.age.min() >= 1:
-            raise InputError("ages start at 1, but this observation holds others; do not scale it")
-        masks = seen.masks(self.scenario.channels, self._ceilings)
-        if action_masks is not None:
-            masks &= checked_masks(action_masks, seen.age.shape)
-        actions = self._decide(seen, masks)
-        return (actions if np.ndim(observation) == 2 else actions[0]), None
 
     def _logits(self, inputs: np.ndarray) -> np.ndarray:
         for weight, bias in self._layers[:-1]:
@@ -71,9 +54,6 @@ class Agent(ABC):
             np.maximum(inputs, 0, out=inputs)
         weight, bias = self._layers[-1]
         return inputs @ weight + bias
-
-    @abstractmethod
-    def _decide(self, seen: Observed, masks: np.ndarray) -> np.ndarray: ...
 
     @classmethod
     @abstractmethod

@@ -13,8 +13,8 @@ from aoi_gym.evaluation import evaluate
 from aoi_gym.files.text import PathLike
 from aoi_gym.reports import figures
 from aoi_gym.scenario import Scenario
+from aoi_gym.scenario.scales import Scales
 from aoi_gym.scenario.system import EnergyMode, system_of
-from aoi_gym.wrappers.scales import Scales
 
 PERIODIC_SEED = 2**40  # far from any that a final report is likely to use
 _WARMUPS = (2000, 20_000)  # the least and the most

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoi_gym.scenario.scales import Scales
 from aoi_gym.scenario.system import DeviceType, System
 from aoi_gym.simulator import Observed
-from aoi_gym.wrappers.scales import Scales
 
 STATE_FEATURES = 7
 TRAITS = 6

@@ -89,6 +89,6 @@ class FlatLearner(Learner):
         return int(sum(info["forbidden"] for info in infos))
 
     def agent_tensors(self) -> dict[str, np.ndarray]:
-        type_of = self.simulator.system.type_of
-        own = {"types": type_of, "units": self.scales.of_observations(type_of)}
+        system = self.simulator.system
+        own = {"types": system.type_of, "units": self.scales.of_observations(system)}
         return super().agent_tensors() | own

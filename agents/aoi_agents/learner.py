@@ -15,8 +15,8 @@ from stable_baselines3.common.logger import Logger
 from aoi_agents import fit
 from aoi_agents.agent import Tensors
 from aoi_gym.limits import require_memory
+from aoi_gym.scenario.scales import Scales
 from aoi_gym.simulator import Simulator
-from aoi_gym.wrappers.scales import Scales
 
 _ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 _REDRAWN_DEBTS = 0.25  # in each round, so that all debts stay familiar

@@ -56,6 +56,7 @@ class History(_Record):
     plan: Plan
     settings: dict[str, float]
     scenario: dict[str, Any]
+    function_values: str | None = None  # a digest, where a penalty is a Python function
     channels_per_device: float = Field(ge=0)
     yardsticks: Yardsticks
     curve: tuple[Point, ...] = ()

@@ -1,5 +1,6 @@
 """`train`: rounds of learning, with evaluations, logs and checkpoints between them."""
 
+import hashlib
 import json
 import math
 import time
@@ -24,9 +25,11 @@ from aoi_gym.errors import AoIError, InputError, unknown, whole_number
 from aoi_gym.files.text import PathLike
 from aoi_gym.files.writing import json_text, refuse_existing
 from aoi_gym.limits import MAX_SLOTS
+from aoi_gym.policies.global_seeds import borrowed_generators
 from aoi_gym.presets import preset_names
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
 from aoi_gym.scenario.fields import is_number
+from aoi_gym.scenario.outline import penalty_now
 
 CURVE_FIGURE, CHOICES_FIGURE, REPORT = "learning-curve.png", "choices.png", "report.json"
 LOGS = "tensorboard"
@@ -70,6 +73,7 @@ def train(
     folder = None if out is None else Path(out)
     with ExitStack() as stack:
         stack.enter_context(_one_thread())
+        stack.enter_context(borrowed_generators())
         if folder:
             stack.enter_context(_claimed(folder, may_exist=resume or overwrite))
         if folder and resume and (folder / storage.RECORD).exists():
@@ -180,6 +184,7 @@ def _begin(scenario: Scenario, asked: dict[str, Any]) -> tuple[Learner, History]
         plan=plan,
         settings=learner.settings(),
         scenario=_recorded(scenario),
+        function_values=_function_values(scenario),
         channels_per_device=scenario.channels / scenario.num_devices,
         yardsticks=curve.measure_yardsticks(learner.simulator.scenario, plan.energy),
     )
@@ -189,6 +194,13 @@ def _recorded(scenario: Scenario) -> dict[str, Any]:
     return json.loads(json_text(scenario.to_record()))
 
 
+def _function_values(scenario: Scenario) -> str | None:
+    """Tells a Python penalty from another of the same name."""
+    values = [penalty_now(group.penalty) for group in scenario.devices]
+    probed = [each for each in values if isinstance(each, bytes)]
+    return hashlib.sha256(b"".join(probed)).hexdigest() if probed else None
+
+
 def _resume(scenario: Scenario, asked: dict[str, Any], folder: Path) -> tuple[Learner, History]:
     tensors, history = storage.read_checkpoint(folder)
     _require_same(history, scenario, asked, folder)
@@ -196,6 +208,8 @@ def _resume(scenario: Scenario, asked: dict[str, Any], folder: Path) -> tuple[Le
     if learner.settings() != history.settings:
         raise InputError(f"{folder} was begun by a release with other settings; start again")
     shapes = {name: values.shape for name, values in learner.state().items()}
+    if "debts" in tensors and tensors["debts"].shape != shapes["debts"]:
+        tensors = {**tensors, "debts": learner.carried["debts"]}  # of a miniature of another size
     storage.require_shapes(tensors, shapes, folder / storage.CHECKPOINT)
     learner.restore(tensors)
     return learner, history
@@ -205,7 +219,10 @@ def _require_same(
     history: History, scenario: Scenario, asked: dict[str, Any], folder: Path
 ) -> None:
     differing = [name for name, value in asked.items() if getattr(history.plan, name) != value]
-    differing += ["scenario"] * (history.scenario != _recorded(scenario))
+    if history.scenario != _recorded(scenario):
+        differing.append("scenario")
+    elif history.function_values not in (None, _function_values(scenario)):
+        differing.append("penalty function")
     if differing:
         raise InputError(
             f"{folder} holds a training that differs in its {' and '.join(differing)} "

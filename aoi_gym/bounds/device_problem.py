@@ -18,7 +18,7 @@ class Values(NamedTuple):
     """The device's optimal values at the settled prices."""
 
     gain: float  # priced cost per slot
-    edge: float  # how much more the future costs after an offload than after a local job
+    handicap: float  # how much more the future costs after an offload than after a local job
 
 
 class DeviceProblem:
@@ -65,14 +65,14 @@ class DeviceProblem:
             energy_price * self._energies[1] + toll if self.device.offload else math.inf,
         )
         guess = min(self.least_slope + min(prices), self.ceiling)
-        gain, penalty, local, offload, edge = best_cycles(
+        gain, penalty, local, offload, handicap = best_cycles(
             self._costs, self.slopes, self._pmfs, self._least, prices, guess
         )
         if not math.isfinite(gain):
             raise BoundError("the penalty is too steep for a device's policy to be found")
         if gain > self.ceiling:
             rates = np.array([self.ceiling, 0.0, 0.0, 1.0])
-            return Plan(self.ceiling, 0.0, self.ceiling, rates, Values(self.ceiling, edge))
+            return Plan(self.ceiling, 0.0, self.ceiling, rates, Values(self.ceiling, handicap))
         energy = local * self._energies[0] + offload * self._energies[1]
         rates = np.array([penalty, local, offload, 0.0])
-        return Plan(penalty + offload * toll, energy, gain, rates, Values(gain, edge))
+        return Plan(penalty + offload * toll, energy, gain, rates, Values(gain, handicap))

@@ -9,7 +9,6 @@ it a lower bound however precise the solver was.
 import math
 import warnings
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from aoi_gym.bounds.p4_device import DeviceTerm
 from aoi_gym.bounds.p4_guess import add_likely_tangents
 from aoi_gym.errors import BoundError
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
+from aoi_gym.scenario.caching import per_scenario
 from aoi_gym.scenario.system import System, system_of
 
 _TOLERANCE = 1e-9
@@ -60,7 +60,7 @@ def p4_bound(scenario: ScenarioLike) -> P4Bound:
     return _p4_bound(load_scenario(scenario))
 
 
-@lru_cache(maxsize=8)
+@per_scenario
 def _p4_bound(scenario: Scenario) -> P4Bound:
     system = system_of(scenario)
     fair_share = system.channels / scenario.num_devices

@@ -53,7 +53,7 @@ class Bounds:
         return {**self.values(), "notes": list(self.notes)}
 
     def solutions(self) -> dict[str, Any]:
-        return {
-            "p4_solution": self.p4 and asdict(self.p4),
-            "tight_solution": self.tight and asdict(self.tight),
-        }
+        tight = asdict(self.tight) if self.tight else None
+        for group in tight["groups"] if tight else ():
+            group["offload_edge"] = group["offload_handicap"]  # its name in the bounds format
+        return {"p4_solution": self.p4 and asdict(self.p4), "tight_solution": tight}

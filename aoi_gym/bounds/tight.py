@@ -6,7 +6,6 @@ channel time every type of device is a small problem of its own.
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from aoi_gym.bounds.price_search import Plan, Settlement, settle
 from aoi_gym.errors import BoundError, PenaltyOverflowError
 from aoi_gym.limits import require_memory
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
+from aoi_gym.scenario.caching import per_scenario
 from aoi_gym.scenario.system import DeviceType, System, system_of
 
 MAX_CAP = 2**23
@@ -33,8 +33,13 @@ class TightGroup:
     local_threshold: int | None  # the age from which the job is started; None if it never is
     offload_threshold: int | None
     gain: float  # penalty plus priced energy and channel time, per slot
-    offload_edge: float  # how much more the future costs after an offload than after a local job
+    offload_handicap: float  # how much more the future costs after an offload than a local job
     age_cap: int
+
+    @property
+    def offload_edge(self) -> float:
+        """The released name of `offload_handicap`."""
+        return self.offload_handicap
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,7 @@ def tight_bound(scenario: ScenarioLike) -> TightBound:
     return _tight_bound(load_scenario(scenario))
 
 
-@lru_cache(maxsize=8)
+@per_scenario
 def _tight_bound(scenario: Scenario) -> TightBound:
     system = system_of(scenario)
     crowding = sum(
@@ -133,7 +138,7 @@ def _caps_to_raise(
 
 
 def _describe(problem: DeviceProblem, rates: np.ndarray, device: Settlement) -> TightGroup:
-    gain, edge = device.detail
+    gain, handicap = device.detail
 
     def threshold(kind: int, rate: float) -> int | None:
         if rate <= 1e-9 * (rates[LOCAL_RATE] + rates[OFFLOAD_RATE]):
@@ -148,6 +153,6 @@ def _describe(problem: DeviceProblem, rates: np.ndarray, device: Settlement) -> 
         local_threshold=threshold(0, rates[LOCAL_RATE]),
         offload_threshold=threshold(1, rates[OFFLOAD_RATE]),
         gain=gain,
-        offload_edge=edge if all(problem.device.jobs) and math.isfinite(edge) else 0.0,
+        offload_handicap=handicap if all(problem.device.jobs) and math.isfinite(handicap) else 0.0,
         age_cap=problem.cap,
     )

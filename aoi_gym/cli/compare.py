@@ -8,11 +8,18 @@ from typer import Option
 
 from aoi_gym.cli import console, options
 from aoi_gym.errors import InputError
-from aoi_gym.files.records import read_record
+from aoi_gym.files.records import require_known_version, result_within
 from aoi_gym.files.text import read_json
 
 if TYPE_CHECKING:
     from aoi_gym.evaluation import Comparison
+
+_LEGEND = (
+    "± is a 95% interval. 'charged' adds any overspent energy at the bound's prices, and ranks;",
+    "'behind best' is its paired difference. No policy within budget gets below the tight bound,",
+    "or below P4, the paper's looser one. 'energy' is the worst device's share of its budget, and",
+    "'held back' the share of slots in which the debt limit barred a job.",
+)
 
 
 def compare(
@@ -32,6 +39,16 @@ def compare(
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Also write a .png, .pdf or .svg figure.")
     ] = None,
+    tails: Annotated[
+        bool, Option("--tails", help="Also give percentiles of the age and the peak age.")
+    ] = False,
+    deadline: Annotated[
+        list[float] | None,
+        Option(metavar="SLOTS", help="Also give the chance of passing this age. Repeat it."),
+    ] = None,
+    plot_tails: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write a figure of the tails.")
+    ] = None,
     force: options.Force = False,
 ) -> None:
     """Compare policies with each other and with the lower bounds.
@@ -46,27 +63,38 @@ def compare(
     recorded_policies, recorded_settings = _recorded(scenario)
     names = policy or recorded_policies or evaluation.DEFAULT_POLICIES
     chosen = options.given(slots=slots, warmup=warmup, runs=runs, seed=seed, energy=energy)
-    settings = evaluation.Settings(**recorded_settings | chosen)
+    settings = evaluation.Settings.suited_to(loaded, **recorded_settings | chosen)
     tables = list(dict.fromkeys(out or []))
     for path in tables:
         check_table_path(path, force)
-    if plot:
-        check_figure_path(plot, force)
+    figures = {plot: reports.plot_comparison} if plot else {}
+    if plot_tails and figures.setdefault(plot_tails, reports.plot_tails) is not reports.plot_tails:
+        raise InputError(f"{plot} cannot hold both figures; name two files")
+    for path in figures:
+        check_figure_path(path, force)
 
     with console.progress_bar("simulating", len(names) * settings.total_slots) as advance:
-        result = evaluation.compare(names, loaded, **asdict(settings), jobs=jobs, progress=advance)
+        result = evaluation.compare(
+            names,
+            loaded,
+            **asdict(settings),
+            jobs=jobs,
+            progress=advance,
+            tails=tails or bool(plot_tails),
+            deadlines=deadline or (),
+        )
     # Neither a closed pipe nor a full disk may lose the result.
     try:
         for path in tables:
             reports.save_comparison(result, path, force)
-        if plot:
-            reports.plot_comparison(result, plot, force)
+        for path, draw in figures.items():
+            draw(result, path, force)
     finally:
         if json:
             console.print_json(result.to_dict())
         else:
             _print(result, loaded.name or scenario)
-    for path in [*tables, plot] if plot else tables:
+    for path in [*tables, *figures]:
         console.tell(f"wrote {path}")
 
 
@@ -74,9 +102,10 @@ def _recorded(source: str) -> tuple[list[str], dict[str, Any]]:
     """The policies and settings of an earlier comparison, if `source` is one."""
     if not source.lower().endswith(".json"):
         return [], {}
-    if read_json(source).get("format") != "aoi-gym/comparison":
+    record = result_within(read_json(source))
+    if record.get("format") != "aoi-gym/comparison":
         return [], {}
-    record = read_record(source, "comparison")
+    require_known_version(record, source)
     try:
         names = [str(policy["name"]) for policy in record["policies"]]
         keys = ("slots", "warmup", "runs", "seed", "energy")
@@ -90,16 +119,17 @@ def _print(result: "Comparison", title: str) -> None:
 
     scenario, settings = result.scenario, result.settings
     console.say(
-        f"{title}: N = {scenario.num_devices:,}, M = {scenario.channels:,}; {settings.runs:,} × "
-        f"{settings.slots:,} slots after a warm-up of {settings.warmup:,}"
+        f"{title}: {scenario.num_devices:,} device(s), {scenario.channels:,} channel(s); "
+        f"{settings.runs:,} × {settings.slots:,} slots after a warm-up of {settings.warmup:,}"
     )
-    for table in (tables.comparison_table(result), tables.groups_table(result)):
+    shown = [tables.comparison_table, tables.groups_table]
+    for table in [*shown, tables.tails_table] if result.policies[0].tails else shown:
         console.say()
-        console.print_table(*table)
+        console.print_table(*table(result))
     console.say()
     if len(scenario.devices) > tables.MOST_GROUPS_SHOWN:
         console.say(f"The first {tables.MOST_GROUPS_SHOWN} groups are shown; --json has them all.")
-    console.say("± is a 95% interval; 'behind best' is paired on common random numbers.")
-    console.say("'energy' is the worst device's share of its budget.")
-    for note in tables.comparison_notes(result):
+    for line in _LEGEND:
+        console.say(line)
+    for note in result.notes:
         console.say(note)

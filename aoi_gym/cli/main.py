@@ -15,6 +15,7 @@ from aoi_gym.cli.console import tell
 from aoi_gym.cli.reproduce import reproduce
 from aoi_gym.cli.scenarios import scenarios
 from aoi_gym.cli.sweep import sweep
+from aoi_gym.cli.trace import trace
 from aoi_gym.cli.train import train
 from aoi_gym.cli.watch import watch
 from aoi_gym.errors import AoIError
@@ -26,7 +27,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (compare, bound, scenarios, watch, train, sweep, reproduce):
+for command in (compare, bound, scenarios, watch, trace, train, sweep, reproduce):
     app.command()(command)
 app.add_typer(track.app, name="track")
 

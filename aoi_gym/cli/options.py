@@ -17,10 +17,20 @@ Policies = Annotated[
     list[str] | None,
     Option("--policy", metavar="NAME", help=f"{POLICY_HELP} Repeat it; default: the first three."),
 ]
-Slots = Annotated[int | None, Option(help="Slots per run, after the warm-up; default 100000.")]
-Warmup = Annotated[int | None, Option(help="Slots discarded in each run; default 20000.")]
+Slots = Annotated[
+    int | None,
+    Option(
+        help="Slots per run, after the warm-up; default 100000, or more if debts settle slowly."
+    ),
+]
+Warmup = Annotated[
+    int | None, Option(help="Slots discarded in each run; default 20000, or more likewise.")
+]
 Runs = Annotated[int | None, Option(help="Independent runs; default 10.")]
-Seed = Annotated[int | None, Option(help="Run i uses this seed plus i; default 0.")]
+Seed = Annotated[
+    int | None,
+    Option(help="Default 0. Run i uses this plus i, so independent results are --runs apart."),
+]
 Energy = Annotated[
     str | None,
     Option(metavar="MODE", help="mask (default) applies the debt limit; cost only reports."),

@@ -218,6 +218,12 @@ def _print_fits(fits: list[dict[str, Any]]) -> None:
     console.say()
     console.print_table(*fits_table(fits))
     console.say()
+    for fit in fits:
+        if fit["at_limit"]:
+            console.say(
+                f"The fit at an IoU of {fit['threshold']:g} is at its limit: these videos do not "
+                "determine a and b, as when the tracker never fails. Add harder or longer ones."
+            )
     if any(fit["rmse"] > _POOR_FIT for fit in fits):
         console.say(f"An RMSE to the data above {_POOR_FIT} is a poor fit; more video may mend it.")
 

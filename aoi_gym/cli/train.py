@@ -106,5 +106,5 @@ def _report(agent: "Agent", out: Path, json: bool) -> None:
     )
     console.say()
     console.print_table(*tables.comparison_table(result))
-    for note in tables.comparison_notes(result):
+    for note in result.notes:
         console.say(note)

@@ -91,7 +91,8 @@ class AoIEnv(gym.Env[np.ndarray, np.ndarray]):
         self.simulator = Simulator(scenario, 1, energy)
         self.scenario = self.simulator.scenario
         self.action_space = spaces.action_space(self.simulator.num_devices)
-        self.observation_space = spaces.observation_space(self.simulator.num_devices)
+        self.row_names = self.simulator.system.row_names
+        self.observation_space = spaces.observation_space(self.scenario.num_devices, self.row_names)
         self.render_mode = render_mode
         self._viewer = make_viewer(self.simulator, render_mode)
         self._action_shape = (self.simulator.num_devices,)

@@ -1,25 +1,26 @@
 """What single and vector environments have in common: spaces and reset options."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from aoi_gym.errors import InputError, unknown
-from aoi_gym.kernels.state import AGE, DEBT, ELAPSED, FEATURES
+from aoi_gym.scenario.system import BASE_ROWS
+
+_COUNTS = ("age", "elapsed", "since_loss", "sample_age", "queue")
+_HIGHEST = dict.fromkeys(_COUNTS, 2.0**31) | {"debt": 1e38, "harvest": 1e38}  # the rest reach 1
 
 
 def action_space(num_devices: int) -> spaces.MultiDiscrete:
     return spaces.MultiDiscrete(np.full(num_devices, 3))
 
 
-def observation_space(num_devices: int) -> spaces.Box:
-    """Bounds that no run can pass, so nothing is clipped and they depend on N alone."""
-    high = np.ones((FEATURES, num_devices), np.float32)
-    high[[AGE, ELAPSED]] = 2.0**31
-    high[DEBT] = 1e38
-    return spaces.Box(np.zeros(high.size, np.float32), high.ravel(), dtype=np.float32)
+def observation_space(num_devices: int, rows: Sequence[str] = BASE_ROWS) -> spaces.Box:
+    """Bounds that no run can pass, so nothing is clipped and they depend on the rows alone."""
+    high = np.repeat(np.array([_HIGHEST.get(row, 1.0) for row in rows], np.float32), num_devices)
+    return spaces.Box(np.zeros(high.size, np.float32), high, dtype=np.float32)
 
 
 def checked_options(options: Mapping[str, Any] | None, *known: str) -> Mapping[str, Any]:

@@ -48,7 +48,8 @@ class AoIVectorEnv(VectorEnv):
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.single_action_space = spaces.action_space(self.simulator.num_devices)
-        self.single_observation_space = spaces.observation_space(self.simulator.num_devices)
+        self.row_names = rows = self.simulator.system.row_names
+        self.single_observation_space = spaces.observation_space(self.scenario.num_devices, rows)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.render_mode = render_mode

@@ -1,7 +1,8 @@
 """What an evaluation finds."""
 
 import itertools
-from dataclasses import asdict, dataclass, field
+import math
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,20 @@ import numpy as np
 from aoi_gym.bounds.summary import Bounds
 from aoi_gym.errors import InputError, unknown
 from aoi_gym.evaluation.running import Totals
-from aoi_gym.evaluation.settings import Settings
+from aoi_gym.evaluation.settings import WARMUP, Settings, stretch_needed
 from aoi_gym.evaluation.statistics import Interval, mean_interval
+from aoi_gym.evaluation.tails import Tails
 from aoi_gym.files.records import record_header
 from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.system import system_of
+from aoi_gym.scenario.system import System, system_of
 
 FEASIBLE_ENERGY_USE = 1.01
+_COSTLY = 0.05  # of the penalty
+
+
+def keeps_budgets(energy_use: np.ndarray, system: System) -> bool:
+    """Whether each device's share of its budget is small enough. A battery cannot overspend."""
+    return bool(((energy_use <= FEASIBLE_ENERGY_USE) | system.has_battery).all())
 
 
 @dataclass(frozen=True)
@@ -25,10 +33,13 @@ class GroupResult:
     name: str
     penalty: float
     mean_age: float
-    peak_age: float | None  # the age in a job's last slot; None if no job started
+    peak_age: float | None  # the age in the last slot of a job that arrives; None if none did
     energy_use: float  # of the group's worst device
     local_rate: float  # jobs per slot
     offload_rate: float
+    held_back: float = 0.0  # as in `Evaluation`
+    loss_rate: float = 0.0
+    queue_time: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -49,6 +60,14 @@ class Evaluation:
     run_penalties: tuple[float, ...] = field(repr=False)
     scenario: Scenario = field(repr=False)
     settings: Settings = field(repr=False)
+    charged_penalty: float | None = None  # with overspending paid for; None without the prices
+    held_back: float = 0.0  # the share of slots in which the debt limit barred a device's job
+    held_back_penalty: float = 0.0  # the share of the penalty that fell in those slots
+    loss_rate: float = 0.0  # the share of transmissions that were lost
+    queue_time: float = 0.0  # the mean wait for a server, in slots, of those that arrived
+    run_charges: tuple[float, ...] = field(default=(), repr=False)
+    tails: tuple[Tails, ...] = field(default=(), repr=False)  # by group, if asked for
+    deadlines: tuple[float, ...] = field(default=(), repr=False)
 
     @classmethod
     def of(
@@ -59,59 +78,120 @@ class Evaluation:
         run_penalties = (totals.penalty / settings.slots).sum(axis=1)
         penalty, ci95 = mean_interval(run_penalties)
         energy_use = totals.energy.sum(axis=0) / slots / system.budgets
-        counts = np.bincount(system.group_of)
-        starts = np.cumsum(counts) - counts
-
-        def per_device_and_slot(sums: np.ndarray) -> list[float]:
-            return (np.add.reduceat((sums / slots).sum(axis=0), starts) / counts).tolist()
-
-        peak_sums = per_device_and_slot(totals.peak_ages.sum(axis=2))
-        job_rates = per_device_and_slot(totals.jobs.sum(axis=2))
-        groups = map(
-            GroupResult,
-            scenario.group_names,
-            per_device_and_slot(totals.penalty),
-            per_device_and_slot(totals.age),
-            [
-                peak / rate if rate else None
-                for peak, rate in zip(peak_sums, job_rates, strict=True)
-            ],
-            np.maximum.reduceat(energy_use, starts).tolist(),
-            per_device_and_slot(totals.jobs[..., 0]),
-            per_device_and_slot(totals.jobs[..., 1]),
-        )
         gap_p4, gap_tight = bounds.gaps(penalty)
+        charges = _run_charges(totals.energy / settings.slots, system, bounds)
+        offloads, losses = totals.jobs[..., 1].sum(), totals.losses.sum()
         return cls(
             name=name,
             penalty=penalty,
             ci95=ci95,
             energy_use=float(energy_use.max()),
-            feasible=bool(energy_use.max() <= FEASIBLE_ENERGY_USE),
+            feasible=keeps_budgets(energy_use, system),
             gap_p4=gap_p4,
             gap_tight=gap_tight,
             channel_use=float(totals.channel_slots.sum() / slots / max(scenario.channels, 1)),
             denied=float(totals.denied.sum() / slots),
             forbidden=float(totals.forbidden.sum() / slots),
-            groups=tuple(groups),
+            groups=_groups(totals, slots, energy_use, scenario),
             run_penalties=tuple(run_penalties.tolist()),
             scenario=scenario,
             settings=settings,
+            charged_penalty=None if charges is None else penalty + float(charges.mean()),
+            held_back=float(totals.held_back.sum() / slots / scenario.num_devices),
+            held_back_penalty=_share(totals.held_back_penalty.sum(), totals.penalty.sum()),
+            loss_rate=_share(losses, offloads),
+            queue_time=_share(totals.queued.sum(), offloads - losses),
+            run_charges=() if charges is None else tuple(charges.tolist()),
         )
 
-    def minus(self, other: "Evaluation") -> Interval:
+    @property
+    def ranked_by(self) -> float:
+        """The charged penalty, or the plain one where there are no prices."""
+        return self.penalty if self.charged_penalty is None else self.charged_penalty
+
+    @property
+    def notes(self) -> list[str]:
+        """In words, what a reader must know before quoting this result."""
+        notes, gap = [], math.inf if self.gap_tight is None else self.gap_tight
+        if not self.feasible:
+            notes.append(
+                f"{self.name} is infeasible: a device used over {FEASIBLE_ENERGY_USE:.0%} of its "
+                "budget, so the penalty does not count. Debts may need a longer --warmup or more "
+                "--slots to settle."
+            )
+        elif gap < -1e-6 and -gap * self.penalty > (1 + gap) * np.nan_to_num(self.ci95):
+            notes.append(
+                f"{self.name} reads {-100 * gap:.2g}% under the bound, by borrowing energy or by "
+                "chance. Quote its charged penalty, or give it a longer --warmup and more --slots."
+            )
+        if min(self.held_back_penalty, gap) > _COSTLY:
+            notes.append(
+                f"The debt limit held {self.name} back in {100 * self.held_back:.3g}% of its "
+                f"slots, which had {self.held_back_penalty:.0%} of its penalty. That may have "
+                "cost it much; raise debt_limit, or lift it with --energy cost."
+            )
+        return notes
+
+    def minus(self, other: "Evaluation", charged: bool = False) -> Interval:
         """This penalty less the other's, paired run by run on common random numbers."""
         if (self.scenario, self.settings) != (other.scenario, other.settings):
             raise InputError("a paired difference needs the same scenario, seed, runs and slots")
-        return mean_interval(np.subtract(self.run_penalties, other.run_penalties))
+        differences = np.subtract(self.run_penalties, other.run_penalties)
+        if charged and self.run_charges and other.run_charges:
+            differences += np.subtract(self.run_charges, other.run_charges)
+        return mean_interval(differences)
 
     def to_row(self) -> dict[str, Any]:
         """The single numbers, under the column names that CSV and JSON share."""
-        lists = ("groups", "run_penalties", "scenario", "settings")
-        return {name: value for name, value in vars(self).items() if name not in lists}
+        return {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
 
     def to_dict(self) -> dict[str, Any]:
         groups = [asdict(group) for group in self.groups]
-        return self.to_row() | {"groups": groups, "run_penalties": list(self.run_penalties)}
+        for group, tails in zip(groups, self.tails, strict=False):
+            group["age_distribution"] = tails.age.to_dict(self.deadlines)
+            group["peak_age_distribution"] = tails.peak_age.to_dict(self.deadlines)
+        runs = {"run_penalties": list(self.run_penalties), "run_charges": list(self.run_charges)}
+        return self.to_row() | {"groups": groups, "notes": self.notes} | runs
+
+
+def _share(part: float, whole: float) -> float:
+    return float(part / whole) if whole else 0.0
+
+
+def _run_charges(energy: np.ndarray, system: System, bounds: Bounds) -> np.ndarray | None:
+    """What each run owes, per slot, for the devices that overspend on average over all runs."""
+    if bounds.tight is None:
+        return None
+    over = (energy.mean(axis=0) > system.budgets) & ~system.has_battery
+    prices = np.array(bounds.tight.energy_prices)[system.group_of]
+    return (energy[:, over] - system.budgets[over]) @ prices[over]
+
+
+def _groups(
+    totals: Totals, slots: int, energy_use: np.ndarray, scenario: Scenario
+) -> tuple[GroupResult, ...]:
+    counts = np.array([group.count for group in scenario.devices])
+    starts = np.cumsum(counts) - counts
+
+    def per_device_and_slot(sums: np.ndarray) -> list[float]:
+        return (np.add.reduceat((sums / slots).sum(axis=0), starts) / counts).tolist()
+
+    local, offloads = totals.jobs[..., 0], totals.jobs[..., 1]
+    peaks = per_device_and_slot(totals.peak_ages.sum(axis=2))
+    updates = per_device_and_slot(local + offloads - totals.losses)
+    columns = (
+        scenario.group_names,
+        per_device_and_slot(totals.penalty),
+        per_device_and_slot(totals.age),
+        [peak / rate if rate else None for peak, rate in zip(peaks, updates, strict=True)],
+        np.maximum.reduceat(energy_use, starts).tolist(),
+        per_device_and_slot(local),
+        per_device_and_slot(offloads),
+        per_device_and_slot(totals.held_back),
+        map(_share, *map(per_device_and_slot, (totals.losses, offloads))),
+        map(_share, *map(per_device_and_slot, (totals.queued, offloads - totals.losses))),
+    )
+    return tuple(map(GroupResult, *columns))
 
 
 @dataclass(frozen=True)
@@ -131,19 +211,30 @@ class Comparison:
 
     @property
     def ranked(self) -> list[Evaluation]:
-        """Least penalty first, but every feasible policy before any that is not."""
-        return sorted(self.policies, key=lambda policy: (not policy.feasible, policy.penalty))
+        """Least charged penalty first, but every feasible policy before any that is not."""
+        return sorted(self.policies, key=lambda policy: (not policy.feasible, policy.ranked_by))
 
     @property
     def best(self) -> Evaluation | None:
-        """The feasible policy with the least penalty."""
+        """The feasible policy with the least charged penalty."""
         return next((policy for policy in self.ranked if policy.feasible), None)
+
+    @property
+    def notes(self) -> list[str]:
+        """What is said in words about the bounds, the runs and each policy."""
+        notes = [*self.bounds.notes, *(note for policy in self.ranked for note in policy.notes)]
+        needed = WARMUP * stretch_needed(self.scenario)
+        if needed > max(WARMUP, self.settings.warmup):
+            notes.append(
+                f"This scenario may take {needed:,} slots to settle, more than the warm-up."
+            )
+        return notes
 
     def to_rows(self) -> list[dict[str, Any]]:
         """One row for each policy, with the bounds and its paired difference from the best."""
         rows = []
         for policy in self.ranked:
-            behind, ci95 = policy.minus(self.best) if self.best else (None, None)
+            behind, ci95 = policy.minus(self.best, charged=True) if self.best else (None, None)
             paired = {"behind_best": behind, "behind_best_ci95": ci95}
             rows.append(policy.to_row() | paired | self.bounds.values())
         return rows
@@ -160,6 +251,7 @@ class Comparison:
             "policies": [policy.to_dict() for policy in self.policies],
             "ranking": [policy.name for policy in self.ranked if policy.feasible],
             "differences": differences,
+            "notes": self.notes,
             "settings": asdict(self.settings),
             "scenario": self.scenario.to_record(),
         }

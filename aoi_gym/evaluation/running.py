@@ -1,5 +1,6 @@
 """Running a policy, and adding up what happens after the warm-up."""
 
+import itertools
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -8,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_gym.evaluation.settings import Settings
-from aoi_gym.kernels import deciding, state
-from aoi_gym.policies import IndexPolicy, Policy, PolicyDriver
-from aoi_gym.policies.index import Rules
-from aoi_gym.policies.scheduling import scratch_for
+from aoi_gym.evaluation.tails import AgeCounts
+from aoi_gym.kernels import state
+from aoi_gym.policies import Policy, PolicyDriver
+from aoi_gym.policies.base import is_compiled
 from aoi_gym.scenario import Scenario
 from aoi_gym.simulator import Simulator, first_keys
 from aoi_gym.simulator.simulator import require_room
@@ -19,6 +20,7 @@ from aoi_gym.simulator.simulator import require_room
 Progress = Callable[[int], None]  # told how many more slots have been simulated
 
 _DEVICE_SLOTS_PER_CALL = 2**26  # keeps progress and Ctrl-C prompt
+_DEVICE_SLOTS_PER_LOG = 2**17
 _PYTHON_SLOTS_PER_CALL = 256
 _RUN_COUNTS = ("channel_slots", "denied", "forbidden")
 
@@ -30,19 +32,14 @@ class Totals(NamedTuple):
     energy: np.ndarray
     age: np.ndarray
     jobs: np.ndarray  # (B, N, 2): local jobs and offloads started
-    peak_ages: np.ndarray  # (B, N, 2)
+    peak_ages: np.ndarray  # (B, N, 2): of those that were not lost
     channel_slots: np.ndarray  # (B,)
     denied: np.ndarray
     forbidden: np.ndarray
-
-
-def is_compiled(policy: Policy, scenario: Scenario) -> bool:
-    """Whether the compiled loop does exactly what this policy's `predict` would."""
-    return (
-        isinstance(policy, IndexPolicy)
-        and getattr(policy.predict, "__func__", None) is IndexPolicy.predict
-        and policy.scenario == scenario
-    )
+    held_back: np.ndarray  # (B, N): slots in which the debt limit barred a job
+    held_back_penalty: np.ndarray
+    losses: np.ndarray
+    queued: np.ndarray  # slots of waiting for a server
 
 
 class Runner:
@@ -58,46 +55,45 @@ class Runner:
     ) -> None:
         self.simulator = Simulator(scenario, len(runs), settings.energy, keep_tally=True)
         self.simulator.reset(first_keys(settings.seed + runs.start, len(runs)))
-        self._rules = None
-        if isinstance(policy, IndexPolicy) and is_compiled(policy, scenario):
-            self._rules = Rules(policy, settings.energy)
-            self._bids = state.aligned_copy(scratch_for(scenario.num_devices)[0])
-        else:
-            self._driver = PolicyDriver(policy, self.simulator, settings.seed, deterministic)
+        self._driver = PolicyDriver(policy, self.simulator, settings.seed, deterministic)
+        self._loop = policy.loop(self.simulator) if is_compiled(policy) else self._ask_policy
 
-    def advance(self, slots: int, progress: Progress | None = None) -> None:
-        while slots:
-            done = self._advance_some(slots)
-            slots -= done
-            if progress:
-                progress(done * self.simulator.num_runs)
-
-    def _advance_some(self, slots: int) -> int:
+    def advance(
+        self,
+        slots: int,
+        progress: Progress | None = None,
+        read_log: Callable[[Simulator, int], None] | None = None,
+    ) -> None:
+        """`read_log` is told whenever the simulator's log holds some further slots."""
         simulator = self.simulator
-        if self._rules:
-            most = _DEVICE_SLOTS_PER_CALL // (simulator.num_runs * simulator.num_devices) + 1
-            slots = simulator.reserve(min(slots, most))
-            deciding.run_rule(simulator.world, self._rules.at(simulator.layout), self._bids, slots)
-        else:
-            slots = min(slots, _PYTHON_SLOTS_PER_CALL)
-            obs = simulator.observe()
-            for _ in range(slots):
-                obs = simulator.step(self._driver.actions(obs)).observations
-        if not (penalties := simulator.world.tally["penalty"]).max() < 1e300:
-            raise simulator.overflow(state.from_blocks(penalties, simulator.num_devices))
-        return slots
+        budget = _DEVICE_SLOTS_PER_LOG if read_log else _DEVICE_SLOTS_PER_CALL
+        most = budget // (simulator.num_runs * simulator.num_devices) + 1
+        if read_log:
+            simulator.keep_log(min(most, slots))
+        while slots:
+            done = self._loop(min(slots, most))
+            if not (penalties := simulator.world.tally["penalty"]).max() < 1e300:
+                raise simulator.overflow(state.from_blocks(penalties, simulator.num_devices))
+            slots -= done
+            if read_log:
+                read_log(simulator, done)
+            if progress:
+                progress(done * simulator.num_runs)
+
+    def _ask_policy(self, slots: int) -> int:
+        return sum(1 for _ in self._driver.play(min(slots, _PYTHON_SLOTS_PER_CALL)))
 
     def take_totals(self) -> Totals:
         """The sums since the last call."""
         world, devices = self.simulator.world, self.simulator.num_devices
-        sums = [state.from_blocks(world.tally[name], devices) for name in world.tally.dtype.names]
-        penalty, energy, age = sums[:3]
-        jobs, peak_ages = np.stack(sums[3:5], axis=2), np.stack(sums[5:], axis=2)
-        counts = [world.runs[name].copy() for name in _RUN_COUNTS]
+        sums = {n: state.from_blocks(world.tally[n], devices) for n in world.tally.dtype.names}
+        jobs = np.stack([sums.pop("local_jobs"), sums.pop("offloads")], axis=2)
+        peaks = [sums.pop("local_peaks"), sums.pop("offload_peaks") + sums["queued"]]
+        counts = {name: world.runs[name].copy() for name in _RUN_COUNTS}
         world.tally[:] = 0
         for name in _RUN_COUNTS:
             world.runs[name] = 0
-        return Totals(penalty, energy, age, jobs, peak_ages, *counts)
+        return Totals(jobs=jobs, peak_ages=np.stack(peaks, axis=2), **sums, **counts)
 
 
 class _Stopped(Exception):
@@ -111,8 +107,12 @@ def run_policy(
     jobs: int = 1,
     deterministic: bool = True,
     progress: Progress | None = None,
+    ages: AgeCounts | None = None,
 ) -> Totals:
-    """The totals of all runs, which do not depend on the number of threads `jobs`."""
+    """The totals of all runs, which do not depend on the number of threads `jobs`.
+
+    The measured slots are also counted in `ages`.
+    """
     require_room(2 * settings.runs, scenario.num_devices)
     stop = threading.Event()
 
@@ -126,17 +126,17 @@ def run_policy(
         runner = Runner(policy, scenario, settings, runs, deterministic)
         runner.advance(settings.warmup, report)
         runner.take_totals()
-        runner.advance(settings.slots, report)
+        runner.advance(settings.slots, report, ages.read_log if ages else None)
         return runner.take_totals()
 
-    threads = min(jobs, settings.runs) if is_compiled(policy, scenario) else 1
+    threads = min(jobs, settings.runs) if is_compiled(policy) else 1
     if threads == 1:
         return measure(range(settings.runs))
-    edges = [settings.runs * thread // threads for thread in range(threads + 1)]
+    ends = [settings.runs * thread // threads for thread in range(threads + 1)]
     # The pool lives only for this call, so a later fork finds no threads.
     with ThreadPoolExecutor(threads) as pool:
         try:
-            parts = list(pool.map(measure, map(range, edges, edges[1:])))
+            parts = list(pool.map(measure, itertools.starmap(range, itertools.pairwise(ends))))
         finally:
             stop.set()
     return Totals(*map(np.concatenate, zip(*parts, strict=True)))

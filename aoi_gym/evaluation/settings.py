@@ -1,12 +1,23 @@
 """How long, how often and with which random numbers a policy is run."""
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 from aoi_gym.errors import whole_number
 from aoi_gym.limits import MAX_RUNS, MAX_SLOTS
-from aoi_gym.scenario.system import EnergyMode, require_energy_mode
+from aoi_gym.scenario import Scenario
+from aoi_gym.scenario.pacing import settling_slots
+from aoi_gym.scenario.system import EnergyMode, require_energy_mode, system_of
 
 SLOTS, WARMUP, RUNS = 100_000, 20_000, 10
+_SETTLING_TIMES = 12  # in a warm-up
+_MOST_STRETCH = 100
+
+
+def stretch_needed(scenario: Scenario) -> int:
+    """How many times the shortest default run it takes for this scenario's debts to settle."""
+    return max(math.ceil(_SETTLING_TIMES * settling_slots(system_of(scenario)) / WARMUP), 1)
 
 
 @dataclass(frozen=True)
@@ -29,6 +40,15 @@ class Settings:
         for name, (least, most) in ranges.items():
             object.__setattr__(self, name, whole_number(name, getattr(self, name), least, most))
         require_energy_mode(self.energy)
+
+    @classmethod
+    def suited_to(
+        cls, scenario: Scenario, slots: int | None = None, warmup: int | None = None, **rest: Any
+    ) -> "Settings":
+        """Settings whose lengths, where they are not given, let the scenario's debts settle."""
+        stretch = min(stretch_needed(scenario), _MOST_STRETCH) if None in (slots, warmup) else 1
+        slots = stretch * SLOTS if slots is None else slots
+        return cls(slots, stretch * WARMUP if warmup is None else warmup, **rest)
 
     @property
     def total_slots(self) -> int:

@@ -33,8 +33,19 @@ def read_record(path: PathLike, kind: str, newest: int = 1) -> dict[str, Any]:
     record = read_json(path)
     if not isinstance(record, dict) or record.get("format") != f"aoi-gym/{kind}":
         raise InputError(f"{path}: not an aoi-gym {kind} file")
+    require_known_version(record, path, newest)
+    return record
+
+
+def require_known_version(record: dict[str, Any], path: PathLike, newest: int = 1) -> None:
     if record.get("version") not in range(1, newest + 1):
         raise InputError(
             f"{path}: format version {record.get('version')!r} needs a newer release of aoi-gym"
         )
-    return record
+
+
+def result_within(record: dict[str, Any]) -> dict[str, Any]:
+    """The comparison that a sweep's cell holds. Any other record is its own result."""
+    result = record.get("result") if record.get("format") == "aoi-gym/cell" else None
+    comparison = result.get("comparison") if isinstance(result, dict) else None
+    return comparison if isinstance(comparison, dict) else record

@@ -54,11 +54,15 @@ def write_atomically(path: PathLike, data: str | bytes, overwrite: bool = False)
 def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:
     """CSV in which no text is taken for a spreadsheet formula. None is an empty cell."""
     columns = list(dict.fromkeys(column for row in rows for column in row))
+    return csv_columns({column: [row.get(column) for row in rows] for column in columns})
+
+
+def csv_columns(columns: Mapping[str, Sequence[Any]]) -> str:
     text = io.StringIO()
     # With "\r\n" as the terminator the writer quotes cells that hold either character.
     writer = csv.writer(text)
     writer.writerow(map(_inert, columns))
-    writer.writerows([_inert(row.get(column)) for column in columns] for row in rows)
+    writer.writerows(zip(*(map(_inert, cells) for cells in columns.values()), strict=True))
     return text.getvalue()
 
 

@@ -1,5 +1,6 @@
 """How kernels are compiled and cached."""
 
+import importlib
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -32,13 +33,23 @@ def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
 class Shortcut:
     """Calls a kernel without numba's check of the argument types, which takes longer than a slot.
 
-    The caller must pass the same types every time.
+    The caller must pass the same types every time, so it coerces whatever a user supplies.
     """
 
     def __init__(self, function: Any) -> None:
         self._function = function
-        self.call: Callable[..., Any] = self._compile_and_call
+        self._compiled: Callable[..., Any] | None = None
+        self.call: Callable[..., Any] = lambda *arguments: self.ready(*arguments)(*arguments)
 
-    def _compile_and_call(self, *arguments: Any) -> Any:
-        self.call = self._function.compile(tuple(map(typeof, arguments)))
-        return self.call(*arguments)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _shortcut_to, (self._function.__module__, self._function.__name__)
+
+    def ready(self, *arguments: Any) -> Callable[..., Any]:
+        """The kernel for arguments like these, compiled."""
+        if self._compiled is None:
+            self.call = self._compiled = self._function.compile(tuple(map(typeof, arguments)))
+        return self._compiled
+
+
+def _shortcut_to(module: str, name: str) -> Shortcut:
+    return Shortcut(getattr(importlib.import_module(module), name))

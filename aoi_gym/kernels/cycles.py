@@ -7,7 +7,7 @@ two states. C is convex, which makes the best h of each kind a threshold.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from aoi_gym.kernels.compiling import inlined, kernel
 
@@ -15,45 +15,67 @@ _TOLERANCE = 1e-11
 _MOST_ROUNDS = 500
 
 
+class Best(NamedTuple):
+    """A device's best policy, per slot."""
+
+    gain: float  # the priced cost; NaN if it was not found
+    penalty: float
+    local_rate: float
+    offload_rate: float
+    handicap: float  # how much more the future costs after an offload than after a local job
+
+
+class _Cycle(NamedTuple):
+    """The means of the cycle that follows one kind of job."""
+
+    penalty: float
+    price: float
+    slots: float
+    to_local: float  # the chance that it ends in a local job
+    to_offload: float
+
+
 @kernel
-def best_cycles(
-    costs: Any, slopes: Any, pmfs: Any, least: Any, prices: Any, gain: float
-) -> tuple[float, float, float, float, float]:
+def best_cycles(costs: Any, slopes: Any, pmfs: Any, least: Any, prices: Any, gain: float) -> Best:
     """Rows 0 and 1 are the local job and the offload; a job that cannot run has an infinite price.
 
-    `costs` is C, `slopes` its differences, and `gain` a first guess. Returns the least priced cost
-    per slot (NaN if it was not found), its penalty part, the two jobs' rates, and the edge: how
-    much more the future costs after an offload than after a local job.
+    `costs` is C, `slopes` its differences, and `gain` a first guess.
     """
-    edge = 0.0
-    found = (math.nan, 0.0, 0.0, 0.0, 0.0)
+    handicap = 0.0
+    found = not_found = Best(math.nan, 0.0, 0.0, 0.0, 0.0)
     for turn in range(_MOST_ROUNDS):
         thresholds = (_threshold(slopes[0], gain), _threshold(slopes[1], gain))
-        local = _next_cycle(costs, pmfs[0], least[0], thresholds, prices, gain, edge)
-        offload = _next_cycle(costs, pmfs[1], least[1], thresholds, prices, gain, edge)
+        local = _next_cycle(costs, pmfs[0], least[0], thresholds, prices, gain, handicap)
+        offload = _next_cycle(costs, pmfs[1], least[1], thresholds, prices, gain, handicap)
         if turn > 0:
-            local_slack = local[0] + local[1] - gain * local[2] + local[4] * edge
-            offload_slack = offload[0] + offload[1] - gain * offload[2] - offload[3] * edge
-            if min(local_slack / local[2], offload_slack / offload[2]) >= -_TOLERANCE * gain:
+            local_slack = (_excess(local, gain) + local.to_offload * handicap) / local.slots
+            offload_slack = (_excess(offload, gain) - offload.to_local * handicap) / offload.slots
+            if min(local_slack, offload_slack) >= -_TOLERANCE * gain:
                 return found
-        if local[4] == 0 and offload[3] == 0:
+        if local.to_offload == 0 and offload.to_local == 0:
             # Each kind only follows itself: lead both states into the better of the two chains.
-            offloads_better = (offload[0] + offload[1]) / offload[2] < (
-                local[0] + local[1]
-            ) / local[2]
-            edge = -math.inf if offloads_better else math.inf
-            local = _next_cycle(costs, pmfs[0], least[0], thresholds, prices, gain, edge)
-            offload = _next_cycle(costs, pmfs[1], least[1], thresholds, prices, gain, edge)
-        cycles = offload[3] * local[2] + local[4] * offload[2]
-        local_rate, offload_rate = offload[3] / cycles, local[4] / cycles
-        penalty = local_rate * local[0] + offload_rate * offload[0]
-        gain = penalty + local_rate * local[1] + offload_rate * offload[1]
-        if offload[3] > local[4]:
-            edge = (offload[0] + offload[1] - gain * offload[2]) / offload[3]
+            offloads_better = (
+                _excess(offload, 0.0) / offload.slots < _excess(local, 0.0) / local.slots
+            )
+            handicap = -math.inf if offloads_better else math.inf
+            local = _next_cycle(costs, pmfs[0], least[0], thresholds, prices, gain, handicap)
+            offload = _next_cycle(costs, pmfs[1], least[1], thresholds, prices, gain, handicap)
+        slots = offload.to_local * local.slots + local.to_offload * offload.slots
+        local_rate, offload_rate = offload.to_local / slots, local.to_offload / slots
+        penalty = local_rate * local.penalty + offload_rate * offload.penalty
+        gain = penalty + local_rate * local.price + offload_rate * offload.price
+        if offload.to_local > local.to_offload:
+            handicap = _excess(offload, gain) / offload.to_local
         else:
-            edge = -(local[0] + local[1] - gain * local[2]) / local[4]
-        found = (gain, penalty, local_rate, offload_rate, edge)
-    return math.nan, 0.0, 0.0, 0.0, 0.0
+            handicap = -_excess(local, gain) / local.to_offload
+        found = Best(gain, penalty, local_rate, offload_rate, handicap)
+    return not_found
+
+
+@inlined
+def _excess(cycle: _Cycle, gain: float) -> float:
+    """What a cycle costs beyond `gain` in each of its slots."""
+    return cycle.penalty + cycle.price - gain * cycle.slots
 
 
 @inlined
@@ -71,9 +93,9 @@ def _threshold(slopes: Any, gain: float) -> int:
 
 @inlined
 def _next_cycle(
-    costs: Any, pmf: Any, least: int, thresholds: Any, prices: Any, gain: float, edge: float
-) -> tuple[float, float, float, float, float]:
-    """The best cycle after a job: its penalty, price, slots, and the chance of each kind."""
+    costs: Any, pmf: Any, least: int, thresholds: Any, prices: Any, gain: float, handicap: float
+) -> _Cycle:
+    """The best cycle after a job whose length has this `pmf`."""
     penalty = price = slots = to_local = to_offload = 0.0
     for place in range(len(pmf)):
         chance = pmf[place]
@@ -81,7 +103,7 @@ def _next_cycle(
             continue
         stay, send = max(least + place, thresholds[0]), max(least + place, thresholds[1])
         extra = costs[1, send] - costs[0, stay] - gain * (send - stay) + (prices[1] - prices[0])
-        if extra + edge < 0:
+        if extra + handicap < 0:
             kind, age = 1, send
             to_offload += chance
         else:
@@ -90,4 +112,4 @@ def _next_cycle(
         penalty += chance * costs[kind, age]
         price += chance * prices[kind]
         slots += chance * age
-    return penalty, price, slots, to_local, to_offload
+    return _Cycle(penalty, price, slots, to_local, to_offload)

@@ -7,8 +7,9 @@ import numpy as np
 from aoi_gym.kernels import state
 from aoi_gym.kernels.compiling import inlined, kernel
 from aoi_gym.kernels.lanes import LANES, convert, gather, load, load_from, store_from, where
+from aoi_gym.kernels.masks import may_start, read_masks
 from aoi_gym.kernels.selection import award, bid, fall_back
-from aoi_gym.kernels.transition import may_start, transition
+from aoi_gym.kernels.transition import transition
 
 
 @inlined
@@ -42,8 +43,7 @@ def run_rule(world: Any, rule: Any, bids: Any, slots: int) -> None:
                 devices = world.devices[index, block]
                 # The policy sees the debt as an observation would show it.
                 debt = convert(load(devices.debt), np.float32)
-                idle = load(devices.stage) == state.IDLE
-                may = may_start(rule.ceilings[block], idle, debt, run.free)
+                may = may_start(world, index, block, rule.gates[block])[1:]
                 _weigh(rule, block, devices.cursor, debt, may, run.free, (bids, world.requests))
             award(bids, world.requests, run.free)
             transition(world, index, None)
@@ -57,7 +57,7 @@ def decide(
     bids, requests = scratch
     for index in range(len(actions)):
         for block in range(len(bids)):
-            may = _unpack(masks, index, block)
+            may = read_masks(masks, index, block)
             debt = load(debts[index, block])
             _weigh(rule, block, cursors[index, block], debt, may, free[index], scratch)
         award(bids, requests, free[index])
@@ -73,20 +73,11 @@ def schedule(local: Any, offload: Any, masks: Any, free: Any, scratch: Any, acti
         for block in range(len(bids)):
             start = index * count + block * LANES
             stay, send = load_from(local, start), load_from(offload, start)
-            may_local, may_offload = _unpack(masks, index, block)
+            may_local, may_offload = read_masks(masks, index, block)
             fall_back(requests[block], stay, may_local)
             bid(bids[block], send, send - stay, may_local, may_offload)
         award(bids, requests, free[index])
         _write_actions(requests, actions, index)
-
-
-@inlined
-def _unpack(masks: Any, index: int, block: int) -> tuple[int, int]:
-    local = offload = 0
-    for lane in range(min(LANES, masks.shape[1] - block * LANES)):
-        local |= int(masks[index, block * LANES + lane, state.LOCAL]) << lane
-        offload |= int(masks[index, block * LANES + lane, state.OFFLOAD]) << lane
-    return local, offload
 
 
 @inlined

@@ -6,6 +6,12 @@ import numpy as np
 
 from aoi_gym.kernels.compiling import inlined
 
+# What numbers are drawn for. A stage's delay has the purpose of the stage's own number, 1 to 3.
+# Published results rest on these values, so a new purpose takes the next multiple of 2³².
+LOTS = 0
+LOSSES, SAMPLE_INTERVALS, LINK_MOVES, HARVEST_MOVES = (n << 32 for n in range(1, 5))
+_INTERLEAVED = 4
+
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -19,16 +25,29 @@ def _split_mix(state: Any, index: int) -> Any:
 
 
 @inlined
-def uniform(key: Any, stream: int, index: int) -> Any:
-    """Number `index` of a run's stream, in [0, 1)."""
-    return np.int64(_split_mix(_split_mix(key, stream), index) >> np.uint64(11)) * 2.0**-53
+def open_stream(key: Any, stream: int) -> Any:
+    return _split_mix(key, stream)
 
 
 @inlined
-def draw_delay(world: Any, key: Any, device: int, stage: int, job: int) -> int:
-    """The length of a stage in the device's job number `job` of that kind."""
-    law = world.laws[np.uint64(device), np.uint64(stage - 1)]
-    share = uniform(key, 4 * device + stage, job)
+def read_stream(opened: Any, index: int) -> Any:
+    """Number `index` of an opened stream, in [0, 1)."""
+    return np.int64(_split_mix(opened, index) >> np.uint64(11)) * 2.0**-53
+
+
+@inlined
+def stream_of(purpose: int, number: int) -> int:
+    """The stream for one purpose of a device, or for the lots of a slot's channel `number`."""
+    return purpose + _INTERLEAVED * number
+
+
+@inlined
+def uniform(key: Any, purpose: int, number: int, index: int) -> Any:
+    return read_stream(open_stream(key, stream_of(purpose, number)), index)
+
+
+@inlined
+def draw_length(world: Any, law: Any, share: float) -> int:
     place = np.int64(world.guide[np.uint64(law.guide_start + int(share * law.guide_size))])
     while world.cumulative[np.uint64(law.start + place)] <= share:
         place += 1
@@ -36,6 +55,13 @@ def draw_delay(world: Any, key: Any, device: int, stage: int, job: int) -> int:
 
 
 @inlined
+def draw_delay(world: Any, key: Any, device: int, stage: int, job: int) -> int:
+    """The length of a stage in the device's job number `job` of that kind."""
+    law = world.laws[np.uint64(device), np.uint64(stage)]
+    return draw_length(world, law, uniform(key, stage, device, job))
+
+
+@inlined
 def draw_place(key: Any, slot: int, turn: int, choices: int) -> int:
     """One of `choices` places, for a slot's channel number `turn`."""
-    return int(uniform(key, 4 * turn, slot) * choices)
+    return int(uniform(key, LOTS, turn, slot) * choices)

@@ -16,6 +16,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+from aoi_gym.kernels.compiling import inlined
+
 LANES = 16
 
 _I32 = ir.IntType(32)
@@ -100,6 +102,13 @@ def store(_: Any, array: Any, value: Any) -> Any:
         builder.store(lanes, _address(context, builder, array, values[0], _I32(0)), align=1)
 
     return types.void(array, value), build
+
+
+@inlined
+def store_where(field: Any, lanes: int, value: Any) -> None:
+    """Change some lanes of a field."""
+    # The whole vector is stored, since the processor cannot forward one lane to a vector load.
+    store(field, where(lanes, value, load(field)))
 
 
 @contextmanager

@@ -10,12 +10,19 @@ from aoi_gym.kernels.lanes import LANES
 WAIT, LOCAL, OFFLOAD = 0, 1, 2
 IDLE, COMPUTING, TRANSMITTING, AT_EDGE = 0, 1, 2, 3
 
-# The rows of an observation.
+# The rows that every observation has, and how many they are. `EXTRAS` places the others.
 AGE, ELAPSED, IS_COMPUTING, IS_TRANSMITTING, IS_AT_EDGE, DEBT = range(6)
-FEATURES = 6
+FEATURES = DEBT + 1
+ABSENT = -1
 
 # The rows of a step's totals.
 REWARD, COST, DENIED, FORBIDDEN = range(4)
+
+# How a device's slot ended, in the log.
+NOTHING, DELIVERED, LOST = range(3)
+
+# The columns of `Wider.chains`.
+LINK, HARVEST = range(2)
 
 
 def _block(**fields: Any) -> np.dtype:
@@ -41,16 +48,20 @@ DEVICES = _block(
     debt="f8",
 )
 # `present` is 0 in the lanes that pad the last block; `origin` is the table place of age 0.
-TRAITS = _block(
-    present="i4",
-    origin="i4",
+TRAITS = _block(present="i4", origin="i4", local_power="f8", transmit_power="f8", budget="f8")
+# A job may start up to the debt of its ceiling, and from the age of its pace up to the backstop.
+# A job is `limited` if it is the debt limit that sets its ceiling, rather than a battery.
+GATES = _block(
     local_ceiling="f4",
     offload_ceiling="f4",
-    local_power="f8",
-    transmit_power="f8",
-    budget="f8",
+    local_pace="f4",
+    offload_pace="f4",
+    backstop="f4",
+    sample_lifetime="f4",
+    local_limited="i4",
+    offload_limited="i4",
 )
-# Sums over slots, then the counts of started jobs and the sums of their peak ages.
+# Sums over slots. Jobs, their losses and their peak ages are counted when they start.
 TALLY = _block(
     penalty="f8",
     energy="f8",
@@ -59,14 +70,87 @@ TALLY = _block(
     offloads="f8",
     local_peaks="f8",
     offload_peaks="f8",
+    held_back="f8",
+    held_back_penalty="f8",
+    losses="f8",
+    queued="f8",
+)
+# One slot, as it began and as it went.
+LOG = _block(
+    age="i4",
+    stage="i4",
+    outcome="i4",
+    sample_age="i4",
+    queue="i4",
+    debt="f8",
+    penalty="f8",
+    energy="f8",
+    link="f8",
+    harvest="f8",
 )
 # What an index policy takes off each weight per unit of debt, and where it holds a local job back.
 SLOPES = _block(local="f8", offload="f8", saving="f8", hold="f8")
 # Bit i of a request speaks for lane i.
 REQUESTS = _record(local="i8", offload="i8")
-RUN = _record(key="u8", slot="i8", free="i8", channel_slots="i8", denied="i8", forbidden="i8")
+RUN = _record(
+    key="u8",
+    slot="i8",
+    free="i8",
+    channel_slots="i8",
+    denied="i8",
+    forbidden="i8",
+    free_servers="i8",
+    queued="i8",
+)
 # A delay is `least` plus its place in `cumulative[start:]`, which `guide` shortens the search for.
 LAW = _record(least="i4", start="i4", guide_start="i4", guide_size="i4")
+
+# What the wider model adds to a device. The next sample comes when `sample_age` reaches
+# `sample_due`, and the running job took one of age `taken`. `doomed` marks a transmission that
+# will be lost, and `queue` is 1 for the next job to be served. `income` is the slot's harvest or
+# budget.
+SITUATIONS = _block(
+    sample_age="i4",
+    sample_due="i4",
+    samples="i4",
+    taken="i4",
+    doomed="i4",
+    since_loss="i4",
+    queue="i4",
+    link_state="i4",
+    harvest_state="i4",
+    link="f8",
+    income="f8",
+    link_stream="u8",
+    harvest_stream="u8",
+)
+# What an observation shows in place of a value that is hidden; NaN where it is not.
+STAND_INS = _block(link="f4", harvest="f4")
+# A chain's values start at `first_value`. From `first_move`, each state has a row of cumulative
+# chances, and then comes one for the start of a run.
+CHAIN = _record(size="i4", first_value="i4", first_move="i4")
+# The observation's further rows, or ABSENT; how many it has in all; and what needs any work.
+EXTRAS = _record(
+    link="i8",
+    since_loss="i8",
+    sample_age="i8",
+    harvest="i8",
+    queue="i8",
+    rows="i8",
+    lossy="?",
+    links_move="?",
+    harvests_move="?",
+)
+
+
+class Wider(NamedTuple):
+    """What a world has beyond the paper's model."""
+
+    situations: Any  # (B, K) SITUATIONS
+    extras: Any  # (1,) EXTRAS
+    stand_ins: Any  # (K,) STAND_INS
+    chains: Any  # (N, 2) CHAIN
+    chain_numbers: Any  # the values and moves of all chains, end to end
 
 
 class World(NamedTuple):
@@ -75,13 +159,18 @@ class World(NamedTuple):
     runs: Any  # (B,) RUN
     devices: Any  # (B, K) DEVICES
     tally: Any  # (B, K) TALLY, or (0, K) if none is kept
+    log: Any  # (S, B, K) LOG, with slot t at t mod S; S is 0 if none is kept
     traits: Any  # (K,) TRAITS
-    laws: Any  # (N, 3) LAW, for the three busy stages
+    gates: Any  # (K,) GATES
+    laws: Any  # (N, 4) LAW, for the sample interval and the three busy stages
     cumulative: Any  # the distribution functions of all delays, end to end
     guide: Any
     penalties: Any  # the age table of f
     requests: Any  # (K,) REQUESTS, scratch
-    queues: Any  # (2, K × LANES) int32, scratch
+    starters: Any  # (2, K × LANES) int32, scratch
+    # None for the paper's model. A function that tests its own argument for None is compiled
+    # without the other branch, so that model pays nothing for the rest.
+    wider: Any
 
 
 class Rule(NamedTuple):
@@ -91,7 +180,7 @@ class Rule(NamedTuple):
     offload: Any
     saving: Any  # empty where it is simply offload less local
     slopes: Any  # (K,) SLOPES
-    ceilings: Any  # (K,) TRAITS, for the debt limit that the policy keeps to
+    gates: Any  # (K,) GATES, for the debt limit that the policy keeps to
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> np.ndarray:

@@ -1,9 +1,13 @@
-"""One slot of one run: the only statement of the dynamics."""
+"""One slot of one run, phase by phase: the only statement of the dynamics.
+
+Each part of the wider model has a module whose functions do nothing if `world.wider` is None.
+"""
 
 from typing import Any
 
 import numpy as np
 
+from aoi_gym.kernels import edge_queue, links, recording, samples, surroundings
 from aoi_gym.kernels.compiling import inlined
 from aoi_gym.kernels.draws import draw_delay, draw_place
 from aoi_gym.kernels.lanes import (
@@ -15,27 +19,12 @@ from aoi_gym.kernels.lanes import (
     load,
     store,
     store_from,
+    store_where,
     total,
     where,
 )
+from aoi_gym.kernels.masks import may_start
 from aoi_gym.kernels.state import AT_EDGE, COMPUTING, IDLE, TRANSMITTING
-
-
-@inlined
-def may_start(traits: Any, idle: int, debt: Any, free: int) -> tuple[int, int]:
-    """The lanes that may start a local job, and an offload.
-
-    `debt` has the observation's precision, so that the mask follows from the observation.
-    """
-    local = idle & (debt <= load(traits.local_ceiling))
-    offload = idle & (debt <= load(traits.offload_ceiling))
-    return local, offload if free > 0 else 0
-
-
-@inlined
-def allowed(devices: Any, traits: Any, free: int) -> tuple[int, int]:
-    debt = convert(load(devices.debt), np.float32)
-    return may_start(traits, load(devices.stage) == IDLE, debt, free)
 
 
 @inlined
@@ -46,101 +35,126 @@ def transition(world: Any, index: int, energies: Any) -> tuple[float, float, int
     Each device's energy goes to row `index` of `energies`, unless that is None; later rows
     are spoilt.
     """
-    run = world.runs[index]
     denied, forbidden = _grant(world, index)
-    run.denied += denied
-    run.forbidden += forbidden
     penalty_sum = energy_sum = convert(0.0, np.float64)
     for block in range(len(world.traits)):
-        devices, traits = world.devices[index, block], world.traits[block]
-        stage, age, present = load(devices.stage), load(devices.age), load(traits.present)
-        penalty = gather(world.penalties, devices.cursor)
-        computing, transmitting = stage == COMPUTING, stage == TRANSMITTING
-        energy = where(computing, load(traits.local_power), 0.0)
-        energy = where(transmitting, load(traits.transmit_power), energy)
+        stage = load(world.devices[index, block].stage)
+        penalty, energy = _charge(world, index, block, stage)
         penalty_sum, energy_sum = penalty_sum + penalty, energy_sum + energy
-        run.channel_slots += count_lanes(transmitting)
         if energies is not None:
             store_from(energies, index * energies.shape[1] + block * LANES, energy)
-        debt = load(devices.debt) - load(traits.budget) + energy
-        store(devices.debt, where(debt > 0.0, debt, 0.0))
-
-        busy, due, edge = stage > IDLE, load(devices.due), load(devices.edge)
-        elapsed = where(busy, load(devices.elapsed) + 1, 0)
-        ending = busy & (elapsed == due)
-        to_edge = ending & transmitting & (edge > 0)
-        finished = ending & ~to_edge
-        run.free += count_lanes(ending & transmitting)
-        store(devices.due, where(to_edge, due + edge, due))
-        store(devices.stage, where(finished, IDLE, where(to_edge, AT_EDGE, stage)))
-        store(devices.elapsed, where(finished, 0, elapsed))
-        store(devices.age, where(finished, elapsed, age + present))
-        restart = load(traits.origin) + elapsed
-        store(devices.cursor, where(finished, restart, load(devices.cursor) + present))
-        if len(world.tally):
-            _count(world.tally[index, block], penalty, energy, age)
-    run.slot += 1
+        elapsed, arrived, lost = _advance(world, index, block, stage)
+        _deliver(world, index, block, elapsed, arrived, lost)
+    _move_surroundings(world, index)
     return total(penalty_sum), total(energy_sum), denied, forbidden
-
-
-@inlined
-def _count(tally: Any, penalty: Any, energy: Any, age: Any) -> None:
-    store(tally.penalty, load(tally.penalty) + penalty)
-    store(tally.energy, load(tally.energy) + energy)
-    store(tally.age, load(tally.age) + age)
-
-
-@inlined
-def _count_job(tally: Any, lane: int, stage: int, peak_age: int) -> None:
-    (tally.local_jobs if stage == COMPUTING else tally.offloads)[lane] += 1
-    (tally.local_peaks if stage == COMPUTING else tally.offload_peaks)[lane] += peak_age
-
-
-@inlined
-def _set(field: Any, lanes: int, value: int) -> None:
-    store(field, where(lanes, value, load(field)))
 
 
 @inlined
 def _grant(world: Any, index: int) -> tuple[int, int]:
     """Start the allowed requests, drawing lots where there are too few channels."""
-    run, starters, queue = world.runs[index], world.queues[0], world.queues[1]
-    forbidden = starting = waiting = 0
+    run, computers, senders = world.runs[index], world.starters[0], world.starters[1]
+    forbidden = computing = hoping = 0
     for block in range(len(world.traits)):
         asked = world.requests[block]
-        local, offload = allowed(world.devices[index, block], world.traits[block], run.free)
+        ready, local, offload = may_start(world, index, block, world.gates[block])
+        recording.count_held_back(world, index, block, ready & ~local, ready & ~offload)
+        offload = offload if run.free > 0 else 0
         forbidden += count_lanes(asked.local & ~local | asked.offload & ~offload)
-        list_lanes(starters, starting, local & asked.local, block * LANES)
-        list_lanes(queue, waiting, offload & asked.offload, block * LANES)
-        starting += count_lanes(local & asked.local)
-        waiting += count_lanes(offload & asked.offload)
-    for turn in range(starting):
-        _start(world, index, starters[turn], COMPUTING)
-    winners = min(waiting, run.free)
+        list_lanes(computers, computing, local & asked.local, block * LANES)
+        list_lanes(senders, hoping, offload & asked.offload, block * LANES)
+        computing += count_lanes(local & asked.local)
+        hoping += count_lanes(offload & asked.offload)
+    for turn in range(computing):
+        _start(world, index, computers[turn], COMPUTING)
+    winners = min(hoping, run.free)
     for turn in range(winners):
         place = turn
-        if waiting > winners:
-            place += draw_place(run.key, run.slot, turn, waiting - turn)
-        _start(world, index, queue[np.uint64(place)], TRANSMITTING)
-        queue[np.uint64(place)] = queue[turn]
+        if hoping > winners:
+            place += draw_place(run.key, run.slot, turn, hoping - turn)
+        _start(world, index, senders[np.uint64(place)], TRANSMITTING)
+        senders[np.uint64(place)] = senders[turn]
     run.free -= winners
-    return forbidden + waiting - winners, forbidden
+    run.denied += forbidden + hoping - winners
+    run.forbidden += forbidden
+    return forbidden + hoping - winners, forbidden
 
 
 @inlined
 def _start(world: Any, index: int, device: int, stage: int) -> None:
+    """Draw all that will happen to a job. No policy sees it before it does."""
     block, lane = np.uint64(device // LANES), device % LANES
-    devices, key = world.devices[index, block], world.runs[index].key
+    devices, run = world.devices[index, block], world.runs[index]
     started = devices.local_jobs if stage == COMPUTING else devices.offloads
     job = started[lane]
     started[lane] += 1
-    # Whole vectors are stored, since the processor cannot forward a single lane to a vector load.
-    _set(devices.stage, 1 << lane, stage)
-    length = draw_delay(world, key, device, stage, job)
-    _set(devices.due, 1 << lane, length)
+    store_where(devices.stage, 1 << lane, stage)
+    length = draw_delay(world, run.key, device, stage, job)
+    store_where(devices.due, 1 << lane, length)
+    samples.take(world.wider, index, block, lane)
+    doomed = False
     if stage == TRANSMITTING:
-        edge = draw_delay(world, key, device, AT_EDGE, job)
-        _set(devices.edge, 1 << lane, edge)
+        edge = draw_delay(world, run.key, device, AT_EDGE, job)
+        store_where(devices.edge, 1 << lane, edge)
         length += edge
-    if len(world.tally):
-        _count_job(world.tally[index, block], lane, stage, devices.age[lane] + length - 1)
+        doomed = links.draw_fate(world.wider, run, index, device)
+    recording.count_job(world, index, device, stage, length, doomed)
+
+
+@inlined
+def _charge(world: Any, index: int, block: int, stage: Any) -> tuple[Any, Any]:
+    """The slot's penalties and energies. The debt takes up what the income does not cover."""
+    devices, traits = world.devices[index, block], world.traits[block]
+    penalty = gather(world.penalties, devices.cursor)
+    energy = where(stage == COMPUTING, load(traits.local_power), 0.0)
+    energy = where(stage == TRANSMITTING, load(traits.transmit_power), energy)
+    world.runs[index].channel_slots += count_lanes(stage == TRANSMITTING)
+    recording.record_slot(world, index, block, penalty, energy)
+    debt = load(devices.debt) - surroundings.income(world.wider, index, block, traits) + energy
+    store(devices.debt, where(debt > 0.0, debt, 0.0))
+    return penalty, energy
+
+
+@inlined
+def _advance(world: Any, index: int, block: int, stage: Any) -> tuple[Any, int, int]:
+    """Move jobs on by a slot. Returns their slots so far, and the lanes done and lost."""
+    devices, run = world.devices[index, block], world.runs[index]
+    busy, due, edge = stage > IDLE, load(devices.due), load(devices.edge)
+    elapsed = where(busy, load(devices.elapsed) + 1, 0)
+    ending = busy & (elapsed == due)
+    sent = ending & (stage == TRANSMITTING)
+    run.free += count_lanes(sent)
+    lost = links.lose(world.wider, index, block, sent)
+    to_edge = sent & ~lost & (edge > 0)
+    over = ending & ~to_edge
+    edge_queue.join_and_leave(world.wider, run, index, block, to_edge, over & (stage == AT_EDGE))
+    store(devices.due, where(to_edge, due + edge, due))
+    store(devices.stage, where(over, IDLE, where(to_edge, AT_EDGE, stage)))
+    store(devices.elapsed, where(over, 0, elapsed))
+    return elapsed, over & ~lost, lost
+
+
+@inlined
+def _deliver(world: Any, index: int, block: int, elapsed: Any, arrived: int, lost: int) -> None:
+    """A job that is done sets the age to that of its sample. All other ages grow by one."""
+    devices, traits = world.devices[index, block], world.traits[block]
+    fresh, present = samples.age_of_taken(world.wider, index, block, elapsed), load(traits.present)
+    store(devices.age, where(arrived, fresh, load(devices.age) + present))
+    restart = load(traits.origin) + fresh
+    store(devices.cursor, where(arrived, restart, load(devices.cursor) + present))
+    recording.record_outcomes(world, index, block, arrived, lost)
+
+
+@inlined
+def _move_surroundings(world: Any, index: int) -> None:
+    world.runs[index].slot += 1
+    edge_queue.serve(world.wider, world, index)
+    samples.arrive(world.wider, world, index)
+    surroundings.move(world.wider, world.runs[index], index)
+
+
+@inlined
+def begin(world: Any, index: int) -> None:
+    """Draw what a run starts with, once all its other numbers are set."""
+    samples.begin(world.wider, world, index)
+    links.begin(world.wider, index)
+    surroundings.begin(world.wider, world.runs[index], index)

@@ -1,22 +1,21 @@
 """Index policies: a subclass supplies weights, and Algorithm 1 does the rest, compiled."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from aoi_gym.errors import InputError
 from aoi_gym.kernels import deciding, state
-from aoi_gym.policies.scheduling import LARGEST_WEIGHT, checked_masks, scratch_for
-from aoi_gym.scenario import ScenarioLike, load_scenario
-from aoi_gym.scenario.system import DeviceType, EnergyMode, system_of
-from aoi_gym.simulator import Observed
+from aoi_gym.policies.base import CompiledPolicy, Loop
+from aoi_gym.policies.scheduling import LARGEST_WEIGHT, scratch_for
+from aoi_gym.scenario import ScenarioLike
+from aoi_gym.scenario.system import DeviceType, EnergyMode, System
+from aoi_gym.simulator import Observed, Simulator
 from aoi_gym.simulator.age_tables import AgeTable, Layout
-from aoi_gym.simulator.packing import pack_traits
 
 
 @dataclass(frozen=True)
@@ -38,20 +37,11 @@ class Weights:
     hold: float = math.inf
 
 
-class IndexPolicy(ABC):
-    """A policy that weighs each device's jobs by its age and debt.
-
-    `energy` is the mode of the environment that `predict` is used in, and matters only when it
-    is not given that environment's masks.
-    """
-
-    #: Whether to keep to the debt limit even where the environment does not impose it.
-    always_limited = False
+class IndexPolicy(CompiledPolicy):
+    """A policy that weighs each device's jobs by its age and debt."""
 
     def __init__(self, scenario: ScenarioLike, energy: EnergyMode = "mask") -> None:
-        self.scenario = load_scenario(scenario)
-        self.system = system_of(self.scenario)
-        self._ceilings = self.system.start_ceilings("mask" if self.always_limited else energy)
+        super().__init__(scenario, energy)
         self._layout = Layout.first(self.system)
 
     @abstractmethod
@@ -61,34 +51,13 @@ class IndexPolicy(ABC):
         The results are tabulated, so they may depend on nothing that changes later.
         """
 
-    def predict(
-        self,
-        observation: np.ndarray,
-        state: Any = None,
-        episode_start: np.ndarray | None = None,
-        deterministic: bool = True,
-        action_masks: np.ndarray | None = None,
-    ) -> tuple[np.ndarray, None]:
-        """The actions for one observation, or for a batch."""
-        seen = Observed.of(observation, len(self.system.type_of))
-        if action_masks is None:
-            masks = seen.masks(self.system.channels, self._ceilings)
-        else:
-            masks = checked_masks(action_masks, seen.age.shape)
-            if self.always_limited:
-                masks &= seen.masks(self.system.channels, self._ceilings)
-        actions = self._decide(seen, masks)
-        return (actions if np.ndim(observation) == 2 else actions[0]), None
-
     def _decide(self, seen: Observed, masks: np.ndarray) -> np.ndarray:
-        if not (seen.age.min() >= 1 and seen.age.max() <= 2**31):
-            raise InputError(
-                "this observation holds impossible ages; index policies need it unscaled"
-            )
-        self._layout, cursors = self._layout.covering(seen.age.astype(np.int64))
+        # Another thread may replace `_layout` at any moment.
+        layout, cursors = self._layout.covering(seen.age.astype(np.int64))
+        self._layout = layout
         actions = np.empty(seen.age.shape, np.int64)
         deciding.decide(
-            self._rules.at(self._layout),
+            self._rules.at(layout, self._gates),
             state.to_blocks(cursors.astype(np.int32)),
             state.to_blocks(seen.debt),
             masks,
@@ -98,18 +67,33 @@ class IndexPolicy(ABC):
         )
         return actions
 
+    def loop(self, simulator: Simulator) -> Loop:
+        rules, gates = Rules(self, simulator.system), self._gates_in(simulator)
+        bids = state.aligned_copy(scratch_for(simulator.num_devices)[0])
+
+        def advance(slots: int) -> int:
+            slots = simulator.reserve(slots)
+            deciding.run_rule(simulator.world, rules.at(simulator.layout, gates), bids, slots)
+            return slots
+
+        return advance
+
     @cached_property
     def _rules(self) -> "Rules":
-        return Rules(self, "mask")
+        return Rules(self, self.system)
 
 
 class Rules:
     """An index policy in the form that kernels read."""
 
-    def __init__(self, policy: IndexPolicy, energy: str) -> None:
-        system = policy.system
+    def __init__(self, policy: IndexPolicy, system: System) -> None:
         self._policy = policy
-        samples = [policy.weights(device, np.ones(1)) for device in system.types]
+        # The same devices can be sorted into types in another way than the policy's own.
+        firsts = policy.system.type_of[np.unique(system.type_of, return_index=True)[1]]
+        self._own = {
+            each: policy.system.types[own] for each, own in zip(system.types, firsts, strict=True)
+        }
+        samples = [policy.weights(device, np.ones(1)) for device in self._own.values()]
         if not all(isinstance(sample, Weights) for sample in samples):
             raise InputError("an index policy's weights method must return aoi_gym.Weights")
         self._has_saving = any(sample.saving is not None for sample in samples)
@@ -119,18 +103,17 @@ class Rules:
         self._slopes = state.aligned_zeros((state.count_blocks(len(system.type_of)),), state.SLOPES)
         for name, column in zip(("local", "offload", "saving", "hold"), by_type.T, strict=True):
             self._slopes[name] = state.to_blocks(column[system.type_of])
-        self._ceilings = pack_traits(system, "mask" if policy.always_limited else energy)
         self._table = AgeTable(system, self._rows)
 
-    def at(self, layout: Layout) -> state.Rule:
+    def at(self, layout: Layout, gates: np.ndarray) -> state.Rule:
         rows = self._table.rows(layout)
         saving = rows[2] if self._has_saving else rows[0, :0]
-        return state.Rule(rows[0], rows[1], saving, self._slopes, self._ceilings)
+        return state.Rule(rows[0], rows[1], saving, self._slopes, gates)
 
     def _rows(self, device: DeviceType, ages: np.ndarray) -> np.ndarray:
         reached = ages > 0
         with np.errstate(over="ignore"):
-            weights = self._policy.weights(device, ages[reached].astype(float))
+            weights = self._policy.weights(self._own[device], ages[reached].astype(float))
         rows = np.zeros((3, len(ages)))
         for row, given in zip(rows, (weights.local, weights.offload, weights.saving), strict=True):
             if given is None:

@@ -1,62 +1,103 @@
 """The interface of a policy, and calling one that follows it loosely."""
 
 import inspect
+from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 import numpy as np
 
 from aoi_gym.errors import InputError
-from aoi_gym.simulator import Simulator
+from aoi_gym.policies.base import ScenarioPolicy
+from aoi_gym.simulator import Simulator, Step
 
 
 class Policy(Protocol):
     """Anything with the `predict` of a Stable-Baselines3 model.
 
-    It is given a batch of observations, (B, 6N), and returns (B, N) actions and its state. Of
-    `state`, `episode_start`, `deterministic` and `action_masks` it is passed those that it names.
-    A policy that draws random numbers may also have `begin_runs(seed)`.
+    It is given a batch of observations, one for each run, and returns (B, N) actions and its
+    state. Of `state`, `episode_start`, `deterministic` and `action_masks` it is passed those that
+    it names. A policy that draws random numbers may also have `begin_runs(seed)`.
     """
 
     def predict(self, observation: np.ndarray, /) -> tuple[np.ndarray, Any]: ...
 
 
+class Predictor:
+    """Calls a policy's `predict`, or a plain function, with only the arguments that it names."""
+
+    def __init__(self, policy: Any) -> None:
+        self._predict = getattr(policy, "predict", policy)
+        if isinstance(policy, type) or not callable(self._predict):
+            raise InputError(
+                f"a policy is an object with a predict method, or a function, not {policy!r}"
+            )
+        try:
+            self._takes = set(inspect.signature(self._predict).parameters)
+        except ValueError:  # built into an extension
+            self._takes = set()
+
+    def __call__(
+        self, observations: Any, masks: Callable[[], Any], **offered: Any
+    ) -> tuple[Any, Any]:
+        """The actions and the state. `masks` is called only if they are wanted."""
+        extras = {name: value for name, value in offered.items() if name in self._takes}
+        if "action_masks" in self._takes:
+            extras["action_masks"] = masks()
+        answer = self._predict(observations, **extras)
+        return answer if type(answer) is tuple and len(answer) == 2 else (answer, None)
+
+
 class PolicyDriver:
-    """Asks a policy for the actions of a simulator's runs, slot after slot."""
+    """Asks a policy for the actions of a simulator's runs, slot after slot.
+
+    `show` turns the simulator's observations into those that the policy takes.
+    """
 
     def __init__(
-        self, policy: Policy, simulator: Simulator, seed: int, deterministic: bool = True
+        self,
+        policy: Policy,
+        simulator: Simulator,
+        seed: int,
+        deterministic: bool = True,
+        show: Callable[[np.ndarray], np.ndarray] | None = None,
     ) -> None:
-        if isinstance(policy, type) or not callable(getattr(policy, "predict", None)):
-            raise InputError(f"a policy is an object with a predict method, not {policy!r}")
+        self._predictor = Predictor(policy)
+        if isinstance(policy, ScenarioPolicy):
+            policy.require_own(simulator.scenario)
         trained_on = getattr(getattr(policy, "observation_space", None), "shape", None)
-        if trained_on is not None and trained_on != (6 * simulator.num_devices,):
+        if show is None and trained_on not in (None, (simulator.observation_size,)):
             raise InputError(
                 f"this policy takes observations of shape {trained_on}, but the scenario's "
-                f"{simulator.num_devices} devices give ({6 * simulator.num_devices},)"
+                f"{simulator.num_devices} devices give ({simulator.observation_size},)"
             )
-        self._predict: Any = policy.predict
-        self._simulator = simulator
+        self._simulator, self._show = simulator, show
         self._shape = (simulator.num_runs, simulator.num_devices)
-        self._takes = set(inspect.signature(policy.predict).parameters)
-        start = np.ones(simulator.num_runs, bool)
-        self._extras: dict[str, Any] = {
-            "state": None,
-            "episode_start": start,
-            "deterministic": deterministic,
-        }
+        self._deterministic = deterministic
+        self._state, self._episode_start = None, np.ones(simulator.num_runs, bool)
         if hasattr(policy, "begin_runs"):
             policy.begin_runs(seed)
 
     def actions(self, observations: np.ndarray) -> np.ndarray:
-        extras = {name: value for name, value in self._extras.items() if name in self._takes}
-        if "action_masks" in self._takes:
-            extras["action_masks"] = self._simulator.action_masks().reshape(self._shape[0], -1)
-        answer = self._predict(observations, **extras)
-        actions, state = answer if type(answer) is tuple and len(answer) == 2 else (answer, None)
-        self._extras.update(state=state, episode_start=np.zeros(self._shape[0], bool))
+        actions, self._state = self._predictor(
+            self._show(observations) if self._show else observations,
+            lambda: self._simulator.action_masks().reshape(self._shape[0], -1),
+            state=self._state,
+            episode_start=self._episode_start,
+            deterministic=self._deterministic,
+        )
+        self._episode_start = np.zeros(self._shape[0], bool)
         if np.shape(actions) != self._shape:
             raise InputError(
                 f"predict was given a batch of {self._shape[0]} observations and should return "
                 f"actions of shape {self._shape}, not {np.shape(actions)}"
             )
         return actions
+
+    def play(self, slots: int) -> Iterator[tuple[np.ndarray, np.ndarray, Step]]:
+        """Advance the simulator, and yield each slot's observations, actions and outcome."""
+        observations = self._simulator.observe()
+        for _ in range(slots):
+            actions = self.actions(observations)
+            step = self._simulator.step(actions)
+            yield observations, actions, step
+            observations = step.observations

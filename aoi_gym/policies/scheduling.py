@@ -38,12 +38,14 @@ def schedule(
 
 
 def checked_masks(masks: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
-    """Masks in any layout as a new (B, N, 3) array."""
-    allowed = np.array(masks, dtype=bool, order="C")
-    if allowed.size != 3 * shape[0] * shape[1]:
+    """Masks that go device by device, with any of their axes joined, as a new (B, N, 3) array."""
+    allowed, (runs, devices) = np.array(masks, dtype=bool, order="C"), shape
+    layouts = [(runs, devices, 3), (runs, 3 * devices), (runs * devices, 3), (3 * runs * devices,)]
+    sizes = [size for size in allowed.shape if size != 1]
+    if sizes not in ([size for size in layout if size != 1] for layout in layouts):
         raise InputError(
             f"the masks have the shape {allowed.shape}; they should hold 3 booleans for each of "
-            f"{shape[1]} devices, in each of {shape[0]} rows"
+            f"{devices} devices, device by device, in each of {runs} rows"
         )
     return allowed.reshape(*shape, 3)
 

@@ -1,6 +1,7 @@
 """Results as tables and figures."""
 
 from aoi_gym.reports.comparison_figure import plot_comparison
-from aoi_gym.reports.tables import comparison_table, save_comparison
+from aoi_gym.reports.tables import comparison_table, save_comparison, tails_table
+from aoi_gym.reports.tails_figure import plot_tails
 
-__all__ = ["comparison_table", "plot_comparison", "save_comparison"]
+__all__ = ["comparison_table", "plot_comparison", "plot_tails", "save_comparison", "tails_table"]

@@ -2,13 +2,14 @@
 
 import math
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 from aoi_gym.bounds.summary import Bounds
 from aoi_gym.errors import InputError
-from aoi_gym.evaluation import Comparison
-from aoi_gym.evaluation.results import FEASIBLE_ENERGY_USE
+from aoi_gym.evaluation import Comparison, GroupResult
+from aoi_gym.evaluation.tails import PERCENTILES
 from aoi_gym.files.text import PathLike, printable
 from aoi_gym.files.writing import csv_text, json_text, refuse_existing, write_atomically
 from aoi_gym.scenario import Scenario
@@ -74,24 +75,34 @@ def percent(share: float | None, style: str = ".1f") -> str:
 
 
 def comparison_table(comparison: Comparison) -> TextTable:
-    header = ["policy", "penalty", "behind best", "vs tight", "vs P4", "energy", "channels"]
+    header = [
+        "policy",
+        "penalty",
+        "charged",
+        "behind best",
+        "vs tight",
+        "vs P4",
+        "energy",
+        "channels",
+    ]
     rows = []
     best = comparison.best
     for policy in comparison.ranked:
+        behind = policy.minus(best, charged=True) if best and policy is not best else None
         rows.append(
             [
                 policy.name + " (infeasible)" * (not policy.feasible),
                 with_interval(policy.penalty, policy.ci95),
-                with_interval(*policy.minus(best)) if best and policy is not best else _NOTHING,
+                number(policy.charged_penalty),
+                with_interval(*behind) if behind else _NOTHING,
                 percent(policy.gap_tight, "+.2f"),
                 percent(policy.gap_p4, "+.2f"),
                 percent(policy.energy_use),
                 percent(policy.channel_use),
             ]
         )
-    return TextTable(
-        header, rows + [row + [""] * 5 for row in bounds_table(comparison.bounds).rows]
-    )
+    bounds = [row + [""] * (len(header) - len(row)) for row in bounds_table(comparison.bounds).rows]
+    return TextTable(header, rows + bounds)
 
 
 def bounds_table(bounds: Bounds, digits: int = 5) -> TextTable:
@@ -104,18 +115,35 @@ def bounds_table(bounds: Bounds, digits: int = 5) -> TextTable:
 
 
 def groups_table(comparison: Comparison) -> TextTable:
+    columns: dict[str, Callable[[GroupResult], str]] = {
+        "mean age": lambda group: number(group.mean_age, 4),
+        "peak age": lambda group: number(group.peak_age, 4),
+        "energy": lambda group: percent(group.energy_use),
+        "held back": lambda group: percent(group.held_back),
+    }
+    if any(policy.loss_rate for policy in comparison.policies):
+        columns["lost"] = lambda group: percent(group.loss_rate)
+    if comparison.scenario.edge_servers:
+        columns["queue time"] = lambda group: number(group.queue_time, 3)
     rows = [
-        [
-            "" if index else policy.name,
-            group.name,
-            number(group.mean_age, 4),
-            number(group.peak_age, 4),
-            percent(group.energy_use),
-        ]
+        ["" if index else policy.name, group.name, *(cell(group) for cell in columns.values())]
         for policy in comparison.ranked
         for index, group in enumerate(policy.groups[:MOST_GROUPS_SHOWN])
     ]
-    return TextTable(["policy", "group", "mean age", "peak age", "energy"], rows, labels=2)
+    return TextTable(["policy", "group", *columns], rows, labels=2)
+
+
+def tails_table(comparison: Comparison) -> TextTable:
+    """Percentiles, and the chance of passing each deadline, of a comparison that has tails."""
+    deadlines, rows = comparison.policies[0].deadlines, []
+    for policy in comparison.ranked:
+        for tails in policy.tails[:MOST_GROUPS_SHOWN]:
+            for measure, found in {"age": tails.age, "peak age": tails.peak_age}.items():
+                cells = [number(found.percentile(each)) for each in PERCENTILES]
+                cells += [number(found.violation(each), 3) for each in deadlines]
+                rows.append([policy.name, tails.name, measure, *cells])
+    header = [f"{each:g}%" for each in PERCENTILES] + [f"P(> {each:g})" for each in deadlines]
+    return TextTable(["policy", "group", "of", *header], rows, labels=3)
 
 
 def solution_tables(scenario: Scenario, bounds: Bounds) -> dict[str, TextTable]:
@@ -144,16 +172,6 @@ def solution_tables(scenario: Scenario, bounds: Bounds) -> dict[str, TextTable]:
             ],
         )
     return tables
-
-
-def comparison_notes(comparison: Comparison) -> list[str]:
-    notes = list(comparison.bounds.notes)
-    if not all(policy.feasible for policy in comparison.policies):
-        notes.append(
-            f"Infeasible: a device used over {FEASIBLE_ENERGY_USE:.0%} of its budget, so the "
-            "penalty does not count. Debts may need a longer --warmup or more --slots to settle."
-        )
-    return notes
 
 
 _FORMATS = {

@@ -1,6 +1,7 @@
 """Scenarios: what a system consists of, and the files that describe one."""
 
 from aoi_gym.scenario.definition import DeviceGroup, Scenario
+from aoi_gym.scenario.generator import random_scenario
 from aoi_gym.scenario.storage import ScenarioLike, load_scenario, save_scenario
 
 __all__ = [
@@ -8,5 +9,6 @@ __all__ = [
     "Scenario",
     "ScenarioLike",
     "load_scenario",
+    "random_scenario",
     "save_scenario",
 ]

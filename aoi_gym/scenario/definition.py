@@ -1,25 +1,37 @@
 """The validated, immutable description of a system."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
 from aoi_gym.errors import InputError
-from aoi_gym.limits import MAX_DELAY_VALUES, MAX_DEVICES, MAX_ENERGY, MAX_NESTING
+from aoi_gym.limits import MAX_AGE, MAX_DELAY_VALUES, MAX_DEVICES, MAX_ENERGY, MAX_NESTING
 from aoi_gym.scenario.delays import Constant, Delay, DelayKind
 from aoi_gym.scenario.fields import NonNegative, Numeric, Part, Positive, describe, folded
 from aoi_gym.scenario.law import Law
 from aoi_gym.scenario.penalties import Function, Penalty
+from aoi_gym.scenario.processes import Process, ProcessField
 
-FORMAT_VERSION = 1
+# Version 2 adds these keys. A scenario without them is still written as version 1.
+FORMAT_VERSION = 2
+_WIDER_KEYS = ("link_success", "sample_interval", "sample_lifetime", "battery", "harvest")
+_DELAYS = {
+    "local": "local_delay",
+    "transmit": "transmit_delay",
+    "edge": "edge_delay",
+    "sample": "sample_interval",
+}
 JOB_ENERGY_QUANTILE = 0.999
 
 Energy = Annotated[float, Field(ge=0, le=MAX_ENERGY, allow_inf_nan=False), Numeric]
 PositiveEnergy = Annotated[float, Field(gt=0, le=MAX_ENERGY, allow_inf_nan=False), Numeric]
+# Given a run's random numbers, it yields each slot's `link_success` and `harvest`.
+Surroundings = Callable[[np.random.Generator], Iterable[Mapping[str, Any]]]
 
 
 class DeviceGroup(Part):
@@ -39,10 +51,33 @@ class DeviceGroup(Part):
     debt_limit: PositiveEnergy | None = Field(
         None, description="Default: 1000 budgets, or four of the dearer job if that is more."
     )
+    link_success: ProcessField | None = Field(
+        None, description="The chance that a transmission arrives. Leave out: 1."
+    )
+    sample_interval: Delay | None = Field(
+        None, description="Slots between samples. Leave out: a sample in every slot."
+    )
+    sample_lifetime: Annotated[int, Field(ge=1, le=MAX_AGE), Numeric] | None = Field(
+        None, description="Slots for which a sample is kept. Leave out: until the next."
+    )
+    battery: PositiveEnergy | None = Field(
+        None, description="The energy that can be stored; instead of energy_budget."
+    )
+    harvest: ProcessField | None = Field(None, description="What charges the battery, per slot.")
+
+    @field_validator("link_success", "harvest")
+    @classmethod
+    def _within_range(cls, process: Process | None, info: Any) -> Process | None:
+        most = 1 if info.field_name == "link_success" else MAX_ENERGY
+        if process and max(process.values) > most:
+            raise ValueError(
+                f"{max(process.values):g} is too large; give values from 0 to {most:g}"
+            )
+        return process
 
     def law(self, stage: str, slot_ms: float | None) -> Law | None:
-        """The delay of "local", "transmit" or "edge", in slots."""
-        delay = getattr(self, f"{stage}_delay")
+        """The delay of "local", "transmit" or "edge", or the interval of "sample", in slots."""
+        delay = getattr(self, _DELAYS[stage])
         return None if delay is None else _law(delay, slot_ms, 0 if stage == "edge" else 1)
 
     def job_energy(self, stage: str, slot_ms: float | None) -> float:
@@ -64,19 +99,21 @@ def _law(delay: DelayKind, slot_ms: float | None, least: int) -> Law:
 class Scenario(Part):
     """Groups of devices that share some channels. Get one from `load_scenario`."""
 
-    version: Annotated[int, Field(ge=1), Numeric] = Field(
-        FORMAT_VERSION, description="The format of this file."
-    )
+    version: Annotated[int, Field(ge=1), Numeric] = Field(1, description="The format of this file.")
     name: str | None = Field(None, description="Shown in tables and figures.")
     description: str | None = Field(None, description="What the scenario is good for.")
     channels: Annotated[int, Field(ge=0, le=10**9), Numeric] = Field(
         description="Devices that can transmit at once."
+    )
+    edge_servers: Annotated[int, Field(ge=1, le=10**9), Numeric] | None = Field(
+        None, description="Jobs that the edge works on at once. Leave out: no queue."
     )
     V: NonNegative | None = Field(
         None, description="Max-Weight's weight on debt. Leave out: chosen from the energy prices."
     )
     slot_ms: Positive | None = Field(None, description="Lets delays be given as times.")
     devices: tuple[DeviceGroup, ...] = Field(min_length=1)
+    surroundings: SkipJsonSchema[Surroundings | None] = None
 
     @model_validator(mode="before")
     @classmethod
@@ -93,12 +130,12 @@ class Scenario(Part):
         sizes: dict[DelayKind, int] = {}
         total = 0
         for index, group in enumerate(self.devices):
-            for stage in ("local", "transmit", "edge"):
-                delay = getattr(group, f"{stage}_delay")
+            for stage, key in _DELAYS.items():
+                delay = getattr(group, key)
                 try:
                     law = group.law(stage, self.slot_ms)
                 except ValueError as error:
-                    raise ValueError(f"devices.{index}.{stage}_delay: {error}") from None
+                    raise ValueError(f"devices.{index}.{key}: {error}") from None
                 if law and delay not in sizes:
                     total += sizes.setdefault(delay, len(law.pmf))
             if total > MAX_DELAY_VALUES:
@@ -108,6 +145,8 @@ class Scenario(Part):
                 )
             if problem := self._problem_with(group):
                 raise ValueError(f"devices.{index}: {problem}")
+        keys = (getattr(group, key) for group in self.devices for key in _WIDER_KEYS)
+        vars(self)["version"] = 2 if self.edge_servers or self.surroundings or any(keys) else 1
         return self
 
     def _problem_with(self, group: DeviceGroup) -> str | None:
@@ -118,6 +157,13 @@ class Scenario(Part):
                 "these devices can do nothing, as they only offload and there is no channel; "
                 "give them a local_delay or raise channels"
             )
+        if group.local_delay is None and group.link_success and not group.link_success.chain().mean:
+            return (
+                "these devices can do nothing, as they only offload and link_success is 0 in the "
+                "long run; give them a local_delay or raise link_success"
+            )
+        if group.battery is not None or group.harvest is not None:
+            return self._problem_with_battery(group)
         if group.debt_limit is None:
             return None
         if group.energy_budget is None:
@@ -126,6 +172,36 @@ class Scenario(Part):
         if group.debt_limit < dearer:
             return f"debt_limit is below one job's energy ({dearer:g}), which could never start"
         return None
+
+    def _problem_with_battery(self, group: DeviceGroup) -> str | None:
+        if group.battery is None:
+            return "harvest needs a battery to charge; add one, or use energy_budget instead"
+        if group.harvest is None:
+            return "a battery needs a harvest to charge it; add one, such as harvest = 0.1"
+        for key in ("energy_budget", "debt_limit"):
+            if getattr(group, key) is not None:
+                return f"battery and {key} exclude each other; leave one out"
+        if not group.harvest.chain().mean:
+            return "harvest is 0 in the long run, so the battery would stay empty; raise it"
+        stages = ["local", "transmit"] if self.channels else ["local"]
+        usable = [stage for stage in stages if group.law(stage, self.slot_ms)]
+        cheaper = min(group.job_energy(stage, self.slot_ms) for stage in usable)
+        if group.battery < cheaper * (1 - 1e-12):
+            return f"battery cannot hold one job's energy; raise it to at least {cheaper:g}"
+        return None
+
+    @property
+    def python_fields(self) -> list[str]:
+        """The keys that hold Python functions, which no file can."""
+        has_function = any(isinstance(group.penalty, Function) for group in self.devices)
+        return ["penalty"] * has_function + ["surroundings"] * (self.surroundings is not None)
+
+    @property
+    def row_names(self) -> tuple[str, ...]:
+        """The rows of `observation.reshape(-1, N)`."""
+        from aoi_gym.scenario.system import system_of
+
+        return system_of(self).row_names
 
     @property
     def num_devices(self) -> int:
@@ -152,12 +228,12 @@ class Scenario(Part):
         return _plain(self)
 
     def to_record(self) -> dict[str, Any]:
-        """As `to_dict`, for a result file: a callable penalty is named, as it cannot be stored."""
+        """As `to_dict`, for a result file: a function is named, as it cannot be stored."""
         record = self.to_dict()
-        for group in record["devices"]:
-            if callable(function := group["penalty"]):
+        for table, key in [(record, "surroundings"), *((g, "penalty") for g in record["devices"])]:
+            if callable(function := table.get(key)):
                 name = getattr(function, "__qualname__", type(function).__name__)
-                group["penalty"] = {"kind": "function", "name": name}
+                table[key] = {"kind": "function", "name": name}
         return record
 
     def replace(self, **changes: Any) -> "Scenario":
@@ -180,6 +256,8 @@ def _plain(value: Any) -> Any:
         return value.function
     if isinstance(value, Constant) and not value.timed:
         return _plain(value.value)
+    if isinstance(value, Process) and value.is_number:
+        return _plain(value.values[0])
     if isinstance(value, Part):
         return {key: _plain(field) for key, field in value if field is not None}
     if isinstance(value, tuple):

@@ -37,11 +37,11 @@ def is_number(value: object) -> bool:
 
 def _only_numbers(value: Any) -> Any:
     if not is_number(value):
-        raise ValueError(f"should be a number, not {_brief(value)}")
+        raise ValueError(f"should be a number, not {brief(value)}")
     return value
 
 
-def _brief(value: Any) -> str:
+def brief(value: Any) -> str:
     text = repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
 
@@ -76,7 +76,7 @@ def kind_reader(what: str, union: Any) -> Callable[[Any], Any]:
         if isinstance(data, union):
             return data
         if not isinstance(data, Mapping):
-            raise ValueError(f"a {what} should be a table with a 'kind', not {_brief(data)}")
+            raise ValueError(f"a {what} should be a table with a 'kind', not {brief(data)}")
         kinds = [value for key, value in data.items() if folded(key) == "kind"]
         if not kinds:
             raise ValueError(f"the {what} needs a 'kind': one of {', '.join(classes)}")
@@ -102,13 +102,13 @@ def describe(error: ValidationError) -> str:
         elif problem["type"] == "too_short":
             reason = "is empty; give at least one entry"
         elif problem["type"] == "tuple_type":
-            reason = f"should be a list, not {_brief(given)}"
+            reason = f"should be a list, not {brief(given)}"
         elif problem["type"] == "model_type":
-            reason = f"should be a table, not {_brief(given)}"
+            reason = f"should be a table, not {brief(given)}"
         elif isinstance(given, float) and given != given:
             reason = "should be a finite number, not NaN"
         else:
-            reason = f"{problem['msg'].removeprefix('Input ')}, not {_brief(given)}"
+            reason = f"{problem['msg'].removeprefix('Input ')}, not {brief(given)}"
         field = ".".join(map(str, problem["loc"]))
         lines.append(f"{field}: {reason}" if field else reason)
     if len(problems) > _SHOWN_PROBLEMS:

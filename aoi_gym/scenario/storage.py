@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from aoi_gym.errors import InputError, unknown
+from aoi_gym.files.records import result_within
 from aoi_gym.files.text import PathLike, printable, read_json, read_text
 from aoi_gym.files.writing import json_text, write_atomically
 from aoi_gym.limits import MAX_NESTING
@@ -33,7 +34,10 @@ def load_scenario(source: ScenarioLike) -> Scenario:
         )
     path = _locate(source)
     data = read_json(path) if path.suffix.lower() == ".json" else _read_toml(path)
-    if isinstance(data, dict) and "format" in data and "scenario" in data:
+    if isinstance(data, dict) and "format" in data:
+        data = result_within(data)
+        if "scenario" not in data:
+            raise InputError(f"{path}: this result records no scenario; name a scenario's file")
         data = data["scenario"]
     try:
         return Scenario.from_dict(data, path.parent)
@@ -73,8 +77,10 @@ def _is_deep_key(line: str) -> bool:
 def save_scenario(scenario: ScenarioLike, path: PathLike, overwrite: bool = False) -> None:
     """Write a scenario as TOML or JSON, by the ending of `path`."""
     loaded = load_scenario(scenario)
-    if any(group.penalty.kind == "function" for group in loaded.devices):
-        raise InputError("a Python function cannot be saved as a penalty; use a table instead")
+    if loaded.python_fields:
+        raise InputError(
+            f"a Python function cannot be saved as {loaded.python_fields[0]}; use a table instead"
+        )
     ending = Path(path).suffix.lower()
     if ending not in (".toml", ".json"):
         raise InputError(f"{path}: a scenario file's name ends in .toml or .json")

@@ -1,18 +1,32 @@
 """A scenario worked out: its distinct types of device and the jobs that each can run."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from aoi_gym.errors import BoundError, InputError, PenaltyOverflowError, unknown
-from aoi_gym.scenario.definition import DeviceGroup, Scenario
+from aoi_gym.limits import MAX_AGE
+from aoi_gym.scenario.caching import per_scenario
+from aoi_gym.scenario.definition import DeviceGroup, Scenario, Surroundings
 from aoi_gym.scenario.law import DIRECT_PRODUCTS, Law
 from aoi_gym.scenario.penalties import PenaltyKind
+from aoi_gym.scenario.processes import Chain
 
 EnergyMode = Literal["mask", "cost"]
+
+BASE_ROWS = ("age", "elapsed", "computing", "transmitting", "at_edge", "debt")
+WIDER_ROWS = ("link", "since_loss", "sample_age", "harvest", "queue")
+
+# Past its limit, a paced device spends at most this share of its budget, and stops at this many
+# times the limit. Only losses and stale samples, which hide when it last spent, take it that far.
+PACE, BACKSTOP = 0.95, 8.0
+
+_EVERY_SLOT = Law.of(np.ones(1), np.ones(1))
+_PERFECT_LINK, _NO_HARVEST = Chain.constant(1.0), Chain.constant(0.0)
 
 
 def require_energy_mode(energy: str) -> None:
@@ -43,6 +57,11 @@ class Job:
     @property
     def channel_time(self) -> float:
         return self.powered.mean if self.edge else 0.0
+
+    @property
+    def server_time(self) -> float:
+        """The mean slots of service at the edge, for a job that gets there."""
+        return self.edge.mean if self.edge else 0.0
 
     @cached_property
     def penalty_on_arrival(self) -> float:
@@ -117,12 +136,42 @@ class DeviceType:
     penalty: PenaltyKind
     local: Job | None
     offload: Job | None
-    budget: float  # infinite if unlimited
-    debt_limit: float
+    budget: float  # infinite if unlimited; a battery's is its mean harvest
+    debt_limit: float  # a battery's is its size
+    paced: bool = False  # whether the debt limit slows it down rather than stop it
+    link: Chain = _PERFECT_LINK
+    sample_interval: Law = _EVERY_SLOT
+    sample_lifetime: float = math.inf
+    battery: float | None = None
+    harvest: Chain = _NO_HARVEST
 
     @property
     def jobs(self) -> tuple[Job | None, Job | None]:
         return self.local, self.offload
+
+    @property
+    def is_lossy(self) -> bool:
+        return self.link.varies or self.link.mean < 1
+
+    @property
+    def awaits_samples(self) -> bool:
+        return self.sample_interval.most > 1
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether this is a device of the paper's model."""
+        return not (self.is_lossy or self.awaits_samples or self.battery)
+
+    @property
+    def can_owe(self) -> bool:
+        """Whether a slot can take more energy than it brings."""
+        income = self.harvest.values.min() if self.battery else self.budget
+        return any(job.power > income for job in self.jobs if job)
+
+    def pace(self, job: Job) -> float:
+        """The age from which a job may start although the debt is past its limit."""
+        arrives = self.link.mean if job.edge else 1.0
+        return job.energy / (PACE * self.budget * arrives) if self.paced and arrives else math.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +182,33 @@ class System:
     types: tuple[DeviceType, ...]
     type_of_group: np.ndarray
     group_of: np.ndarray
+    edge_servers: int | None = None
+    surroundings: Surroundings | None = None
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether this is the paper's model."""
+        shares_more = self.edge_servers or self.surroundings
+        return not shares_more and all(device.is_plain for device in self.types)
+
+    @cached_property
+    def row_names(self) -> tuple[str, ...]:
+        """An observation has a row only for what some device uses."""
+        driven = self.surroundings is not None
+        used: dict[str, Callable[[DeviceType], object]] = {
+            "link": lambda device: device.link.shown or (driven and not device.link.hidden),
+            "since_loss": lambda device: device.link.inferred or (driven and device.link.hidden),
+            "sample_age": lambda device: device.awaits_samples,
+            "harvest": lambda device: (
+                device.harvest.shown or (driven and device.battery and not device.harvest.hidden)
+            ),
+            "queue": lambda _: self.edge_servers,
+        }
+        return BASE_ROWS + tuple(row for row in WIDER_ROWS if any(map(used[row], self.types)))
+
+    @cached_property
+    def has_battery(self) -> np.ndarray:
+        return np.array([device.battery is not None for device in self.types])[self.type_of]
 
     @cached_property
     def type_of(self) -> np.ndarray:
@@ -155,14 +231,15 @@ class System:
         require_energy_mode(energy)
         ceilings = np.full((2, len(self.types)), -np.inf, np.float32)
         for index, device in enumerate(self.types):
-            limit = device.debt_limit if energy == "mask" else math.inf
+            limit = device.debt_limit if energy == "mask" or device.battery else math.inf
             for kind, job in enumerate(device.jobs):
                 if job:
-                    ceilings[kind, index] = limit - job.reserve
+                    room = limit - job.reserve
+                    ceilings[kind, index] = 0 if -1e-12 * limit < room < 0 else room
         return np.ascontiguousarray(ceilings[:, self.type_of])
 
 
-@lru_cache(maxsize=8)
+@per_scenario
 def system_of(scenario: Scenario) -> System:
     """Work a scenario out. Groups that differ only in name and count share a type."""
     places: dict[tuple[object, ...], int] = {}
@@ -175,7 +252,8 @@ def system_of(scenario: Scenario) -> System:
             types.append(_device_type(group, scenario))
         type_of_group.append(places[key])
     group_of = np.repeat(np.arange(len(type_of_group)), [g.count for g in scenario.devices])
-    return System(scenario.channels, tuple(types), np.array(type_of_group), group_of)
+    shared = scenario.edge_servers, scenario.surroundings
+    return System(scenario.channels, tuple(types), np.array(type_of_group), group_of, *shared)
 
 
 def _device_type(group: DeviceGroup, scenario: Scenario) -> DeviceType:
@@ -188,7 +266,47 @@ def _device_type(group: DeviceGroup, scenario: Scenario) -> DeviceType:
 
     local = job("local", group.local_energy, None)
     offload = job("transmit", group.transmit_energy, group.law("edge", slot_ms))
-    budget = group.energy_budget or math.inf
-    dearer = max(each.reserve for each in (local, offload) if each)
-    limit = group.debt_limit or max(1000 * budget, 4 * dearer)
-    return DeviceType(group.penalty, local, offload if scenario.channels else None, budget, limit)
+    harvest = group.harvest.chain() if group.harvest else _NO_HARVEST
+    budget = group.energy_budget or harvest.mean or math.inf
+    jobs = [each for each in (local, offload) if each]
+    given_limit = group.debt_limit or group.battery
+    limit = given_limit or default_limit(budget, jobs)
+    return DeviceType(
+        group.penalty,
+        local,
+        offload if scenario.channels else None,
+        budget,
+        debt_limit=limit,
+        paced=not given_limit and _cannot_afford_to_stop(group.penalty, jobs, budget, limit),
+        link=group.link_success.chain() if group.link_success else _PERFECT_LINK,
+        sample_interval=group.law("sample", slot_ms) or _EVERY_SLOT,
+        sample_lifetime=group.sample_lifetime or math.inf,
+        battery=group.battery,
+        harvest=harvest,
+    )
+
+
+def default_limit(budget: float, jobs: list[Job]) -> float:
+    return max([1000 * budget, *(4 * job.reserve for job in jobs)])
+
+
+def _cannot_afford_to_stop(
+    penalty: PenaltyKind, jobs: list[Job], budget: float, limit: float
+) -> bool:
+    """Whether even a sound policy would lose much to a limit that stops the device.
+
+    It would if the limit holds few of even the cheaper job, or if the penalty outgrows the age's
+    square while a long job's energy is repaid.
+    """
+    if all(job.power <= budget for job in jobs):
+        return False
+    if min(job.reserve for job in jobs) > limit / 10:
+        return True
+    usual = max(min(job.energy for job in jobs) / budget, 1.0)
+    longest = usual + max(job.reserve for job in jobs) / budget
+    ages = np.geomspace(usual, min(longest, MAX_AGE), 17)
+    try:
+        values, doubled = penalty(ages), penalty(2 * ages)
+    except InputError:  # a Python penalty need not reach that far
+        return False
+    return bool((doubled / 4.001 > values).any())

@@ -38,7 +38,7 @@ class Layout:
         return cls(page_size, pages, type_of, origins)
 
     def covering(
-        self, ages: np.ndarray, elapsed: np.ndarray | None = None
+        self, ages: np.ndarray, landings: np.ndarray | None = None
     ) -> tuple["Layout", np.ndarray]:
         """A layout that lasts these devices `page_size` slots, and the places of their ages."""
         size = self.page_size
@@ -47,9 +47,9 @@ class Layout:
         firsts = self.type_of * _PAGES_PER_TYPE
         own_pages = firsts + ages // size
         reached = [own_pages.ravel()]
-        if elapsed is not None:
-            # A job's length becomes the age, which is then found by counting from the origin.
-            for page in np.unique((firsts + elapsed // size)[elapsed >= size]).tolist():
+        if landings is not None:
+            # The age that a job lands at is found by counting from the origin.
+            for page in np.unique((firsts + landings // size)[landings >= size]).tolist():
                 reached.append(np.arange(page - page % _PAGES_PER_TYPE, page + 1))
         layout = self._of(size, self.type_of, np.concatenate(reached))
         if np.array_equal(layout.pages, self.pages):
@@ -65,24 +65,24 @@ class AgeTable:
     ) -> None:
         self._types = system.types
         self._function = function
-        self._pages: list[int] = []
-        self._layout: Layout | None = None
-        self._rows = np.zeros((0, 0))
+        # One value, so that threads that share a table never see parts of two layouts.
+        self._latest: tuple[Layout | None, np.ndarray] = None, np.zeros((0, 0))
 
     def rows(self, layout: Layout) -> np.ndarray:
-        if layout is not self._layout:
+        earlier, rows = self._latest
+        if layout is not earlier:
             size = layout.page_size
-            known = {page: 1 + place * size for place, page in enumerate(self._pages)}
-            pages = layout.pages.tolist()
+            pages = earlier.pages.tolist() if earlier else []
+            known = {page: 1 + place * size for place, page in enumerate(pages)}
             parts = [
-                self._rows[:, known[page] : known[page] + size]
+                rows[:, known[page] : known[page] + size]
                 if page in known
                 else self._compute(page, size)
-                for page in pages
+                for page in layout.pages.tolist()
             ]
-            self._rows = np.concatenate([np.zeros((len(parts[0]), 1)), *parts], axis=1)
-            self._pages, self._layout = pages, layout
-        return self._rows
+            rows = np.concatenate([np.zeros((len(parts[0]), 1)), *parts], axis=1)
+            self._latest = layout, rows
+        return rows
 
     def _compute(self, page: int, size: int) -> np.ndarray:
         index, number = divmod(page, _PAGES_PER_TYPE)

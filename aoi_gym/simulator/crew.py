@@ -1,4 +1,9 @@
-"""The threads that help with a large batch's steps."""
+"""The threads that help with a large batch's steps.
+
+They wait by spinning, not in a plain pool, as waking a thread takes a good part of a step: at 1,024
+environments this is a quarter faster or more. `benchmarks/thread_pool.py` measures it, and a
+plain pool should replace this if that lead goes.
+"""
 
 import queue
 import statistics
@@ -11,8 +16,6 @@ import numpy as np
 from aoi_gym.kernels import state, stepping, teamwork
 from aoi_gym.kernels.compiling import Shortcut
 
-STEP = Shortcut(stepping.step)
-_LEAD, _FOLLOW = Shortcut(teamwork.lead), Shortcut(teamwork.follow)
 _STEPS_TOGETHER, _FEWEST_ALONE, _MOST_ALONE = 64, 16, 1024
 _IDLE_SECONDS = 0.5  # after which a helper ends, to be started again when needed
 
@@ -25,8 +28,9 @@ class Crew:
         # Rows are a cache line apart.
         self._signals = state.aligned_zeros((threads - 1, 16), np.int64)
         self._shares = state.aligned_zeros((threads, 16), np.int64)
-        edges = np.arange(threads + 1) * runs // threads
-        self._shares[:, teamwork.FIRST], self._shares[:, teamwork.LAST] = edges[:-1], edges[1:]
+        ends = np.arange(threads + 1) * runs // threads
+        self._shares[:, teamwork.FIRST], self._shares[:, teamwork.LAST] = ends[:-1], ends[1:]
+        self._step, self._lead = Shortcut(stepping.step), Shortcut(teamwork.lead)
         self._ticket = 0
         self._alone, self._spell, self._time_alone = True, _FEWEST_ALONE, 0.0
         self._next_spell_alone = _FEWEST_ALONE
@@ -41,12 +45,12 @@ class Crew:
     def step(self, world: state.World, job: tuple[Any, ...]) -> int:
         start = time.perf_counter()
         if self._alone:
-            outcome = STEP.call(world, job)
+            outcome = self._step.call(world, job)
         else:
             self._ticket += teamwork.PHASES
             for helper in self._helpers:
                 helper.offer(world, job, self._ticket)
-            outcome = _LEAD.call(world, job, self._signals, self._shares, self._ticket)
+            outcome = self._lead.call(world, job, self._signals, self._shares, self._ticket)
         self._times.append(time.perf_counter() - start)
         if len(self._times) == self._spell:
             self._review()
@@ -65,23 +69,27 @@ class Crew:
         self._times.clear()
 
 
+def with_own_scratch(world: state.World) -> state.World:
+    requests, starters = map(state.aligned_copy, (world.requests, world.starters))
+    return world._replace(requests=requests, starters=starters)
+
+
 class _Helper:
     def __init__(self, signal: np.ndarray, shares: np.ndarray, own: int) -> None:
         self._share = signal, shares, own
         self._thread = threading.Thread()
+        self._follow = Shortcut(teamwork.follow)
         self._asleep = False
         self._shared: state.World | None = None
 
     def offer(self, world: state.World, job: tuple[Any, ...], ticket: int) -> None:
         if world is not self._shared:
             self._shared = world
-            requests, queues = map(state.aligned_copy, (world.requests, world.queues))
-            self._own = world._replace(requests=requests, queues=queues)
+            self._own = with_own_scratch(world)
         self._offer = (self._own, job, *self._share, ticket)
         if not self._thread.is_alive():
-            if ticket == teamwork.PHASES:
-                # Compiling in the thread could leave numba's lock held across a fork.
-                _FOLLOW.call(*self._offer)
+            # Compiling in the thread could leave numba's lock held across a fork.
+            self._follow.ready(*self._offer)
             self._alarm: queue.SimpleQueue[None] = queue.SimpleQueue()
             self._thread = threading.Thread(target=self._work, name="aoi-gym", daemon=True)
             self._thread.start()
@@ -91,7 +99,7 @@ class _Helper:
 
     def _work(self) -> None:
         while True:
-            if not _FOLLOW.call(*self._offer):
+            if not self._follow.call(*self._offer):
                 self._asleep = True
                 try:
                     self._alarm.get(timeout=_IDLE_SECONDS)

@@ -1,17 +1,19 @@
-"""Reading observations: their six rows, and the masks that follow from them."""
+"""Reading observations: their rows by name, and the masks that follow from them."""
 
-from typing import NamedTuple
+import numbers
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from aoi_gym.errors import InputError
-from aoi_gym.kernels.state import FEATURES, LOCAL, OFFLOAD
+from aoi_gym.kernels import masks, state
+from aoi_gym.scenario import ScenarioLike, load_scenario
+from aoi_gym.scenario.system import BASE_ROWS, System, system_of
+from aoi_gym.simulator.packing import with_ceilings
 
 
-class Observed(NamedTuple):
-    """The rows of a batch of observations, each (B, N)."""
-
+class _BaseRows(NamedTuple):
     age: np.ndarray
     elapsed: np.ndarray
     computing: np.ndarray
@@ -19,16 +21,35 @@ class Observed(NamedTuple):
     at_edge: np.ndarray
     debt: np.ndarray
 
+
+class Observed(_BaseRows):
+    """The rows of a batch of observations, each (B, N). One that the scenario lacks is None.
+
+    As a tuple, it is the rows that every scenario has.
+    """
+
+    link: np.ndarray | None = None
+    since_loss: np.ndarray | None = None
+    sample_age: np.ndarray | None = None
+    harvest: np.ndarray | None = None
+    queue: np.ndarray | None = None
+    whole: np.ndarray  # (B, rows × N), as it was given
+
     @classmethod
-    def of(cls, observation: ArrayLike, num_devices: int) -> "Observed":
-        """Split one observation, or a batch of them."""
+    def of(cls, observation: ArrayLike, num_devices: int | System | ScenarioLike) -> Self:
+        """Split one observation, or a batch. A wider scenario is given in place of its size."""
+        names, devices = _layout(num_devices)
         obs = np.asarray(observation, dtype=np.float32)
-        if obs.ndim not in (1, 2) or obs.shape[-1] != FEATURES * num_devices or not obs.size:
+        if obs.ndim not in (1, 2) or obs.shape[-1] != len(names) * devices or not obs.size:
             raise InputError(
-                f"an observation of {num_devices} devices has {FEATURES * num_devices} numbers, "
+                f"an observation of these {devices} devices has {len(names) * devices} numbers, "
                 f"but this one has the shape {obs.shape}; is it from another scenario?"
             )
-        return cls(*obs.reshape(-1, FEATURES, num_devices).swapaxes(0, 1))
+        rows = obs.reshape(-1, len(names), devices).swapaxes(0, 1)
+        seen = cls(*rows[: len(BASE_ROWS)])
+        vars(seen).update(zip(names[len(seen) :], rows[len(seen) :], strict=True))
+        seen.whole = np.atleast_2d(obs)
+        return seen
 
     @property
     def idle(self) -> np.ndarray:
@@ -38,10 +59,25 @@ class Observed(NamedTuple):
         return channels - self.transmitting.sum(axis=1).astype(np.int64)
 
     def masks(self, channels: int, ceilings: np.ndarray) -> np.ndarray:
-        """(B, N, 3): the environment's masks, given `System.start_ceilings`."""
-        idle = self.idle
-        any_free = self.free_channels(channels)[:, None] > 0
-        masks = np.ones((*idle.shape, 3), dtype=bool)
-        masks[..., LOCAL] = idle & (self.debt <= ceilings[0])
-        masks[..., OFFLOAD] = idle & (self.debt <= ceilings[1]) & any_free
-        return masks
+        """(B, N, 3): the environment's masks, given `pack_gates`.
+
+        `System.start_ceilings` will do where no device is paced and no sample expires.
+        """
+        gates = ceilings
+        if gates.dtype != state.GATES:
+            gates = np.zeros(state.count_blocks(ceilings.shape[1]), state.GATES)
+            gates["backstop"], gates["sample_lifetime"] = -np.inf, np.inf
+            with_ceilings(gates, ceilings)
+        rows = np.empty((4, *self.age.shape), np.float32)
+        rows[0], rows[1], rows[2] = self.idle, self.age, self.debt
+        rows[3] = -1 if self.sample_age is None else self.sample_age
+        allowed = np.empty((*self.age.shape, 3), bool)
+        masks.masks_of_rows(gates, rows, self.free_channels(channels), allowed)
+        return allowed
+
+
+def _layout(source: int | System | ScenarioLike) -> tuple[tuple[str, ...], int]:
+    if isinstance(source, int | numbers.Integral):
+        return BASE_ROWS, int(source)
+    system = source if isinstance(source, System) else system_of(load_scenario(source))
+    return system.row_names, len(system.type_of)

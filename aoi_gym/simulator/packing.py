@@ -1,23 +1,57 @@
 """A system's parameters as the arrays that kernels read."""
 
+import math
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from aoi_gym.kernels import state
 from aoi_gym.scenario.law import Law
-from aoi_gym.scenario.system import System
+from aoi_gym.scenario.processes import Chain
+from aoi_gym.scenario.system import BACKSTOP, WIDER_ROWS, DeviceType, System
 
 _NO_DELAY = Law.of(np.zeros(1), np.ones(1))
 
 
-def pack_traits(system: System, energy: str) -> np.ndarray:
-    traits = state.aligned_zeros((state.count_blocks(len(system.type_of)),), state.TRAITS)
-    powers = np.array([[job.power if job else 0.0 for job in each.jobs] for each in system.types])
-    traits["present"] = state.to_blocks(np.ones_like(system.type_of))
-    traits["local_power"], traits["transmit_power"] = state.to_blocks(powers[system.type_of].T)
-    traits["budget"] = state.to_blocks(system.budgets)
-    ceilings = state.to_blocks(system.start_ceilings(energy), -np.inf)
-    traits["local_ceiling"], traits["offload_ceiling"] = ceilings
-    return traits
+def pack_by_type(
+    system: System, dtype: np.dtype, fields: Callable[[DeviceType], dict[str, Any]]
+) -> np.ndarray:
+    """(K,) blocks with each device's `fields`, and zeros in the rest."""
+    blocks = state.aligned_zeros((state.count_blocks(len(system.type_of)),), dtype)
+    by_type = list(map(fields, system.types))
+    for name in by_type[0]:
+        blocks[name] = state.to_blocks(np.array([each[name] for each in by_type])[system.type_of])
+    return blocks
+
+
+def pack_traits(system: System) -> np.ndarray:
+    def fields(device: DeviceType) -> dict[str, Any]:
+        local, transmit = (job.power if job else 0.0 for job in device.jobs)
+        powers = {"local_power": local, "transmit_power": transmit}
+        return {"present": 1, "budget": device.budget, **powers}
+
+    return pack_by_type(system, state.TRAITS, fields)
+
+
+def pack_gates(system: System, energy: str) -> np.ndarray:
+    def fields(device: DeviceType) -> dict[str, Any]:
+        limited = energy == "mask" and not device.battery
+        backstop = BACKSTOP * device.debt_limit if device.paced else -math.inf
+        own = {"backstop": backstop, "sample_lifetime": device.sample_lifetime}
+        for name, job in zip(("local", "offload"), device.jobs, strict=True):
+            own[f"{name}_pace"] = min(device.pace(job), 1e38) if job else math.inf
+            own[f"{name}_limited"] = bool(job) and limited
+        return own
+
+    return with_ceilings(pack_by_type(system, state.GATES, fields), system.start_ceilings(energy))
+
+
+def with_ceilings(gates: np.ndarray, ceilings: np.ndarray) -> np.ndarray:
+    """Set the (2, N) ceilings, and bar the lanes that hold no device."""
+    gates["local_ceiling"], gates["offload_ceiling"] = state.to_blocks(ceilings, -np.inf)
+    gates["backstop"][-1, (ceilings.shape[1] - 1) % state.LANES + 1 :] = -np.inf
+    return gates
 
 
 def pack_laws(system: System) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -25,11 +59,11 @@ def pack_laws(system: System) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     records: dict[Law, tuple[int, int, int, int]] = {}
     cumulatives, guides = [], []
     start = guide_start = 0
-    laws = np.zeros((len(system.types), 3), state.LAW)
+    laws = np.zeros((len(system.types), 4), state.LAW)
     for index, device in enumerate(system.types):
         local, offload = device.jobs
         stages = (local and local.powered, offload and offload.powered, offload and offload.edge)
-        for stage, given in enumerate(stages):
+        for stage, given in enumerate((device.sample_interval, *stages)):
             law = given or _NO_DELAY
             if law not in records:
                 cumulative = np.cumsum(law.pmf)
@@ -43,3 +77,49 @@ def pack_laws(system: System) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
                 start, guide_start = start + len(cumulative), guide_start + size
             laws[index, stage] = records[law]
     return laws[system.type_of], np.concatenate(cumulatives), np.concatenate(guides, dtype=np.int32)
+
+
+def pack_extras(system: System) -> np.ndarray:
+    extras, names, types = np.zeros(1, state.EXTRAS), system.row_names, system.types
+    for row in WIDER_ROWS:
+        extras[row] = names.index(row) if row in names else state.ABSENT
+    # Chains go on beneath surroundings that Python sets, for the slots in which it does not.
+    driven = system.surroundings is not None
+    extras["rows"] = len(names)
+    extras["lossy"] = driven or any(device.is_lossy for device in types)
+    extras["links_move"] = driven or any(device.link.varies for device in types)
+    extras["harvests_move"] = driven or any(device.harvest.varies for device in types)
+    return extras
+
+
+def pack_wider(system: System, runs: int) -> state.Wider | None:
+    if system.is_plain:
+        return None
+
+    def stand_ins(device: DeviceType) -> dict[str, float]:
+        link, harvest = device.link, device.harvest
+        return {
+            "link": link.mean if link.hidden else math.nan,
+            "harvest": harvest.mean if harvest.hidden or not device.battery else math.nan,
+        }
+
+    return state.Wider(
+        state.aligned_zeros((runs, state.count_blocks(len(system.type_of))), state.SITUATIONS),
+        pack_extras(system),
+        pack_by_type(system, state.STAND_INS, stand_ins),
+        *_pack_chains(system),
+    )
+
+
+def _pack_chains(system: System) -> tuple[np.ndarray, np.ndarray]:
+    chains, numbers, start = np.zeros((len(system.types), 2), state.CHAIN), [], 0
+    for index, device in enumerate(system.types):
+        income = device.harvest if device.battery else Chain.constant(device.budget)
+        for kind, chain in {state.LINK: device.link, state.HARVEST: income}.items():
+            size = len(chain.values)
+            rows = np.cumsum(np.vstack([chain.moves, chain.stationary]), axis=1)
+            rows[rows >= rows[:, -1:]] = np.inf  # no rounding leads to an impossible state
+            chains[index, kind] = size, start, start + size
+            numbers += [chain.values, rows.ravel()]
+            start += size + rows.size
+    return chains[system.type_of], np.concatenate(numbers)

@@ -7,19 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoi_gym.errors import InputError, PenaltyOverflowError, whole_number
-from aoi_gym.kernels import state, stepping
+from aoi_gym.kernels import masks, observing, state, stepping
 from aoi_gym.kernels.compiling import Shortcut
 from aoi_gym.limits import MAX_AGE, MAX_RUNS, require_memory
 from aoi_gym.scenario import ScenarioLike, load_scenario
 from aoi_gym.scenario.system import DeviceType, EnergyMode, system_of
 from aoi_gym.simulator.age_tables import AgeTable, Layout
-from aoi_gym.simulator.crew import STEP, Crew
-from aoi_gym.simulator.packing import pack_laws, pack_traits
+from aoi_gym.simulator.crew import Crew
+from aoi_gym.simulator.driven import DrivenSurroundings
+from aoi_gym.simulator.packing import pack_gates, pack_laws, pack_traits, pack_wider
 
 NO_HORIZON = 2**62
-_BYTES_PER_DEVICE = 250  # state, tally and the arrays of one step
+_BYTES_PER_DEVICE = 350  # state, tally and the arrays of one step
 _BLOCKS_PER_THREAD = 256  # less work than this is not worth handing over
-_FILL_MASKS = Shortcut(stepping.fill_masks)
 _INT64, _FLOAT32 = np.dtype(np.int64), np.dtype(np.float32)
 
 
@@ -42,7 +42,7 @@ def require_room(runs: int, devices: int) -> None:
 class Step(NamedTuple):
     """One slot of B runs."""
 
-    observations: np.ndarray  # (B, 6N), after the slot
+    observations: np.ndarray  # (B, rows × N), after the slot
     energy: np.ndarray  # (B, N)
     totals: np.ndarray  # (4, B): reward, energy, denied requests, and the forbidden among those
 
@@ -71,22 +71,42 @@ class Simulator:
         blocks = state.count_blocks(devices)
         threads = min(threads, runs, runs * blocks // _BLOCKS_PER_THREAD)
         self._crew = Crew(runs, threads) if threads > 1 else None
+        self._driven = DrivenSurroundings(self.system, runs) if self.system.surroundings else None
+        self.observation_size = len(self.system.row_names) * devices
         self.world = state.World(
             state.aligned_zeros((runs,), state.RUN),
             state.aligned_zeros((runs, blocks), state.DEVICES),
             state.aligned_zeros((runs * keep_tally, blocks), state.TALLY),
-            pack_traits(self.system, energy),
+            state.aligned_zeros((0, runs, blocks), state.LOG),
+            pack_traits(self.system),
+            pack_gates(self.system, energy),
             *pack_laws(self.system),
             penalties=self._penalties.rows(self.layout)[0],
             requests=state.aligned_zeros((blocks,), state.REQUESTS),
-            queues=state.aligned_zeros((2, blocks * state.LANES), np.int32),
+            starters=state.aligned_zeros((2, blocks * state.LANES), np.int32),
+            wider=pack_wider(self.system, runs),
         )
+        self._step, self._fill_masks = Shortcut(stepping.step), Shortcut(masks.masks_of_world)
         self.reset([0] * runs)
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         # Unpickled arrays may be read-only or shared, and kernels write to them unchecked.
         vars(self).update(attributes)
-        self.world = state.World(*map(state.aligned_copy, self.world))
+        *arrays, wider = self.world
+        wider = wider and state.Wider(*map(state.aligned_copy, wider))
+        self.world = state.World._make([*map(state.aligned_copy, arrays), wider])
+
+    def keep_log(self, slots: int) -> None:
+        """From now on, remember at least the last `slots` slots for `logged`."""
+        if slots > len(self.world.log):
+            log = state.aligned_zeros((slots, *self.world.devices.shape), state.LOG)
+            self.world = self.world._replace(log=log)
+
+    def logged(self, name: str, slots: int, run: Any = slice(None)) -> np.ndarray:
+        """(slots, B, N): a field of `state.LOG`, for runs that have had equally many slots."""
+        log, now = self.world.log, np.max(self.world.runs["slot"][run])
+        entries = log[name][np.arange(now - slots, now) % len(log), run]
+        return state.from_blocks(entries, self.num_devices)
 
     def reset(self, keys: Sequence[int], runs: Any = slice(None), debt: ArrayLike = 0.0) -> None:
         """Start all runs, or the indexed ones, afresh: idle, at age 1 and with this debt."""
@@ -99,6 +119,13 @@ class Simulator:
         world.devices["age"][runs] = world.traits["present"]
         world.devices["debt"][runs] = state.to_blocks(debts)
         self._slots_covered = 0
+        if world.wider:
+            chosen = np.atleast_1d(np.arange(self.num_runs)[runs])
+            world.runs["free_servers"][runs] = self.system.edge_servers or 0
+            world.wider.situations[runs] = 0
+            stepping.begin_runs(world, chosen)
+            if self._driven:
+                self._driven.restart(chosen)
 
     def _checked_debts(self, debt: ArrayLike, runs: int) -> np.ndarray:
         try:
@@ -114,7 +141,7 @@ class Simulator:
     def step(self, actions: ArrayLike, horizon: int = NO_HORIZON) -> Step:
         """Advance by one slot. A run that has had `horizon` slots is skipped, its rows unset."""
         asked: Any = actions
-        shape = runs, devices = self._shape
+        shape, runs = self._shape, self.num_runs
         if not (
             type(asked) is np.ndarray
             and asked.dtype is _INT64
@@ -126,15 +153,17 @@ class Simulator:
             self._slots_covered -= 1
         else:
             self.reserve(1)
-        obs = np.empty((runs, state.FEATURES * devices), _FLOAT32)
+        obs = np.empty((runs, self.observation_size), _FLOAT32)
         energy, totals = np.empty(shape), np.empty((4, runs))
-        job = (asked, horizon, obs, energy, totals)
-        outcome = (self._crew.step if self._crew else STEP.call)(self.world, job)
+        job = (asked, int(horizon) if horizon < NO_HORIZON else NO_HORIZON, obs, energy, totals)
+        if self._driven:
+            self._driven.catch_up(self.world)
+        outcome = (self._crew.step if self._crew else self._step.call)(self.world, job)
         if outcome == stepping.BAD_ACTION:
             checked_actions(actions, shape)
         if outcome == stepping.OVERFLOW:
             raise self.overflow(self.penalties())
-        return Step(obs, energy, totals)
+        return Step(self.observe() if self._driven else obs, energy, totals)
 
     def reserve(self, slots: int) -> int:
         """Make the age tables last for up to `slots` more slots, and return for how many."""
@@ -150,7 +179,10 @@ class Simulator:
             raise InputError(
                 f"a device has gone without an update for {MAX_AGE:,} slots, the limit"
             )
-        layout, cursors = self.layout.covering(ages, self.elapsed)
+        landings = self.elapsed
+        if self.world.wider:
+            landings = np.maximum(landings + self.situation("taken"), self.situation("sample_age"))
+        layout, cursors = self.layout.covering(ages, landings)
         if layout is not self.layout:
             self.world = self.world._replace(penalties=self._penalties.rows(layout)[0])
             self.layout = layout
@@ -169,16 +201,18 @@ class Simulator:
         )
 
     def observe(self) -> np.ndarray:
-        """(B, 6N), float32."""
-        obs = np.empty((self.num_runs, state.FEATURES * self.num_devices), np.float32)
-        stepping.observe(self.world, obs)
+        """(B, rows × N), float32, with the rows of `scenario.row_names`."""
+        if self._driven:
+            self._driven.catch_up(self.world)
+        obs = np.empty((self.num_runs, self.observation_size), np.float32)
+        observing.observe(self.world, obs)
         return obs
 
     def action_masks(self) -> np.ndarray:
         """(B, N, 3): whether each device may wait, compute locally and offload."""
-        masks = np.empty((*self._shape, 3), bool)
-        _FILL_MASKS.call(self.world, masks)
-        return masks
+        allowed = np.empty((*self._shape, 3), bool)
+        self._fill_masks.call(self.world, allowed)
+        return allowed
 
     def penalties(self) -> np.ndarray:
         """(B, N): what each device's age will cost in the next slot."""
@@ -187,6 +221,10 @@ class Simulator:
 
     def _field(self, name: str) -> np.ndarray:
         return state.from_blocks(self.world.devices[name], self.num_devices)
+
+    def situation(self, name: str) -> np.ndarray:
+        """(B, N): a field of `state.SITUATIONS`, in a system of the wider model."""
+        return state.from_blocks(self.world.wider.situations[name], self.num_devices)
 
     @property
     def ages(self) -> np.ndarray:

@@ -1,7 +1,9 @@
 """A folder of finished cells, which belongs to one piece of work and lets it be resumed."""
 
 import json
+import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +13,13 @@ from aoi_gym.errors import InputError
 from aoi_gym.files.records import read_record, record_header
 from aoi_gym.files.writing import json_text, write_atomically
 from aoi_gym.limits import count_jobs
+from aoi_gym.sweeps import inputs
+from aoi_gym.sweeps.provenance import own_digest
 from aoi_gym.sweeps.workers import run_tasks
 
 MANIFEST = "sweep.json"
+FORMAT_VERSION = 2
+_NOT_IN_VERSION_1 = ("policy_code",)
 
 
 def finish_cells(
@@ -43,12 +49,16 @@ def finish_cells(
         raise InputError(f"{folder} is in use by another running command") from None
     with lock:
         if not _require_own(folder, definition):
-            write_atomically(folder / MANIFEST, json_text(record_header("sweep") | definition))
+            header = record_header("sweep", FORMAT_VERSION) | {"source": own_digest(".py")}
+            write_atomically(folder / MANIFEST, json_text(header | definition))
         results = {cell: _saved(path) for cell, path in enumerate(paths) if path.exists()}
+        _require_current(folder, results)
         left = {cell: task for cell, task in enumerate(tasks) if cell not in results}
         advance = progress or (lambda _: None)
         advance(len(results))
-        for cell, result, error in run_tasks(work, left, processes, scheduler):
+        for cell, result, error in run_tasks(
+            partial(_with_inputs, work), left, processes, scheduler
+        ):
             if error is None:
                 write_atomically(paths[cell], json_text(record_header("cell") | {"result": result}))
                 results[cell] = _saved(paths[cell])
@@ -58,14 +68,44 @@ def finish_cells(
     return dict(sorted(results.items())), dict(sorted(failures.items()))
 
 
+def stored_definition(folder: Path) -> dict[str, Any]:
+    """What the work in this folder is; empty if there is none."""
+    exists = (folder / MANIFEST).exists()
+    return read_record(folder / MANIFEST, "sweep", FORMAT_VERSION) if exists else {}
+
+
+def _with_inputs(work: Callable[[Any], dict[str, Any]], task: Any) -> dict[str, Any]:
+    with inputs.files_read() as digests:
+        result = work(task)
+    return result | {"inputs": digests}
+
+
+def _require_current(folder: Path, results: dict[int, dict[str, Any]]) -> None:
+    if changed := inputs.changed(result.get("inputs", {}) for result in results.values()):
+        raise InputError(
+            f"{folder} holds results that were made from {changed[0]}, which has changed since; "
+            "choose another folder"
+        )
+    stored = stored_definition(folder)
+    if results and stored.get("source") != own_digest(".py"):
+        unchecked = ", which did not record your policies' code" * (stored["version"] == 1)
+        warnings.warn(
+            f"{folder} was begun by another version of aoi-gym{unchecked}. Its finished cells are "
+            "kept; choose another folder to run them again",
+            stacklevel=4,
+        )
+
+
 def _require_own(folder: Path, definition: dict[str, Any]) -> bool:
     """Refuse a folder that holds anything else, and return whether this work has begun in it."""
     if (folder / MANIFEST).exists():
-        stored = read_record(folder / MANIFEST, "sweep")
+        stored = stored_definition(folder)
+        if stored["version"] == 1:
+            stored |= {key: definition.get(key) for key in _NOT_IN_VERSION_1}
         if differing := [key for key, value in definition.items() if stored.get(key) != value]:
+            names = ", ".join(differing).replace("_", " ")
             raise InputError(
-                f"{folder} holds a different sweep (its {', '.join(differing)} differ); "
-                "choose another folder"
+                f"{folder} holds a different sweep (its {names} differ); choose another folder"
             )
         return True
     if folder.exists() and not folder.is_dir():

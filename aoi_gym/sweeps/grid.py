@@ -1,6 +1,5 @@
 """A comparison on every combination of some values."""
 
-import hashlib
 import itertools
 import json
 import math
@@ -20,7 +19,8 @@ from aoi_gym.limits import MAX_SWEEP_CELLS
 from aoi_gym.policies.lookup import policy_target
 from aoi_gym.reports.sweep_figure import plot_sweep
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
-from aoi_gym.sweeps.folder import finish_cells
+from aoi_gym.sweeps.folder import finish_cells, stored_definition
+from aoi_gym.sweeps.named_policy import NamedPolicy
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,10 @@ def sweep(
     whatever is missing there. `progress` is called with each number of further finished cells.
     """
     base = load_scenario(scenario)
-    if any(group.penalty.kind == "function" for group in base.devices):
-        raise InputError("a sweep cannot record a Python function as a penalty; use a table")
+    if base.python_fields:
+        raise InputError(
+            f"a sweep cannot record a Python function as {base.python_fields[0]}; use a table"
+        )
     count_cells(values)
     axes = {key: _plain_choices(key, choices) for key, choices in values.items()}
     cells = [dict(zip(axes, chosen, strict=True)) for chosen in itertools.product(*axes.values())]
@@ -74,18 +76,19 @@ def sweep(
     names = [policies] if isinstance(policies, str) else list(dict.fromkeys(policies))
     if not names or not all(isinstance(name, str) for name in names):
         raise InputError("a sweep takes its policies by name, as each cell builds its own")
-    checked = Settings(**settings)
+    folder = Path(out)
+    checked = _checked_settings(settings, folder)
+    named = {name: NamedPolicy.of(name) for name in names}
+    digests = {name: policy.digest for name, policy in named.items() if policy.digest}
     definition = {
         "scenario": base.to_dict(),
         "values": list(axes.items()),
         "policies": names,
-        "agents": {name: _digest(Path(name)) for name in names if policy_target(name) is None},
-        "settings": asdict(checked),
+        "agents": {name: digest for name, digest in digests.items() if not policy_target(name)},
+        "policy_code": {name: digest for name, digest in digests.items() if policy_target(name)},
+        "settings": checked,
     }
-    # Workers that outlive this call keep the folder that they started in.
-    located = {name: name if policy_target(name) else str(Path(name).resolve()) for name in names}
-    work = partial(_compare_cell, base.to_dict(), located, checked)
-    folder = Path(out)
+    work = partial(_compare_cell, base.to_dict(), named, checked)
     results, failures = finish_cells(folder, definition, work, cells, jobs, scheduler, progress)
 
     shown = [{key: _shown(value) for key, value in cell.items()} for cell in cells]
@@ -124,17 +127,23 @@ def _require_some_valid(base: Scenario, cells: list[dict[str, Any]]) -> None:
     raise problems[0]
 
 
-def _digest(folder: Path) -> str:
-    """Tells a retrained agent from the one that the sweep began with."""
-    weights = b"".join(path.read_bytes() for path in sorted(folder.glob("*.safetensors")))
-    return hashlib.sha256(weights).hexdigest()
+def _checked_settings(given: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """A length that is left out is None, for each cell to choose. Version 1 had fixed ones."""
+    given = {name: value for name, value in given.items() if value is not None}
+    fixed = stored_definition(folder).get("version") == 1
+    left_out = {name: None for name in ("slots", "warmup") if name not in given and not fixed}
+    return asdict(Settings(**given)) | left_out
 
 
 def _compare_cell(
-    base: dict[str, Any], policies: dict[str, str], settings: Settings, changes: dict[str, Any]
+    base: dict[str, Any],
+    policies: dict[str, NamedPolicy],
+    settings: dict[str, Any],
+    changes: dict[str, Any],
 ) -> dict[str, Any]:
     scenario = load_scenario(base).with_values(changes)
-    comparison = compare(policies, scenario, **asdict(settings), jobs=1)
+    built = {name: policy.build(scenario) for name, policy in policies.items()}
+    comparison = compare(built, scenario, **settings, jobs=1)
     return {"values": changes, "rows": comparison.to_rows(), "comparison": comparison.to_dict()}
 
 

@@ -4,6 +4,7 @@ import itertools
 import os
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures.process import BrokenProcessPool
 from functools import cache
@@ -14,6 +15,7 @@ from joblib import Parallel, delayed
 from aoi_gym.errors import AoIError, InputError, require_extra
 
 _CONNECT_SECONDS = 10
+_SECONDS_WITHOUT_WORKERS = 3
 _WORKER_DIED = "its worker process died, perhaps for lack of memory"
 
 
@@ -97,7 +99,7 @@ def _on_cluster(
             client.submit(_attempt, work, cell, task, pure=False): cell
             for cell, task in tasks.items()
         }
-        for future in distributed.as_completed(list(cells), loop=client.loop):
+        for future in _as_finished(distributed.as_completed(list(cells), loop=client.loop), client):
             try:
                 outcome = future.result()
             except distributed.KilledWorker:
@@ -106,3 +108,22 @@ def _on_cluster(
                 outcome = Outcome(cells[future], None, f"the cluster failed: {error!r}")
             future.release()
             yield outcome
+
+
+def _as_finished(futures: Any, client: Any) -> Iterator[Any]:
+    """Workers may be queued or be started on demand, so their lack is reported but waited out."""
+    checked, told = time.monotonic(), False
+    while not futures.is_empty():
+        if futures.has_ready():
+            yield next(futures)
+            checked, told = time.monotonic(), False
+        elif not told and time.monotonic() > checked + _SECONDS_WITHOUT_WORKERS:
+            checked, told = time.monotonic(), not client.nthreads()
+            if told:
+                address = client.scheduler.address
+                warnings.warn(
+                    f"the Dask scheduler has no workers; waiting for one: dask worker {address}",
+                    stacklevel=2,
+                )
+        else:
+            time.sleep(0.02)

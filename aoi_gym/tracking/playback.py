@@ -83,7 +83,7 @@ class Playback:
         self._start = start
 
     def extend(self, observations: np.ndarray) -> np.ndarray:
-        """The simulator's (runs, 6N) observations, with the trackers' ages and a row of NCC."""
+        """The simulator's observations, with the trackers' ages and a row of NCC."""
         rest = observations[:, self._shape[1] :]
         return np.concatenate([self.age, rest, self.ncc], axis=1, dtype=np.float32)
 

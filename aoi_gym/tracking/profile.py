@@ -41,6 +41,7 @@ class Decay:
             "threshold": self.threshold,
             **self.fit.parameters,
             **{f"{name}_interval": ends for name, ends in self.fit.intervals.items()},
+            "at_limit": self.fit.at_limit,
             "rmse": self.fit.rmse,
             "rmse_to_paper": self.rmse_to_paper,
         }

@@ -2,24 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from aoi_gym.errors import InputError
 from aoi_gym.evaluation import Settings, mean_interval
-from aoi_gym.evaluation.results import FEASIBLE_ENERGY_USE
+from aoi_gym.evaluation.results import keeps_budgets
 from aoi_gym.policies import Policy, PolicyDriver
 from aoi_gym.scenario import Scenario
+from aoi_gym.scenario.system import BASE_ROWS, system_of
 from aoi_gym.simulator import Simulator, first_keys
 from aoi_gym.tracking.cache import PathCache
 from aoi_gym.tracking.dataset import Dataset
 from aoi_gym.tracking.playback import CLIP_FRAMES, Playback
 from aoi_gym.tracking.thresholds import group_thresholds
 
-# What a policy's `observation_rows` may be: the model's rows, then NCC, then the true IoU.
-MODEL_ROWS, WITH_NCC, WITH_IOU = 6, 7, 8
+# What a policy's `observation_rows` may be: the model's rows, then NCC, then the true IoU. A wider
+# scenario's further rows come before NCC, and are not counted here.
+MODEL_ROWS, WITH_NCC, WITH_IOU = range(len(BASE_ROWS), len(BASE_ROWS) + 3)
 IOU_LEVELS = np.arange(101) / 100
 _VIDEO_RESAMPLES = 2000
 
@@ -46,7 +47,7 @@ class Score:
 
     @property
     def feasible(self) -> bool:
-        return bool(self.energy_shares.max() <= FEASIBLE_ENERGY_USE)
+        return keeps_budgets(self.energy_shares, system_of(self.scenario))
 
     def gain_over(self, other: "Score") -> dict[str, Any]:
         """This success over the other's, less 1, paired on common random numbers.
@@ -107,7 +108,7 @@ def score_policy(
 ) -> Score:
     """Run i is the first episode of `AoITracking-v0` seeded `settings.seed + i`.
 
-    A policy is shown the model's 6N numbers, unless its `observation_space` is the tracking
+    A policy is shown the model's rows, unless its `observation_space` is the tracking
     environment's or it sets `observation_rows`. `progress` is told of further slots.
     """
     runs, devices = settings.runs, scenario.num_devices
@@ -115,10 +116,13 @@ def score_policy(
     group_of = simulator.system.group_of
     thresholds = np.array(group_thresholds(scenario))[group_of]
     playback = Playback(dataset, cache or PathCache(), runs, devices, clip_frames)
-    rows = _observation_rows(policy, devices)
-    driver = PolicyDriver(
-        policy if rows == MODEL_ROWS else _unchecked(policy), simulator, settings.seed
-    )
+    added_rows = _added_rows(policy, simulator)
+
+    def show(obs: np.ndarray) -> np.ndarray:
+        shown = np.concatenate([playback.extend(obs), playback.iou], axis=1, dtype=np.float32)
+        return shown[:, : simulator.observation_size + added_rows * devices]
+
+    driver = PolicyDriver(policy, simulator, settings.seed, show=show)
     places = {video: place for place, video in enumerate(dataset.videos)}
     video_of = np.array([places[clip.video] for clip in playback.clips])
     frames, successes = np.zeros((2, runs, len(scenario.devices), len(places)), int)
@@ -128,23 +132,19 @@ def score_policy(
     keys = first_keys(settings.seed, runs)
     simulator.reset(keys)
     playback.reset(keys, simulator.ages)
-    obs, iou = simulator.observe(), playback.iou
-    for slot in range(-settings.warmup, settings.slots):
-        if slot == 0:
-            simulator.world.runs["channel_slots"] = 0
-        shown = playback.extend(obs)[:, : rows * devices]
-        if rows == WITH_IOU:
-            shown = np.concatenate([shown, iou], axis=1, dtype=np.float32)
-        obs, spent, _ = simulator.step(driver.actions(shown))
-        playback.advance(obs[:, :devices])
+    played = driver.play(settings.warmup + settings.slots)
+    for slot, (*_, step) in enumerate(played, -settings.warmup):
+        playback.advance(simulator.ages)
         iou = playback.iou
+        if slot == -1:
+            simulator.world.runs["channel_slots"] = 0
         if slot >= 0:
             present = ~np.isnan(iou)
             cell = run_of, group_of, video_of[playback.clip]
             np.add.at(frames, cell, present.astype(int))
             np.add.at(successes, cell, (iou >= thresholds).astype(int))
             np.add.at(iou_counts, np.searchsorted(IOU_LEVELS, iou[present], side="right") - 1, 1)
-            energy += spent.sum(axis=0)
+            energy += step.energy.sum(axis=0)
             ages += int(playback.age.sum())
         if progress:
             progress(runs)
@@ -163,18 +163,16 @@ def score_policy(
     )
 
 
-def _observation_rows(policy: Policy, devices: int) -> int:
+def _added_rows(policy: Policy, simulator: Simulator) -> int:
+    """How many rows the policy takes after the simulator's."""
     shape = getattr(getattr(policy, "observation_space", None), "shape", None)
-    default = WITH_NCC if shape == (WITH_NCC * devices,) else MODEL_ROWS
-    rows = getattr(policy, "observation_rows", default)
+    plain, extended = (simulator.observation_size + n * simulator.num_devices for n in (0, 1))
+    rows = getattr(policy, "observation_rows", WITH_NCC if shape == (extended,) else MODEL_ROWS)
     if rows not in (MODEL_ROWS, WITH_NCC, WITH_IOU):
         raise InputError(f"a policy's observation_rows is 6, 7 (NCC) or 8 (and IoU), not {rows!r}")
-    return rows
-
-
-def _unchecked(policy: Policy) -> Any:
-    """The policy without its observation space, which the driver would hold against 6N."""
-    methods = ("predict", "begin_runs")
-    return SimpleNamespace(
-        **{name: getattr(policy, name) for name in methods if hasattr(policy, name)}
-    )
+    if rows == MODEL_ROWS and shape not in (None, (plain,)):
+        raise InputError(
+            f"this policy takes observations of shape {shape}, but the scenario's "
+            f"{simulator.num_devices} devices give ({plain},), or ({extended},) with NCC"
+        )
+    return rows - MODEL_ROWS

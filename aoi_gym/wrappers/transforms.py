@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from aoi_gym.errors import InputError
 from aoi_gym.policies import schedule
 from aoi_gym.scenario.fields import is_number
+from aoi_gym.scenario.scales import Scales
 from aoi_gym.scenario.system import System
 from aoi_gym.simulator import Simulator
-from aoi_gym.wrappers.scales import Scales
 
 LARGEST_SCALED = 10.0
 DUAL_RATE = 1e-5
@@ -49,7 +49,7 @@ def reward_unit(system: System) -> float:
 
 class ObservationScaler:
     def __init__(self, system: System) -> None:
-        self._units = Scales.of(system).of_observations(system.type_of)
+        self._units = Scales.of(system).of_observations(system)
         self.space = spaces.Box(0.0, LARGEST_SCALED, self._units.shape, np.float32)
 
     def __call__(self, observations: np.ndarray) -> np.ndarray:

@@ -1,13 +1,13 @@
 """Using a model that was trained behind wrappers on the plain environment."""
 
-import inspect
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from aoi_gym.errors import InputError
-from aoi_gym.policies.scheduling import checked_masks
+from aoi_gym.policies.base import Call, ScenarioPolicy
+from aoi_gym.policies.protocol import Predictor
 from aoi_gym.simulator import Observed
 from aoi_gym.wrappers import single, transforms, vector
 
@@ -32,9 +32,12 @@ def unwrap_policy(model: Any, env: Any = None) -> "UnwrappedPolicy":
     return UnwrappedPolicy(model, env)
 
 
-class UnwrappedPolicy:
+class UnwrappedPolicy(ScenarioPolicy):
+    _remedy = "unwrap it from an environment of this scenario, wrapped as it was in training"
+
     def __init__(self, model: Any, env: Any) -> None:
         simulator = transforms.simulator_of(env)
+        super().__init__(simulator.scenario, simulator.energy)
         layers = list(transforms.layers(env))
         for layer in layers:
             transforming = isinstance(layer, _TRANSFORMING) or vars(layer).get("norm_obs")
@@ -44,39 +47,22 @@ class UnwrappedPolicy:
                     "wrappers can be undone; give evaluate a predict that applies it"
                 )
         self.name = type(model).__name__
-        self._model = model
-        self._takes = set(inspect.signature(model.predict).parameters)
-        self._system = simulator.system
-        self._ceilings = simulator.system.start_ceilings(simulator.energy)
+        self._predictor = Predictor(model)
         self._scale = transforms.ObservationScaler(simulator.system)
         self._scalings = sum(isinstance(layer, _SCALING) for layer in layers)
         self._continuous = any(isinstance(layer, _CONTINUOUS) for layer in layers)
 
-    def predict(
-        self,
-        observation: np.ndarray,
-        state: Any = None,
-        episode_start: np.ndarray | None = None,
-        deterministic: bool = True,
-        action_masks: np.ndarray | None = None,
-    ) -> tuple[np.ndarray, Any]:
-        """The actions for one plain observation, or for a batch."""
-        channels = self._system.channels
-        seen = Observed.of(observation, len(self._system.type_of))
-        if action_masks is None:
-            action_masks = seen.masks(channels, self._ceilings)
-        masks = checked_masks(action_masks, seen.age.shape)
-        batch = np.atleast_2d(observation)
+    def _decide(self, seen: Observed, masks: np.ndarray) -> np.ndarray:
+        return self._act(seen, masks, Call())[0]
+
+    def _act(self, seen: Observed, masks: np.ndarray, call: Call) -> tuple[np.ndarray, Any]:
+        batch = seen.whole
         for _ in range(self._scalings):
             batch = self._scale(batch)
-        offered = {
-            "state": state,
-            "episode_start": episode_start,
-            "deterministic": deterministic,
-            "action_masks": masks.reshape(len(masks), -1),
-        }
-        extras = {name: value for name, value in offered.items() if name in self._takes}
-        actions, state = self._model.predict(batch, **extras)
+        actions, state = self._predictor(
+            batch, lambda: masks.reshape(len(masks), -1), **call._asdict()
+        )
         if self._continuous:
-            actions = transforms.schedule_weights(actions, masks, seen.free_channels(channels))
-        return (actions if np.ndim(observation) == 2 else actions[0]), state
+            free = seen.free_channels(self.system.channels)
+            actions = transforms.schedule_weights(actions, masks, free)
+        return actions, state

@@ -2,13 +2,14 @@
 
 import math
 from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 
 from aoi_gym.bounds.tight import tight_bound
 from aoi_gym.errors import InputError
 from aoi_gym.policies import IndexPolicy, Weights
-from aoi_gym.scenario import ScenarioLike, load_scenario
+from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
 from aoi_gym.scenario.fields import is_number
 from aoi_gym.scenario.system import DeviceType, EnergyMode, Job, system_of
 
@@ -41,10 +42,14 @@ class _DebtWeighted(IndexPolicy):
     def __init__(
         self, scenario: ScenarioLike, V: float | None = None, energy: EnergyMode = "mask"
     ) -> None:
+        self._takes_v = V is None
         super().__init__(scenario, energy)
         if V is not None and not (is_number(V) and 0 <= V < math.inf):
             raise InputError(f"V must be a finite number of at least 0, not {V!r}")
         self._v = default_v(self.scenario) if V is None else float(V)
+
+    def _outline(self, scenario: Scenario) -> dict[str, Any]:
+        return super()._outline(scenario) | {"V": scenario.V if self._takes_v else None}
 
     @property
     def V(self) -> float:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.bounds.tight import TightGroup, tight_bound
+from aoi_gym.bounds.tight import TightBound, TightGroup, tight_bound
 from aoi_gym.policies import IndexPolicy, Weights
 from aoi_gym.scenario import ScenarioLike
-from aoi_gym.scenario.system import DeviceType, EnergyMode, Job
+from aoi_gym.scenario.system import DeviceType, EnergyMode, Job, default_limit
 
 _LEAST_PRICE = 0.1  # of the penalty per unit of a resource, which can be short without a price
 _LARGEST = 1e250
@@ -24,21 +24,32 @@ class Terms(NamedTuple):
     caution: float = 1.0  # how much it counts that a long job lands past the next threshold
 
 
-def settled_debt(device: DeviceType, terms: Terms) -> float:
+def settled_debt(device: DeviceType, solution: TightGroup, terms: Terms) -> float:
     """The debt at which a device's energy has the bound's price."""
     if math.isinf(device.budget):
         return 0.0
     room = device.debt_limit - max(job.reserve for job in device.jobs if job)
+    # A limit that is sized for a job which is never run would take ages to grow into.
+    rates = solution.local_rate, solution.offload_rate
+    used = [job for job, rate in zip(device.jobs, rates, strict=True) if job and rate > 0]
+    if device.debt_limit == default_limit(device.budget, [job for job in device.jobs if job]):
+        return terms.depth * min(room, default_limit(device.budget, used))
     return terms.depth * max(room, device.debt_limit / 10)
 
 
 class PriceRule(IndexPolicy):
     """The price index with given terms."""
 
-    def __init__(self, scenario: ScenarioLike, terms: Terms, energy: EnergyMode = "mask") -> None:
+    def __init__(
+        self,
+        scenario: ScenarioLike,
+        terms: Terms,
+        energy: EnergyMode = "mask",
+        bound: TightBound | None = None,
+    ) -> None:
         super().__init__(scenario, energy)
         self._terms = terms
-        bound = tight_bound(self.scenario)
+        bound = bound or tight_bound(self.scenario)
         devices = (self.system.types[index] for index in self.system.type_of_group)
         self._solutions = dict(zip(devices, bound.groups, strict=True))
         floor = _LEAST_PRICE * bound.value / max(self.system.channels, 1)
@@ -47,6 +58,13 @@ class PriceRule(IndexPolicy):
     @property
     def terms(self) -> Terms:
         return self._terms
+
+    @property
+    def settled_debts(self) -> np.ndarray:
+        by_type = [
+            settled_debt(each, self._solutions[each], self._terms) for each in self.system.types
+        ]
+        return np.array(by_type)[self.system.type_of]
 
     def weights(self, device: DeviceType, ages: np.ndarray) -> Weights:
         solution, terms = self._solutions[device], self._terms
@@ -67,7 +85,7 @@ class PriceRule(IndexPolicy):
         if not local:
             return Weights(offload=send, offload_per_debt=send_per_debt)
         spared = local.energy - offload.energy
-        saving = (local_cost - offload_cost - solution.offload_edge + price * spared) / time
+        saving = (local_cost - offload_cost - solution.offload_handicap + price * spared) / time
         hold = terms.patience * self._channel_price if terms.patience < math.inf else math.inf
         return Weights(
             local=stay,
@@ -85,7 +103,9 @@ class PriceRule(IndexPolicy):
             return 0.0, 0.0
         price, stiffness = solution.energy_price, self._terms.stiffness
         scale = max(price, _LEAST_PRICE * solution.penalty / device.budget)
-        return price * (1 - stiffness), scale * stiffness / settled_debt(device, self._terms)
+        return price * (1 - stiffness), scale * stiffness / settled_debt(
+            device, solution, self._terms
+        )
 
 
 def _cost_and_worth(

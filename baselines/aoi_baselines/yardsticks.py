@@ -1,13 +1,11 @@
 """Simple policies that ignore the penalty. Each keeps to the debt limit in both energy modes."""
 
-from abc import ABC, abstractmethod
-from typing import Any
-
 import numpy as np
 
 from aoi_gym.policies import IndexPolicy, Weights, schedule
-from aoi_gym.scenario import ScenarioLike, load_scenario
-from aoi_gym.scenario.system import DeviceType, system_of
+from aoi_gym.policies.base import ScenarioPolicy
+from aoi_gym.scenario import ScenarioLike
+from aoi_gym.scenario.system import DeviceType
 from aoi_gym.simulator import OFFLOAD, Observed
 
 
@@ -31,40 +29,19 @@ class LocalOnly(IndexPolicy):
         return Weights(local=0.0)
 
 
-class _WithinLimit(ABC):
-    def __init__(self, scenario: ScenarioLike) -> None:
-        self.scenario = load_scenario(scenario)
-        self._ceilings = system_of(self.scenario).start_ceilings("mask")
-
-    def predict(
-        self,
-        observation: np.ndarray,
-        state: Any = None,
-        episode_start: np.ndarray | None = None,
-        deterministic: bool = True,
-    ) -> tuple[np.ndarray, None]:
-        """The actions for one observation, or for a batch."""
-        seen = Observed.of(observation, self._ceilings.shape[1])
-        channels = self.scenario.channels
-        actions = self._choose(seen.masks(channels, self._ceilings), seen.free_channels(channels))
-        return (actions if np.ndim(observation) == 2 else actions[0]), None
-
-    @abstractmethod
-    def _choose(self, masks: np.ndarray, free: np.ndarray) -> np.ndarray: ...
-
-
-class RoundRobin(_WithinLimit):
+class RoundRobin(ScenarioPolicy):
     """Free channels go round the devices in order, skipping any that may not offload; the others
     compute locally if they may. The policy remembers whose turn it is in each row of a batch."""
 
     name = "round-robin"
+    always_limited = True
     _turns = np.zeros((0, 1), np.int64)
 
     def begin_runs(self, seed: int) -> None:
         self._turns = self._turns[:0]
 
-    def _choose(self, masks: np.ndarray, free: np.ndarray) -> np.ndarray:
-        runs, devices, _ = masks.shape
+    def _decide(self, seen: Observed, masks: np.ndarray) -> np.ndarray:
+        (runs, devices), free = seen.age.shape, seen.free_channels(self.system.channels)
         if len(self._turns) != runs:
             self._turns = np.zeros((runs, 1), np.int64)
         places = (np.arange(devices) - self._turns) % devices
@@ -73,10 +50,11 @@ class RoundRobin(_WithinLimit):
         return actions
 
 
-class RandomPolicy(_WithinLimit):
+class RandomPolicy(ScenarioPolicy):
     """Every device picks evenly among the actions allowed to it."""
 
     name = "random"
+    always_limited = True
 
     def __init__(self, scenario: ScenarioLike, seed: int = 0) -> None:
         super().__init__(scenario)
@@ -86,5 +64,5 @@ class RandomPolicy(_WithinLimit):
     def begin_runs(self, seed: int) -> None:
         self._generator = np.random.default_rng([self._seed, seed, 1])
 
-    def _choose(self, masks: np.ndarray, free: np.ndarray) -> np.ndarray:
+    def _decide(self, seen: Observed, masks: np.ndarray) -> np.ndarray:
         return (self._generator.random(masks.shape) * masks).argmax(axis=2)

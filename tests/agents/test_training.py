@@ -164,3 +164,34 @@ def test_the_command_leaves_an_agent_logs_figures_and_a_report(cli, tmp_path, mo
     assert logged.value == pytest.approx(record["curve"][0]["penalty"])
     code, _, error = cli("compare", "mains", "--policy", "agent")
     assert code == 2 and "does not fit" in error
+
+
+def test_training_leaves_the_global_generators_alone(quick):
+    import torch
+
+    def next_draws(train):
+        np.random.seed(5), torch.manual_seed(5)
+        train()
+        return np.random.random(), torch.rand(1).item()
+
+    assert next_draws(lambda: quick.train("small", steps=1)) == next_draws(lambda: None)
+
+
+def test_a_training_is_not_resumed_with_another_penalty_function(quick, tmp_path):
+    def scenario(scale):
+        return alone(0, penalty=lambda age: scale * age, local_delay=2)
+
+    quick.train(scenario(1), tmp_path, steps=1)
+    assert quick.train(scenario(1), tmp_path, resume=True)
+    with pytest.raises(InputError, match="penalty function"):
+        quick.train(scenario(2), tmp_path, resume=True)
+
+
+@pytest.mark.parametrize(
+    ("channels", "expected"), [(1000, (770, 77)), (50, (1400, 7)), (8, (1250, 1)), (0, (768, 0))]
+)
+def test_a_miniature_keeps_the_load(channels, expected):
+    from aoi_agents.miniature import miniature
+
+    small = miniature(aoi_gym.load_scenario(alone(channels, count=10_000, local_delay=1)))
+    assert (small.num_devices, small.channels) == expected

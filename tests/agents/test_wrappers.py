@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 import aoi_gym
 from aoi_gym import InputError, wrappers
+from aoi_gym.scenario.scales import Scales
 from aoi_gym.scenario.system import system_of
 from aoi_gym.wrappers import unwrap_policy
-from aoi_gym.wrappers.scales import Scales
 from tests.scenarios import alone, power, scenarios
 
 NAMES = ("ContinuousAction", "ScaleObservation", "LagrangianReward", "ScaleReward")

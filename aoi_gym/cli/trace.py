@@ -1,0 +1,28 @@
+"""`aoi-gym trace`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from aoi_gym.cli import console, options
+from aoi_gym.files.writing import refuse_existing
+
+
+def trace(
+    scenario: options.ScenarioName,
+    out: Annotated[Path, Option(metavar="FILE", help="The CSV file to write.")],
+    policy: Annotated[str, Option(metavar="NAME", help=options.POLICY_HELP)] = "max-weight",
+    slots: Annotated[int, Option(help="Slots to write.")] = 1000,
+    warmup: Annotated[int, Option(help="Slots to run first.")] = 0,
+    seed: Annotated[int, Option(help="The environment's seed.")] = 0,
+    energy: options.Energy = None,
+    force: options.Force = False,
+) -> None:
+    """Write one run as CSV, with a row for each slot and device."""
+    import aoi_gym
+
+    refuse_existing(out, force)
+    chosen = options.given(slots=slots, warmup=warmup, seed=seed, energy=energy)
+    aoi_gym.trace(policy, scenario, **chosen).save(out, force)
+    console.tell(f"wrote {out}")

@@ -1,0 +1,73 @@
+"""One run, slot by slot."""
+
+import numpy as np
+
+from aoi_gym.evaluation.running import Runner
+from aoi_gym.evaluation.settings import Settings
+from aoi_gym.files.text import PathLike
+from aoi_gym.files.writing import csv_columns, write_atomically
+from aoi_gym.kernels import state
+from aoi_gym.limits import require_memory
+from aoi_gym.policies import Policy, make_policy
+from aoi_gym.scenario import ScenarioLike, load_scenario
+from aoi_gym.scenario.system import EnergyMode
+from aoi_gym.simulator import Simulator
+
+_STAGES = np.array(["idle", "local", "transmit", "edge"], object)
+_BYTES_PER_ROW = 400  # as arrays and as text
+
+
+class Trace(dict[str, np.ndarray]):
+    """Equally long columns, with a row for each slot and device: `pandas.DataFrame(trace)`."""
+
+    def csv(self) -> str:
+        return csv_columns({name: column.tolist() for name, column in self.items()})
+
+    def save(self, path: PathLike, overwrite: bool = False) -> None:
+        """Write a CSV file."""
+        write_atomically(path, self.csv(), overwrite)
+
+
+def trace(
+    policy: Policy | str,
+    scenario: ScenarioLike,
+    *,
+    slots: int = 1000,
+    warmup: int = 0,
+    seed: int = 0,
+    energy: EnergyMode = "mask",
+    deterministic: bool = True,
+) -> Trace:
+    """The `slots` after the warm-up, of the run that an environment seeded `seed` would have."""
+    loaded, settings = load_scenario(scenario), Settings(slots, warmup, 1, seed, energy)
+    rows = settings.slots * loaded.num_devices
+    require_memory(_BYTES_PER_ROW * rows, f"a trace of {rows:,} rows", "use fewer slots")
+    built = make_policy(policy, loaded) if isinstance(policy, str) else policy
+    runner = Runner(built, loaded, settings, range(1), deterministic)
+    parts: dict[str, list[np.ndarray]] = {name: [] for name in state.LOG.names or ()}
+
+    def read_log(simulator: Simulator, slots: int) -> None:
+        for name, values in parts.items():
+            values.append(simulator.logged(name, slots).ravel())
+
+    runner.advance(settings.warmup)
+    runner.advance(settings.slots, read_log=read_log)
+    log, system = (
+        {name: np.concatenate(each) for name, each in parts.items()},
+        runner.simulator.system,
+    )
+    slot, device = np.divmod(np.arange(rows), loaded.num_devices)
+    columns = Trace(
+        slot=settings.warmup + slot,
+        device=device,
+        group=np.array(loaded.group_names, object)[system.group_of[device]],
+        stage=_STAGES[log["stage"]],
+        **{name: log[name] for name in ("age", "penalty", "energy", "debt")},
+        delivered=log["outcome"] == state.DELIVERED,
+    )
+    if system.surroundings or any(each.is_lossy for each in system.types):
+        columns |= {"link": log["link"], "lost": log["outcome"] == state.LOST}
+    if system.has_battery.any():
+        columns["harvest"] = np.where(system.has_battery[device], log["harvest"], 0.0)
+    columns |= {name: log[name] for name in ("sample_age", "queue") if name in system.row_names}
+    return columns

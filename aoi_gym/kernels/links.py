@@ -1,0 +1,42 @@
+"""Lossy links: a transmission's fate is drawn in its first slot, and known after its last."""
+
+from typing import Any
+
+import numpy as np
+
+from aoi_gym.kernels.compiling import inlined
+from aoi_gym.kernels.draws import LOSSES, uniform
+from aoi_gym.kernels.lanes import LANES, load, store, store_where, where
+
+_LONG_AGO = 2**30  # where the count of slots since a loss stops, before it could overflow
+
+
+@inlined
+def begin(wider: Any, index: int) -> None:
+    if wider is not None:
+        for situations in wider.situations[index]:
+            store(situations.since_loss, 1)
+
+
+@inlined
+def draw_fate(wider: Any, run: Any, index: int, device: int) -> bool:
+    """Whether a transmission that starts now will be lost. Any policy's would be."""
+    if wider is None:
+        return False
+    if not wider.extras[0].lossy:
+        return False
+    situations, lane = wider.situations[index, np.uint64(device // LANES)], device % LANES
+    doomed = uniform(run.key, LOSSES, device, run.slot) >= situations.link[lane]
+    store_where(situations.doomed, 1 << lane, doomed)
+    return doomed
+
+
+@inlined
+def lose(wider: Any, index: int, block: int, sent: int) -> int:
+    """Those of the transmissions just `sent` that are lost."""
+    if wider is None:
+        return 0
+    situations = wider.situations[index, block]
+    lost, since = sent & (load(situations.doomed) > 0), load(situations.since_loss)
+    store(situations.since_loss, where(lost, 1, where(since < _LONG_AGO, since + 1, since)))
+    return lost

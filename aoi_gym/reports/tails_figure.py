@@ -1,0 +1,36 @@
+"""A comparison's tails as a figure: how often each age, and each peak age, is exceeded."""
+
+import numpy as np
+
+from aoi_gym.errors import InputError
+from aoi_gym.evaluation import Comparison
+from aoi_gym.files.text import PathLike
+from aoi_gym.reports import figures
+
+_MOST_GROUPS = 6
+
+
+def plot_tails(comparison: Comparison, path: PathLike, overwrite: bool = False) -> None:
+    """Write a PNG, PDF or SVG file, with a row for each of the first six groups."""
+    if not comparison.policies[0].tails:
+        raise InputError("this comparison has no tails; run it with tails=True")
+    names = comparison.scenario.group_names[:_MOST_GROUPS]
+    with figures.drawing(path, size=(7.5, 0.9 + 2.2 * len(names)), overwrite=overwrite) as figure:
+        grid = figure.subplots(len(names), 2, squeeze=False)
+        for group, (row, name) in enumerate(zip(grid, names, strict=True)):
+            for axes, measure in zip(row, ("age", "peak_age"), strict=True):
+                axes.plot([1], [1], alpha=0)  # a logarithmic axis needs some point
+                for index, policy in enumerate(comparison.policies):
+                    found = getattr(policy.tails[group], measure)
+                    at_least = np.cumsum(found.counts[::-1])[::-1] / max(sum(found.counts), 1)
+                    colour = figures.series_style(index)["color"]
+                    label = figures.label(policy.name, 30)
+                    axes.step(found.ages, at_least, where="pre", color=colour, label=label)
+                for deadline in comparison.policies[0].deadlines:
+                    axes.axvline(deadline, label="deadline", **figures.P4_LINE)
+                figures.plain_log_axis(axes, "y")
+                words = measure.replace("_", " ")
+                axes.set(xlabel="x, in slots", ylabel=f"P({words} > x)", xlim=(0, None))
+                axes.set_title(figures.label(name))
+        figure.suptitle(figures.label(comparison.scenario.name or "tails", 70))
+        figures.shared_legend(figure)

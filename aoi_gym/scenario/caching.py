@@ -1,0 +1,20 @@
+"""Remembering what follows from a scenario."""
+
+from collections.abc import Callable
+from functools import lru_cache, wraps
+from typing import TypeVar
+
+from aoi_gym.scenario.definition import Scenario
+
+Result = TypeVar("Result")
+
+
+def per_scenario(work: Callable[[Scenario], Result]) -> Callable[[Scenario], Result]:
+    """Keep the latest results, except for a Python penalty: its values can change at any time."""
+    remembered = lru_cache(maxsize=8)(work)
+
+    @wraps(work)
+    def current(scenario: Scenario) -> Result:
+        return (work if scenario.python_fields else remembered)(scenario)
+
+    return current

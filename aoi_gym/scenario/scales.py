@@ -1,0 +1,63 @@
+"""The natural units of a scenario, worked out from its parameters alone."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_gym.errors import PenaltyOverflowError
+from aoi_gym.scenario.pacing import LONGEST_CYCLE, cycles
+from aoi_gym.scenario.system import DeviceType, System
+
+
+class Scales(NamedTuple):
+    """One entry for each type of device."""
+
+    cycle: np.ndarray  # slots between updates, on its budget and an equal share of the channels
+    penalty: np.ndarray  # how far the penalty rises in a cycle
+    job: np.ndarray  # the mean slots of the longer job
+    debt: (
+        np.ndarray
+    )  # the most with which every job may start, or a battery; infinite if none can arise
+
+    @classmethod
+    def of(cls, system: System) -> "Scales":
+        return cls(*np.array(list(map(_scales, system.types, cycles(system).tolist()))).T)
+
+    def of_observations(self, system: System) -> np.ndarray:
+        """The unit of each number in an observation."""
+        by_row = {
+            "age": self.cycle,
+            "elapsed": self.job,
+            "debt": self.debt,
+            "since_loss": self.cycle,
+            "sample_age": [device.sample_interval.mean for device in system.types],
+            "harvest": [device.harvest.values.max() or 1.0 for device in system.types],
+            "queue": [system.edge_servers or 1] * len(system.types),
+        }
+        units = [by_row.get(row, np.ones(len(system.types))) for row in system.row_names]
+        return np.array(units, np.float32)[:, system.type_of].ravel()
+
+
+def _scales(device: DeviceType, cycle: float) -> tuple[float, float, float, float]:
+    jobs = [job for job in device.jobs if job]
+    quickest = min(job.length.mean for job in jobs)
+    # A deadline costs nothing at first, so its cycle is the time until it does.
+    spans = cycle * 2.0 ** np.arange(math.log2(LONGEST_CYCLE / cycle) + 1)
+    rise = 1.0
+    for span in spans.tolist():
+        fresh, stale = device.penalty([quickest, quickest + span]).tolist()
+        if not math.isfinite(stale):
+            raise PenaltyOverflowError(
+                f"the penalty overflows within the {span:,.0f} slots between two updates; "
+                "use a flatter penalty, or more channels or energy"
+            )
+        if stale > fresh:
+            cycle, rise = span, stale - fresh
+            break
+    debt = math.inf
+    if device.can_owe and device.battery:
+        debt = device.battery
+    elif device.can_owe:
+        debt = max(device.debt_limit - max(job.reserve for job in jobs), device.debt_limit / 4)
+    return cycle, rise, max(job.length.mean for job in jobs), debt

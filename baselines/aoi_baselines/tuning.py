@@ -1,0 +1,73 @@
+"""Choosing a policy's terms by short simulations, on random numbers of their own."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from aoi_gym.bounds.tight import TightBound
+from aoi_gym.errors import PenaltyOverflowError
+from aoi_gym.evaluation import Settings
+from aoi_gym.evaluation.running import Runner
+from aoi_gym.scenario import Scenario
+from aoi_gym.scenario.pacing import settling_slots
+from aoi_gym.scenario.system import system_of
+from aoi_gym.simulator import first_keys
+
+_SEED = 2**80  # far from any that a user evaluates with
+_BATCHES = 10
+_DEVICE_SLOTS_PER_BATCH = 500_000
+_MOST_SLOTS_PER_BATCH = 15_000
+_FEWEST_SLOTS_PER_BATCH = 500
+_SLOWEST_DEBT = 5000  # slots to settle, beyond which a trial says nothing about steering it
+_STANDARD_ERRORS = 1.0  # by which a change must win
+
+
+class Trials:
+    """Runs policies that have `settled_debts`, each on the same delays."""
+
+    def __init__(self, scenario: Scenario, bound: TightBound) -> None:
+        system = system_of(scenario)
+        self._scenario = scenario
+        self._slots = min(_DEVICE_SLOTS_PER_BATCH // scenario.num_devices, _MOST_SLOTS_PER_BATCH)
+        self._prices = np.array(bound.energy_prices)[system.group_of]
+        self.debts_settle = settling_slots(system) <= _SLOWEST_DEBT
+
+    def best(
+        self, make: Callable[[Any], Any], best: Any, choices: Mapping[str, Sequence[Any]]
+    ) -> Any:
+        """Change the terms `best` one at a time, in two passes, wherever that clearly helps."""
+        if self._slots < _FEWEST_SLOTS_PER_BATCH:
+            return best
+        scores = {best: self._scores(make(best))}
+        for _ in range(2):
+            for name, values in choices.items():
+                for terms in [best._replace(**{name: value}) for value in values]:
+                    if terms not in scores:
+                        scores[terms] = self._scores(make(terms))
+                    if _clearly_less(scores[terms], scores[best]):
+                        best = terms
+        return best
+
+    def _scores(self, policy: Any) -> np.ndarray:
+        """The penalty of each batch of one run, with borrowed energy charged at its price."""
+        runner = Runner(policy, self._scenario, Settings(), range(1))
+        runner.simulator.reset(first_keys(_SEED, 1), debt=policy.settled_debts)
+        totals = []
+        try:
+            for _ in range(1 + _BATCHES):
+                before = runner.simulator.debts[0]
+                runner.advance(self._slots)
+                borrowed = (self._prices * (runner.simulator.debts[0] - before)).sum()
+                totals.append(runner.take_totals().penalty.sum() + borrowed)
+        except PenaltyOverflowError:
+            return np.full(_BATCHES, np.inf)
+        return np.array(totals[1:])
+
+
+def _clearly_less(scores: np.ndarray, others: np.ndarray) -> bool:
+    if np.isinf(scores[0]) or np.isinf(others[0]):
+        return bool(scores[0] < others[0])
+    gains = (others - scores) / (np.abs(others).max() or 1.0)
+    return bool(gains.mean() > _STANDARD_ERRORS * gains.std(ddof=1) / math.sqrt(len(gains)))
