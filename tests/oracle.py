@@ -101,9 +101,9 @@ class Device:
         self.limit = group.get("debt_limit", default_limit) if limited else math.inf
         self.limit = group.get("battery", self.limit)
         self.age, self.elapsed, self.debt, self.since_loss = 1, 0, 0.0, 1
-        self.sample_age, self.next_sample, self.taken, self.doomed = 0, 0, 0, False
+        self.sample_age, self.taken, self.doomed = 0, 0, False
         self.plan = []  # the stage of each slot that the running job has left
-        self.draws = {"local": 0, "transmit": 0, "edge": 0, "sample": 0}
+        self.draws = {"local": 0, "transmit": 0, "edge": 0}
 
     @property
     def stage(self):
@@ -137,6 +137,17 @@ class Oracle:
     def uniform(self, stream, number, index):
         return (split_mix(split_mix(self.key, STREAMS[stream] + 4 * number), index) >> 11) / 2**53
 
+    def ticket(self, stream, number):
+        """This slot's draw for a device, to 31 bits."""
+
+        def mix(x):
+            for shift, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35), (16, 1)):
+                x = (x % 2**32 ^ x % 2**32 >> shift) * factor
+            return x
+
+        bits = split_mix(split_mix(self.key, STREAMS[stream]), self.slot)
+        return (mix(mix(number + bits) + (bits >> 32)) >> 1) / 2**31
+
     def draw(self, stream, number):
         device = self.devices[number]
         device.draws[stream] += 1
@@ -144,12 +155,11 @@ class Oracle:
 
     def move_surroundings(self):
         for number, device in enumerate(self.devices):
-            device.link.move(self.uniform("link", number, self.slot))
-            device.harvest.move(self.uniform("harvest", number, self.slot))
-            device.sample_age += 1
-            if device.next_sample == self.slot:
-                device.sample_age = 0
-                device.next_sample += self.draw("sample", number)
+            device.link.move(self.ticket("link", number))
+            device.harvest.move(self.ticket("harvest", number))
+            ahead = device.pmfs["sample"][device.sample_age + 1 :]
+            arrives = self.ticket("sample", number) < ahead[0] / sum(ahead)
+            device.sample_age = 0 if arrives or not self.slot else device.sample_age + 1
 
     def free(self):
         return self.channels - sum(device.stage == "transmit" for device in self.devices)
@@ -169,7 +179,7 @@ class Oracle:
         for stage in {"local": ["local"], "transmit": ["transmit", "edge"]}[kind]:
             device.plan += [stage] * self.draw(stage, number)
         device.taken = device.sample_age
-        unlucky = self.uniform("loss", number, self.slot) >= device.link.value
+        unlucky = self.uniform("loss", 0, self.slot * 2**20 + number) >= device.link.value
         device.doomed = kind == "transmit" and unlucky
         if device.doomed:
             device.plan = [stage for stage in device.plan if stage != "edge"]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.kernels import state
+from aoi_gym.kernels import state, uses
 from aoi_gym.kernels.compiling import inlined, kernel
 from aoi_gym.kernels.lanes import LANES, convert, gather, load, load_from, store_from, where
 from aoi_gym.kernels.masks import may_start, read_masks
@@ -33,18 +33,31 @@ def _weigh(
         bid(bids[block], offload, saving, may_local, may_offload)
 
 
+@inlined
+def _weigh_offloads(rule: Any, block: int, cursors: Any, may_offload: int, scratch: Any) -> None:
+    """As `_weigh`, where there are neither local jobs nor debts."""
+    bids, requests = scratch
+    offload = gather(rule.offload, cursors)
+    fall_back(requests[block], offload, 0)
+    bid(bids[block], offload, offload, 0, may_offload)
+
+
 @kernel
 def run_rule(world: Any, rule: Any, bids: Any, slots: int) -> None:
     """Advance every run by `slots` under an index policy."""
+    scratch = bids, world.requests
     for index in range(len(world.runs)):
         run = world.runs[index]
         for _ in range(slots):
             for block in range(len(world.traits)):
                 devices = world.devices[index, block]
-                # The policy sees the debt as an observation would show it.
-                debt = convert(load(devices.debt), np.float32)
                 may = may_start(world, index, block, rule.gates[block])[1:]
-                _weigh(rule, block, devices.cursor, debt, may, run.free, (bids, world.requests))
+                if uses.local_jobs(world.wider) or uses.energy(world.wider):
+                    # The policy sees the debt as an observation would show it.
+                    debt = convert(load(devices.debt), np.float32)
+                    _weigh(rule, block, devices.cursor, debt, may, run.free, scratch)
+                else:
+                    _weigh_offloads(rule, block, devices.cursor, may[1], scratch)
             award(bids, world.requests, run.free)
             transition(world, index, None)
 

@@ -1,8 +1,8 @@
 """Sixteen numbers at a time, for kernels.
 
 numba does not vectorise loops as short as 30 devices, so kernels state their vectors. LLVM maps
-them to whatever the processor has, with the same results on all. Lanes take +, − and ×, with each
-other or with a number. A comparison gives an integer whose bit i speaks for lane i.
+them to whatever the processor has, with the same results on all. Lanes take +, −, ×, ^ and >>, with
+each other or with a number. A comparison gives an integer whose bit i speaks for lane i.
 """
 
 import operator
@@ -221,6 +221,17 @@ def convert(_: Any, value: Any, dtype: Any) -> Any:
 
 
 @intrinsic
+def lane_numbers(_: Any) -> Any:
+    """0 to 15."""
+    lanes = Lanes(types.int32)
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.get_value_type(lanes)(list(range(LANES)))
+
+    return lanes(), build
+
+
+@intrinsic
 def where(_: Any, bits: Any, chosen: Any, otherwise: Any) -> Any:
     """`chosen` in the lanes of `bits`, and `otherwise` in the rest."""
     lanes = chosen if isinstance(chosen, Lanes) else otherwise
@@ -292,5 +303,7 @@ def _define(operation: Any, instruction: str) -> None:
 
 for _name in ("add", "sub", "mul"):
     _define(getattr(operator, _name), _name)
+_define(operator.xor, "xor")
+_define(operator.rshift, "lshr")
 for _name, _sign in {"eq": "==", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():
     _define(getattr(operator, _name), _sign)

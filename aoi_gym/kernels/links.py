@@ -7,7 +7,9 @@ import numpy as np
 from aoi_gym.kernels.compiling import inlined
 from aoi_gym.kernels.draws import LOSSES, uniform
 from aoi_gym.kernels.lanes import LANES, load, store, store_where, where
+from aoi_gym.kernels.state import ABSENT
 
+_DEVICES = 2**20  # more than there can be; all share one stream, which is quicker
 _LONG_AGO = 2**30  # where the count of slots since a loss stops, before it could overflow
 
 
@@ -26,7 +28,7 @@ def draw_fate(wider: Any, run: Any, index: int, device: int) -> bool:
     if not wider.extras[0].lossy:
         return False
     situations, lane = wider.situations[index, np.uint64(device // LANES)], device % LANES
-    doomed = uniform(run.key, LOSSES, device, run.slot) >= situations.link[lane]
+    doomed = uniform(run.key, LOSSES, 0, run.slot * _DEVICES + device) >= situations.link[lane]
     store_where(situations.doomed, 1 << lane, doomed)
     return doomed
 
@@ -37,6 +39,8 @@ def lose(wider: Any, index: int, block: int, sent: int) -> int:
     if wider is None:
         return 0
     situations = wider.situations[index, block]
-    lost, since = sent & (load(situations.doomed) > 0), load(situations.since_loss)
-    store(situations.since_loss, where(lost, 1, where(since < _LONG_AGO, since + 1, since)))
+    lost = sent & (load(situations.doomed) > 0)
+    if wider.extras[0].since_loss != ABSENT:
+        since = load(situations.since_loss)
+        store(situations.since_loss, where(lost, 1, where(since < _LONG_AGO, since + 1, since)))
     return lost

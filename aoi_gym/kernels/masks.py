@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.kernels import state
+from aoi_gym.kernels import state, uses
 from aoi_gym.kernels.compiling import inlined, kernel
 from aoi_gym.kernels.lanes import LANES, convert, load, load_from
 
@@ -31,6 +31,8 @@ def _can_pay(gates: Any, ready: int, age: Any, debt: Any) -> tuple[int, int]:
 def _with_news(wider: Any, index: int, block: int, gates: Any, age: Any) -> int:
     if wider is None:
         return -1
+    if not uses.samples(wider):
+        return -1
     sample_age = convert(load(wider.situations[index, block].sample_age), np.float32)
     return _has_news(gates, age, sample_age)
 
@@ -42,9 +44,15 @@ def may_start(world: Any, index: int, block: int, gates: Any) -> tuple[int, int,
     An offload needs a free channel too.
     """
     devices = world.devices[index, block]
-    age, debt = convert(load(devices.age), np.float32), convert(load(devices.debt), np.float32)
+    age = convert(load(devices.age), np.float32)
     ready = (load(devices.stage) == state.IDLE) & _with_news(world.wider, index, block, gates, age)
-    local, offload = _can_pay(gates, ready, age, debt)
+    if not uses.energy(world.wider):
+        return (
+            ready,
+            ready & (load(gates.local_ceiling) > 0.0),
+            ready & (load(gates.offload_ceiling) > 0.0),
+        )
+    local, offload = _can_pay(gates, ready, age, convert(load(devices.debt), np.float32))
     return ready, local, offload
 
 

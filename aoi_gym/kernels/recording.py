@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.kernels import state
+from aoi_gym.kernels import state, uses
 from aoi_gym.kernels.compiling import inlined
 from aoi_gym.kernels.lanes import LANES, convert, gather, load, store, store_where, where
 
@@ -17,7 +17,7 @@ def _add(field: Any, amounts: Any) -> None:
 @inlined
 def count_held_back(world: Any, index: int, block: int, no_local: int, no_offload: int) -> None:
     """Count the ready devices that cannot pay for a job, where that is the debt limit's doing."""
-    if not (len(world.tally) and no_local | no_offload):
+    if not (len(world.tally) and uses.energy(world.wider) and no_local | no_offload):
         return
     gates = world.gates[block]
     held = no_local & (load(gates.local_limited) > 0)
@@ -37,21 +37,18 @@ def count_job(world: Any, index: int, device: int, stage: int, length: int, doom
     block, lane = np.uint64(device // LANES), device % LANES
     tally, local = world.tally[index, block], stage == state.COMPUTING
     (tally.local_jobs if local else tally.offloads)[lane] += 1
-    if doomed:
-        tally.losses[lane] += 1
-    else:
-        peak_age = world.devices[index, block].age[lane] + length - 1
-        (tally.local_peaks if local else tally.offload_peaks)[lane] += peak_age
+    tally.losses[lane] += doomed
+    peak_age = world.devices[index, block].age[lane] + length - 1
+    (tally.local_peaks if local else tally.offload_peaks)[lane] += peak_age * (1 - doomed)
 
 
 @inlined
-def record_slot(world: Any, index: int, block: int, penalty: Any, energy: Any) -> None:
+def record_slot(world: Any, index: int, block: int, penalty: Any) -> None:
     """Call this once jobs have started, and before anything else has changed."""
     devices = world.devices[index, block]
     if len(world.tally):
         tally = world.tally[index, block]
         _add(tally.penalty, penalty)
-        _add(tally.energy, energy)
         _add(tally.age, load(devices.age))
         _count_queued(world.wider, world.runs[index], index, block, tally)
     if len(world.log):
@@ -60,8 +57,15 @@ def record_slot(world: Any, index: int, block: int, penalty: Any, energy: Any) -
         store(entry.stage, load(devices.stage))
         store(entry.debt, load(devices.debt))
         store(entry.penalty, penalty)
-        store(entry.energy, energy)
         _log_situations(world.wider, index, block, entry)
+
+
+@inlined
+def record_energy(world: Any, index: int, block: int, energy: Any) -> None:
+    if len(world.tally):
+        _add(world.tally[index, block].energy, energy)
+    if len(world.log):
+        store(_entry(world, index, block).energy, energy)
 
 
 @inlined

@@ -2,58 +2,42 @@
 
 from typing import Any
 
-import numpy as np
-
+from aoi_gym.kernels import uses
 from aoi_gym.kernels.compiling import inlined
-from aoi_gym.kernels.draws import SAMPLE_INTERVALS, draw_length, uniform
-from aoi_gym.kernels.lanes import LANES, first_lane, load, store, store_where, where
-from aoi_gym.kernels.state import ABSENT, IDLE
+from aoi_gym.kernels.draws import SAMPLES, tickets
+from aoi_gym.kernels.lanes import gather, load, store, where
 
 
 @inlined
-def begin(wider: Any, world: Any, index: int) -> None:
+def begin(wider: Any, index: int) -> None:
     """A run starts with a new sample."""
     if wider is not None:
-        for block in range(len(world.traits)):
-            _await_next(wider, world, index, block, load(world.traits[block].present) > 0)
-
-
-@inlined
-def take(wider: Any, index: int, block: int, lane: int) -> None:
-    if wider is not None:
-        situations = wider.situations[index, block]
-        store_where(situations.taken, 1 << lane, load(situations.sample_age))
+        for block in range(len(wider.origins)):
+            store(wider.situations[index, block].sample_cursor, load(wider.origins[block].samples))
 
 
 @inlined
 def age_of_taken(wider: Any, index: int, block: int, elapsed: Any) -> Any:
-    """The age of the sample in a job that has had `elapsed` slots."""
+    """The age of the sample in a job that has had `elapsed` slots. It took it in the first."""
     if wider is None:
         return elapsed
-    return elapsed + load(wider.situations[index, block].taken)
+    if not uses.samples(wider):
+        return elapsed
+    situations = wider.situations[index, block]
+    taken = where(elapsed == 1, load(situations.sample_age), load(situations.taken))
+    store(situations.taken, taken)
+    return elapsed + taken
 
 
 @inlined
-def arrive(wider: Any, world: Any, index: int) -> None:
+def arrive(wider: Any, run: Any, index: int) -> None:
+    """A sample comes with the chance that an interval which has lasted so long ends now."""
     if wider is None:
         return
-    if wider.extras[0].sample_age == ABSENT:
+    if not uses.samples(wider):
         return
-    for block in range(len(world.traits)):
-        situations, present = wider.situations[index, block], load(world.traits[block].present)
-        age = load(situations.sample_age) + present
-        new = (present > 0) & (age == load(situations.sample_due))
-        store(situations.sample_age, where(new, 0, age))
-        _await_next(wider, world, index, block, new)
-
-
-@inlined
-def _await_next(wider: Any, world: Any, index: int, block: int, lanes: int) -> None:
-    situations, key = wider.situations[index, block], world.runs[index].key
-    while lanes:
-        lane = np.uint64(first_lane(lanes))
-        lanes &= lanes - 1
-        device = block * LANES + np.int64(lane)
-        share = uniform(key, SAMPLE_INTERVALS, device, situations.samples[lane])
-        situations.sample_due[lane] = draw_length(world, world.laws[np.uint64(device), IDLE], share)
-        situations.samples[lane] += 1
+    for block in range(len(wider.origins)):
+        own, origin = wider.situations[index, block], load(wider.origins[block].samples)
+        new = tickets(run, SAMPLES, block) <= gather(wider.sample_tickets, own.sample_cursor)
+        store(own.sample_age, where(new, 0, load(own.sample_age) + 1))
+        store(own.sample_cursor, origin + load(own.sample_age))

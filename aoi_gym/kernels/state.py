@@ -21,9 +21,6 @@ REWARD, COST, DENIED, FORBIDDEN = range(4)
 # How a device's slot ended, in the log.
 NOTHING, DELIVERED, LOST = range(3)
 
-# The columns of `Wider.chains`.
-LINK, HARVEST = range(2)
-
 
 def _block(**fields: Any) -> np.dtype:
     return np.dtype([(name, kind, LANES) for name, kind in fields.items()], align=True)
@@ -66,13 +63,13 @@ TALLY = _block(
     penalty="f8",
     energy="f8",
     age="f8",
-    local_jobs="f8",
-    offloads="f8",
-    local_peaks="f8",
-    offload_peaks="f8",
+    local_jobs="i8",
+    offloads="i8",
+    local_peaks="i8",
+    offload_peaks="i8",
     held_back="f8",
     held_back_penalty="f8",
-    losses="f8",
+    losses="i8",
     queued="f8",
 )
 # One slot, as it began and as it went.
@@ -103,16 +100,15 @@ RUN = _record(
     queued="i8",
 )
 # A delay is `least` plus its place in `cumulative[start:]`, which `guide` shortens the search for.
+# A constant one has no guide.
 LAW = _record(least="i4", start="i4", guide_start="i4", guide_size="i4")
 
-# What the wider model adds to a device. The next sample comes when `sample_age` reaches
-# `sample_due`, and the running job took one of age `taken`. `doomed` marks a transmission that
-# will be lost, and `queue` is 1 for the next job to be served. `income` is the slot's harvest or
-# budget.
+# What the wider model adds to a device. The running job took a sample of age `taken`. `doomed`
+# marks a transmission that will be lost, and `queue` is 1 for the next job to be served. `income`
+# is the slot's harvest or budget.
 SITUATIONS = _block(
     sample_age="i4",
-    sample_due="i4",
-    samples="i4",
+    sample_cursor="i4",
     taken="i4",
     doomed="i4",
     since_loss="i4",
@@ -121,14 +117,12 @@ SITUATIONS = _block(
     harvest_state="i4",
     link="f8",
     income="f8",
-    link_stream="u8",
-    harvest_stream="u8",
 )
+# Where a device's entries start in `Wider`'s tables. Before a chain's first state is one for the
+# time before the run, which leads to the stationary law.
+ORIGINS = _block(samples="i4", link="i4", harvest="i4")
 # What an observation shows in place of a value that is hidden; NaN where it is not.
 STAND_INS = _block(link="f4", harvest="f4")
-# A chain's values start at `first_value`. From `first_move`, each state has a row of cumulative
-# chances, and then comes one for the start of a run.
-CHAIN = _record(size="i4", first_value="i4", first_move="i4")
 # The observation's further rows, or ABSENT; how many it has in all; and what needs any work.
 EXTRAS = _record(
     link="i8",
@@ -137,6 +131,8 @@ EXTRAS = _record(
     harvest="i8",
     queue="i8",
     rows="i8",
+    computes="?",
+    spends="?",
     lossy="?",
     links_move="?",
     harvests_move="?",
@@ -149,8 +145,12 @@ class Wider(NamedTuple):
     situations: Any  # (B, K) SITUATIONS
     extras: Any  # (1,) EXTRAS
     stand_ins: Any  # (K,) STAND_INS
-    chains: Any  # (N, 2) CHAIN
-    chain_numbers: Any  # the values and moves of all chains, end to end
+    origins: Any  # (K,) ORIGINS
+    # The last ticket (see `draws.tickets`) that brings a sample, by the age of the newest.
+    sample_tickets: Any
+    # By state: its value, and in row i the last ticket that leads to one of its chain's first i + 1.
+    chain_values: Any
+    chain_tickets: Any
 
 
 class World(NamedTuple):
@@ -162,7 +162,7 @@ class World(NamedTuple):
     log: Any  # (S, B, K) LOG, with slot t at t mod S; S is 0 if none is kept
     traits: Any  # (K,) TRAITS
     gates: Any  # (K,) GATES
-    laws: Any  # (N, 4) LAW, for the sample interval and the three busy stages
+    laws: Any  # (N, 3) LAW, for the three busy stages
     cumulative: Any  # the distribution functions of all delays, end to end
     guide: Any
     penalties: Any  # the age table of f

@@ -2,12 +2,9 @@
 
 from typing import Any
 
-import numpy as np
-
 from aoi_gym.kernels.compiling import inlined
-from aoi_gym.kernels.draws import HARVEST_MOVES, LINK_MOVES, open_stream, read_stream, stream_of
-from aoi_gym.kernels.lanes import LANES, load
-from aoi_gym.kernels.state import HARVEST, LINK
+from aoi_gym.kernels.draws import HARVEST_MOVES, LINK_MOVES, tickets
+from aoi_gym.kernels.lanes import gather, load, store, where
 
 
 @inlined
@@ -20,15 +17,12 @@ def income(wider: Any, index: int, block: int, traits: Any) -> Any:
 
 @inlined
 def begin(wider: Any, run: Any, index: int) -> None:
-    """Every chain starts from its stationary law, which is the row after its last state's."""
     if wider is None:
         return
-    for device in range(len(wider.chains)):
-        own, lane = wider.situations[index, device // LANES], device % LANES
-        own.link_stream[lane] = open_stream(run.key, stream_of(LINK_MOVES, device))
-        own.harvest_stream[lane] = open_stream(run.key, stream_of(HARVEST_MOVES, device))
-        own.link_state[lane] = wider.chains[device, LINK].size
-        own.harvest_state[lane] = wider.chains[device, HARVEST].size
+    for block in range(len(wider.origins)):
+        own, origins = wider.situations[index, block], wider.origins[block]
+        store(own.link_state, load(origins.link) - 1)
+        store(own.harvest_state, load(origins.harvest) - 1)
     _move(wider, run, index, True, True)
 
 
@@ -40,27 +34,20 @@ def move(wider: Any, run: Any, index: int) -> None:
 
 @inlined
 def _move(wider: Any, run: Any, index: int, links: bool, harvests: bool) -> None:
-    for block in range(wider.situations.shape[1]):
-        own = wider.situations[index, block]
+    for block in range(len(wider.origins)):
+        own, origins = wider.situations[index, block], wider.origins[block]
         if links:
-            _move_block(wider, run.slot, block, LINK, own.link_stream, own.link_state, own.link)
+            drawn = tickets(run, LINK_MOVES, block)
+            store(own.link, _next_values(wider, origins.link, own.link_state, drawn))
         if harvests:
-            streams, states = own.harvest_stream, own.harvest_state
-            _move_block(wider, run.slot, block, HARVEST, streams, states, own.income)
+            drawn = tickets(run, HARVEST_MOVES, block)
+            store(own.income, _next_values(wider, origins.harvest, own.harvest_state, drawn))
 
 
 @inlined
-def _move_block(
-    wider: Any, slot: int, block: int, kind: int, streams: Any, states: Any, values: Any
-) -> None:
-    numbers = wider.chain_numbers
-    for lane in range(min(LANES, len(wider.chains) - block * LANES)):
-        chain = wider.chains[np.uint64(block * LANES + lane), kind]
-        share, row = read_stream(streams[lane], slot), chain.first_move + states[lane] * chain.size
-        # Counting rather than searching leaves the processor no branch to guess.
-        following, place = np.int64(share >= numbers[np.uint64(row)]), 1
-        while place < chain.size - 1:
-            following += share >= numbers[np.uint64(row + place)]
-            place += 1
-        states[lane] = following
-        values[lane] = numbers[np.uint64(chain.first_value + following)]
+def _next_values(wider: Any, first_states: Any, states: Any, drawn: Any) -> Any:
+    following = load(first_states)
+    for last_tickets in wider.chain_tickets:
+        following = where(drawn > gather(last_tickets, states), following + 1, following)
+    store(states, following)
+    return gather(wider.chain_values, states)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.kernels import edge_queue, links, recording, samples, surroundings
+from aoi_gym.kernels import edge_queue, links, recording, samples, surroundings, uses
 from aoi_gym.kernels.compiling import inlined
 from aoi_gym.kernels.draws import draw_delay, draw_place
 from aoi_gym.kernels.lanes import (
@@ -90,7 +90,6 @@ def _start(world: Any, index: int, device: int, stage: int) -> None:
     store_where(devices.stage, 1 << lane, stage)
     length = draw_delay(world, run.key, device, stage, job)
     store_where(devices.due, 1 << lane, length)
-    samples.take(world.wider, index, block, lane)
     doomed = False
     if stage == TRANSMITTING:
         edge = draw_delay(world, run.key, device, AT_EDGE, job)
@@ -105,10 +104,13 @@ def _charge(world: Any, index: int, block: int, stage: Any) -> tuple[Any, Any]:
     """The slot's penalties and energies. The debt takes up what the income does not cover."""
     devices, traits = world.devices[index, block], world.traits[block]
     penalty = gather(world.penalties, devices.cursor)
+    world.runs[index].channel_slots += count_lanes(stage == TRANSMITTING)
+    recording.record_slot(world, index, block, penalty)
+    if not uses.energy(world.wider):
+        return penalty, convert(0.0, np.float64)
     energy = where(stage == COMPUTING, load(traits.local_power), 0.0)
     energy = where(stage == TRANSMITTING, load(traits.transmit_power), energy)
-    world.runs[index].channel_slots += count_lanes(stage == TRANSMITTING)
-    recording.record_slot(world, index, block, penalty, energy)
+    recording.record_energy(world, index, block, energy)
     debt = load(devices.debt) - surroundings.income(world.wider, index, block, traits) + energy
     store(devices.debt, where(debt > 0.0, debt, 0.0))
     return penalty, energy
@@ -148,13 +150,13 @@ def _deliver(world: Any, index: int, block: int, elapsed: Any, arrived: int, los
 def _move_surroundings(world: Any, index: int) -> None:
     world.runs[index].slot += 1
     edge_queue.serve(world.wider, world, index)
-    samples.arrive(world.wider, world, index)
+    samples.arrive(world.wider, world.runs[index], index)
     surroundings.move(world.wider, world.runs[index], index)
 
 
 @inlined
 def begin(world: Any, index: int) -> None:
     """Draw what a run starts with, once all its other numbers are set."""
-    samples.begin(world.wider, world, index)
+    samples.begin(world.wider, index)
     links.begin(world.wider, index)
     surroundings.begin(world.wider, world.runs[index], index)

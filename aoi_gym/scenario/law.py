@@ -38,6 +38,11 @@ class Law:
     def mean(self) -> float:
         return self.least + float(np.sum(self.pmf * np.arange(len(self.pmf))))
 
+    @cached_property
+    def hazards(self) -> np.ndarray:
+        """[d]: the chance of exactly d slots, given at least d."""
+        return np.concatenate([np.zeros(self.least), self.pmf / np.cumsum(self.pmf[::-1])[::-1]])
+
     def quantile(self, share: float) -> int:
         return self.least + int(np.searchsorted(np.cumsum(self.pmf), share - 1e-12))
 

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from aoi_gym.kernels import state
+from aoi_gym.kernels.draws import TICKETS
+from aoi_gym.limits import require_memory
 from aoi_gym.scenario.law import Law
 from aoi_gym.scenario.processes import Chain
 from aoi_gym.scenario.system import BACKSTOP, WIDER_ROWS, DeviceType, System
@@ -59,11 +61,11 @@ def pack_laws(system: System) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     records: dict[Law, tuple[int, int, int, int]] = {}
     cumulatives, guides = [], []
     start = guide_start = 0
-    laws = np.zeros((len(system.types), 4), state.LAW)
+    laws = np.zeros((len(system.types), 3), state.LAW)
     for index, device in enumerate(system.types):
         local, offload = device.jobs
         stages = (local and local.powered, offload and offload.powered, offload and offload.edge)
-        for stage, given in enumerate((device.sample_interval, *stages)):
+        for stage, given in enumerate(stages):
             law = given or _NO_DELAY
             if law not in records:
                 cumulative = np.cumsum(law.pmf)
@@ -71,7 +73,7 @@ def pack_laws(system: System) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
                 # A power of two keeps the guide's arithmetic exact.
                 size = int(np.clip(1 << (16 * len(law.pmf)).bit_length(), 32, 2**16))
                 size = min(size, 256) if len(system.types) > 256 else size
-                records[law] = (law.least, start, guide_start, size)
+                records[law] = (law.least, start, guide_start, size * (len(law.pmf) > 1))
                 cumulatives.append(cumulative)
                 guides.append(np.searchsorted(cumulative, np.arange(size) / size, side="right"))
                 start, guide_start = start + len(cumulative), guide_start + size
@@ -86,6 +88,10 @@ def pack_extras(system: System) -> np.ndarray:
     # Chains go on beneath surroundings that Python sets, for the slots in which it does not.
     driven = system.surroundings is not None
     extras["rows"] = len(names)
+    extras["computes"] = any(device.local for device in types)
+    extras["spends"] = any(
+        job.power or device.budget < math.inf for device in types for job in device.jobs if job
+    )
     extras["lossy"] = driven or any(device.is_lossy for device in types)
     extras["links_move"] = driven or any(device.link.varies for device in types)
     extras["harvests_move"] = driven or any(device.harvest.varies for device in types)
@@ -103,23 +109,51 @@ def pack_wider(system: System, runs: int) -> state.Wider | None:
             "harvest": harvest.mean if harvest.hidden or not device.battery else math.nan,
         }
 
+    def income(device: DeviceType) -> Chain:
+        return device.harvest if device.battery else Chain.constant(device.budget)
+
+    sample_origins, sample_tickets = _pack_intervals(
+        [each.sample_interval for each in system.types]
+    )
+    chains = [chain for each in system.types for chain in (each.link, income(each))]
+    chain_origins, *chain_tables = _pack_chains(chains)
+    blocks = state.count_blocks(len(system.type_of))
+    origins = state.aligned_zeros((blocks,), state.ORIGINS)
+    # Lanes without a device are at place 1, where nothing changes.
+    by_type = sample_origins, chain_origins[0::2], chain_origins[1::2]
+    for name, places in zip(("samples", "link", "harvest"), by_type, strict=True):
+        origins[name] = state.to_blocks(places[system.type_of], 1)
     return state.Wider(
-        state.aligned_zeros((runs, state.count_blocks(len(system.type_of))), state.SITUATIONS),
+        state.aligned_zeros((runs, blocks), state.SITUATIONS),
         pack_extras(system),
         pack_by_type(system, state.STAND_INS, stand_ins),
-        *_pack_chains(system),
+        origins,
+        sample_tickets,
+        *chain_tables,
     )
 
 
-def _pack_chains(system: System) -> tuple[np.ndarray, np.ndarray]:
-    chains, numbers, start = np.zeros((len(system.types), 2), state.CHAIN), [], 0
-    for index, device in enumerate(system.types):
-        income = device.harvest if device.battery else Chain.constant(device.budget)
-        for kind, chain in {state.LINK: device.link, state.HARVEST: income}.items():
-            size = len(chain.values)
-            rows = np.cumsum(np.vstack([chain.moves, chain.stationary]), axis=1)
-            rows[rows >= rows[:, -1:]] = np.inf  # no rounding leads to an impossible state
-            chains[index, kind] = size, start, start + size
-            numbers += [chain.values, rows.ravel()]
-            start += size + rows.size
-    return chains[system.type_of], np.concatenate(numbers)
+def _last_tickets(chances: np.ndarray) -> np.ndarray:
+    return (np.round(chances * TICKETS) - 1).astype(np.int32)
+
+
+def _pack_intervals(laws: list[Law]) -> tuple[np.ndarray, np.ndarray]:
+    """Each law's origin, and `Wider.sample_tickets`."""
+    origins, hazards, start = {}, [np.ones(2)], 2
+    for law in dict.fromkeys(laws):
+        origins[law], start = start, start + law.most
+        hazards.append(law.hazards[1:])
+    return np.array([origins[law] for law in laws]), _last_tickets(np.concatenate(hazards))
+
+
+def _pack_chains(chains: list[Chain]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each chain's origin, `Wider.chain_values` and `Wider.chain_tickets`."""
+    sizes = np.array([len(chain.values) for chain in chains])
+    ends = 2 + np.cumsum(1 + sizes)
+    require_memory(16.0 * ends[-1] * sizes.max(), "the chains", "give them fewer values")
+    values, chances = np.zeros(ends[-1]), np.ones((sizes.max() - 1, ends[-1]))
+    for chain, size, end in zip(chains, sizes.tolist(), ends.tolist(), strict=True):
+        values[end - size : end] = chain.values
+        moves = np.cumsum(np.vstack([chain.stationary, chain.moves]), axis=1)
+        chances[: size - 1, end - size - 1 : end] = moves[:, :-1].T
+    return ends - sizes, values, _last_tickets(chances)
