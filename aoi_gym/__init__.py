@@ -9,6 +9,7 @@ from aoi_gym.errors import (
     BoundError,
     InputError,
     MissingExtraError,
+    NotApplicableError,
     PenaltyOverflowError,
 )
 from aoi_gym.presets import preset_names
@@ -32,6 +33,7 @@ __all__ = [
     "IndexPolicy",
     "InputError",
     "MissingExtraError",
+    "NotApplicableError",
     "Observed",
     "PenaltyOverflowError",
     "Policy",

@@ -15,6 +15,10 @@ class InputError(AoIError, ValueError):
     """A scenario, file, action or argument cannot be used."""
 
 
+class NotApplicableError(InputError):
+    """A policy is not defined for this kind of scenario."""
+
+
 class PenaltyOverflowError(AoIError, OverflowError):
     """A penalty is too large for a floating-point number."""
 

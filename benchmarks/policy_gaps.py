@@ -1,87 +1,121 @@
-"""Each policy's gap to the tight bound, on the presets and on 200 random scenarios.
+"""Each policy's gap to the tight bound, with `compare` at its defaults.
 
-    python benchmarks/policy_gaps.py OUT
+    python benchmarks/policy_gaps.py OUT [presets] [random] [wider] [--first SEED]
 
-writes presets.csv, random-scenarios.csv and random-scenarios.png, and prints their summaries.
+writes a CSV file for each part, and a figure for the random ones, and prints their summaries.
+--first tries 200 other seeds, for development: the published ones must stay unseen.
 """
 
-import sys
+import argparse
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
-from random_scenarios import random_scenario
+from joblib import Parallel, delayed
 
 import aoi_gym
-from aoi_gym.evaluation import DEFAULT_POLICIES
+from aoi_baselines import suited_policies
+from aoi_gym.evaluation import DEFAULT_POLICIES, Comparison
 from aoi_gym.files.writing import csv_text, refuse_existing, write_atomically
 from aoi_gym.reports import figures
 from aoi_gym.reports.tables import TextTable, number, percent
-from aoi_gym.scenario.system import system_of
 
-SCENARIOS = 200
+SEEDS = {"random": [*range(200), *range(5000, 5200)], "wider": range(10_000, 10_200)}
+FILES = {"presets": "presets", "random": "random-scenarios", "wider": "random-wider"}
+SHOWN = ("max-weight", "max-reduction", "max-age", "whittle", "price-index", "pretrained")
 
 
 def preset_rows() -> list[dict]:
     rows, lines = [], []
     for name in aoi_gym.preset_names():
-        result = aoi_gym.compare(DEFAULT_POLICIES, name, slots=1_000_000, warmup=50_000)
+        names = dict.fromkeys([*SHOWN[:3], *suited_policies(name), "pretrained"])
+        result = aoi_gym.compare(names, name)
         rows += [{"scenario": name} | row for row in result.to_rows()]
-        cells = [f"{number(p.penalty)} ({percent(p.gap_tight, '+.2f')})" for p in result.policies]
-        lines.append([name, *map(number, result.bounds.values().values()), *cells])
-    print(TextTable(["preset", "P4", "tight", *DEFAULT_POLICIES], lines).markdown())
+        cells = [percent(result[each].gap_tight, ".2f") if each in names else "" for each in SHOWN]
+        lines.append([name, number(result.bounds.tight.value), *cells])
+    print(TextTable(["preset", "tight bound", *SHOWN], lines).markdown())
     return rows
 
 
-def random_row(seed: int) -> dict:
-    scenario = random_scenario(seed)
-    system = system_of(scenario)
-    # A run must be long beside the time in which a full debt is repaid, or it can borrow.
-    repayment = max((t.debt_limit / t.budget for t in system.types if t.budget < np.inf), default=0)
-    slots = int(max(100_000, 100 * repayment))
-    result = aoi_gym.compare(DEFAULT_POLICIES, scenario, slots=slots, warmup=slots // 5, runs=4)
-    rival = min(result["max-weight"].penalty, result["max-reduction"].penalty)
+def is_under_bound(result: Comparison, name: str) -> bool:
+    policy = result[name]
+    return policy.feasible and policy.penalty + policy.ci95 < result.bounds.tight.value
+
+
+def random_row(seed: int, wider: bool) -> dict:
+    scenario = aoi_gym.random_scenario(seed, wider)
+    names = list(DEFAULT_POLICIES)
+    if wider:
+        names = list(
+            dict.fromkeys([*names, *suited_policies(scenario), "max-age", "kadota-max-weight"])
+        )
+    result = aoi_gym.compare(names, scenario, jobs=1)
+    own = result["price-index"]
+    rival = next(each for each in result.ranked if each is not own)
     return {
         "seed": seed,
         "devices": scenario.num_devices,
         "channels": scenario.channels,
-        "groups": len(scenario.devices),
-        "repayment_slots": repayment,
+        "edge_servers": scenario.edge_servers,
+        "slots": result.settings.slots,
         "tight": result.bounds.tight.value,
+        "coarse": bool(result.bounds.tight.notes),
         **{policy.name: policy.gap_tight for policy in result.policies},
-        "over_best_rival": result["price-index"].penalty / rival - 1,
-        "channel_use": result["price-index"].channel_use,
-        "all_feasible": all(policy.feasible for policy in result.policies),
+        "price_index_ci95": own.ci95 / result.bounds.tight.value,
+        "price_index_feasible": own.feasible,
+        "best_rival": rival.name,
+        "over_best_rival": own.ranked_by / rival.ranked_by - 1,
+        "under_bound": " ".join(name for name in names if is_under_bound(result, name)),
     }
 
 
 def summarise(rows: list[dict], path: Path) -> None:
-    gaps = {name: np.sort([row[name] for row in rows]) for name in DEFAULT_POLICIES}
+    gaps = {name: [row[name] for row in rows] for name in SHOWN if all(name in r for r in rows)}
     shares = (0.25, 0.5, 0.75, 0.9, 0.95, 1)
     lines = [[name, *map(percent, np.quantile(gap, shares))] for name, gap in gaps.items()]
     print(TextTable(["policy", *(f"{share:.0%}" for share in shares)], lines).markdown())
-    close = sum(row["over_best_rival"] <= 0.01 for row in rows)
-    print(f"price index within 1 % of the better rival, or ahead: {close} of {len(rows)}")
-    print(f"all three feasible: {sum(row['all_feasible'] for row in rows)} of {len(rows)}")
+    lists = {
+        "price index infeasible": lambda row: not row["price_index_feasible"],
+        "price index over 15 %": lambda row: row["price-index"] > 0.15,
+        "price index over 1 % behind a rival": lambda row: row["over_best_rival"] > 0.01,
+        "a feasible policy under the bound": lambda row: row["under_bound"],
+        "a coarser bound": lambda row: row["coarse"],
+    }
+    for title, test in lists.items():
+        seeds = [row["seed"] for row in rows if test(row)]
+        print(f"{title}: {len(seeds)} of {len(rows)} {seeds}")
     with figures.drawing(path) as figure:
         axes = figure.subplots()
         for name, gap in gaps.items():
-            axes.ecdf(np.clip(100 * gap, 0.01, 1000), label=name)
+            axes.ecdf(np.clip(100 * np.array(gap), 0.01, 1000), label=name)
         figures.plain_log_axis(axes, "x")
         axes.set(xlabel="penalty over the tight bound, % (the ends hold all beyond them)")
         axes.set(ylabel=f"share of {len(rows)} scenarios", xlim=(0.01, 1000))
         axes.legend(loc="upper left")
 
 
-def main(out: Path) -> None:
-    names = ("presets.csv", "random-scenarios.csv", "random-scenarios.png")
-    presets, table, picture = paths = [out / name for name in names]
-    for path in paths:
-        refuse_existing(path)
-    write_atomically(presets, csv_text(preset_rows()))
-    rows = [random_row(seed) for seed in range(SCENARIOS)]
-    write_atomically(table, csv_text(rows))
-    summarise(rows, picture)
+def random_rows(seeds: Iterable[int], wider: bool) -> list[dict]:
+    return Parallel(-1, batch_size=1)(delayed(random_row)(seed, wider) for seed in seeds)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("out", type=Path)
+    parser.add_argument("parts", nargs="*", default=list(FILES))
+    parser.add_argument("--first", type=int)
+    arguments = parser.parse_args()
+    for part in arguments.parts:
+        refuse_existing(table := arguments.out / f"{FILES[part]}.csv")
+        if part == "presets":
+            write_atomically(table, csv_text(preset_rows()))
+            continue
+        first = arguments.first
+        rows = random_rows(
+            SEEDS[part] if first is None else range(first, first + 200), part == "wider"
+        )
+        write_atomically(table, csv_text(rows))
+        summarise(rows, table.with_suffix(".png"))
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main()

@@ -1,8 +1,13 @@
 """One device as a Markov decision process, slot by slot, with ages held at a cap."""
 
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
 import numpy as np
 from scipy import sparse
 
+from aoi_gym.errors import BoundError
 from aoi_gym.scenario.law import Law
 from aoi_gym.scenario.system import DeviceType, Job
 
@@ -21,9 +26,7 @@ def count_states(device: DeviceType, cap: int) -> int:
 
 
 def _ending(law: Law, slots: int) -> float:
-    """The chance that a delay of at least `slots` is exactly that."""
-    place = slots - law.least
-    return float(law.pmf[place] / law.pmf[place:].sum()) if place >= 0 else 0.0
+    return float(law.hazards[slots])
 
 
 def _after_edge_slots(job: Job, sent: int, at_edge: int) -> dict[State, float]:
@@ -39,11 +42,62 @@ def _successors(job: Job, first: int, at_edge: int | None) -> dict[State, float]
     return onward | {(job, first + 1, None): 1 - ends}
 
 
-class DeviceChain:
-    """The arrays have one entry, and `moves` one row, for each choice in each state."""
+def too_large(size: str) -> BoundError:
+    return BoundError(
+        f"the state space is too large for the exact optimum ({size}). It is for two or three "
+        "devices with short delays; use the tight bound instead"
+    )
+
+
+class Choice(NamedTuple):
+    """What a device can do in one slot, in some state."""
+
+    successors: Mapping[Any, float]
+    cost: float = 0.0
+    energy: float = 0.0
+    transmits: bool = False
+    at_cap: bool = False
+    in_service: bool = False
+    place: int = 0  # in the edge's queue, before and after the servers are given out
+    next_place: int = 0
+
+
+class Choices:
+    """For every choice that is reached: a row of `moves`, and an entry of each field's array."""
+
+    energy: np.ndarray
+    budget_share: np.ndarray
+
+    def __init__(
+        self,
+        states: list[Any],
+        choices_in: Callable[[Any], Iterable[Choice]],
+        most: float = math.inf,
+    ) -> None:
+        numbers = {state: number for number, state in enumerate(states)}
+        choices: list[tuple[object, ...]] = []
+        moves = []
+        for number, state in enumerate(states):  # grows as further states are reached
+            if len(states) > most:
+                raise too_large("its devices' states multiply to more than the limit")
+            for successors, *traits in choices_in(state):
+                for successor, chance in successors.items():
+                    if chance > 0:
+                        if numbers.setdefault(successor, len(states)) == len(states):
+                            states.append(successor)
+                        moves.append((chance, len(choices), numbers[successor]))
+                choices.append((number, *traits))
+        self.size = len(states)
+        self.state, *columns = map(np.array, zip(*choices, strict=True))
+        vars(self).update(zip(Choice._fields[1:], columns, strict=True))
+        chances, rows, targets = zip(*moves, strict=True)
+        self.moves = sparse.csr_array((chances, (rows, targets)), (len(choices), self.size))
+
+
+class DeviceChain(Choices):
+    """A device of the paper's model. A job is charged when it starts, so its states need no age."""
 
     def __init__(self, device: DeviceType, cap: int) -> None:
-        self._device, self._cap = device, cap
         ages = np.arange(cap + 1)
         penalties = device.penalty(ages)
         before = np.cumsum(penalties) - penalties
@@ -53,40 +107,14 @@ class DeviceChain:
             slopes = job.penalty_after(ages)
             job_costs[job] = job.penalty_skipped + np.cumsum(slopes) - slopes - before
 
-        states: list[State] = list(range(1, cap + 1))
-        numbers = {state: number for number, state in enumerate(states)}
-        choices: list[tuple[object, ...]] = []
-        moves = []
-        for number, state in enumerate(states):  # grows as busy states are reached
-            if isinstance(state, int):
-                waiting: dict[State, float] = {min(state + 1, cap): 1.0}
-                options = [(waiting, penalties[state], 0.0, False, state == cap)] + [
-                    (_successors(job, 0, None), costs[state], job.energy, bool(job.edge), False)
-                    for job, costs in job_costs.items()
-                ]
-            else:
+        def choices_in(state: State) -> list[Choice]:
+            if not isinstance(state, int):
                 transmitting = bool(state[0].edge) and state[2] is None
-                options = [(_successors(*state), 0.0, 0.0, transmitting, False)]
-            for successors, *traits in options:
-                for successor, chance in successors.items():
-                    if chance > 0:
-                        if numbers.setdefault(successor, len(states)) == len(states):
-                            states.append(successor)
-                        moves.append((chance, len(choices), numbers[successor]))
-                choices.append((number, *traits))
+                return [Choice(_successors(*state), transmits=transmitting)]
+            return [Choice({min(state + 1, cap): 1.0}, penalties[state], at_cap=state == cap)] + [
+                Choice(_successors(job, 0, None), costs[state], job.energy, bool(job.edge))
+                for job, costs in job_costs.items()
+            ]
 
-        self.size = len(states)
-        columns = map(np.array, zip(*choices, strict=True))
-        self.state, self.cost, energy, self.transmits, self.waits_at_cap = columns
-        self.budget_share = energy / device.budget
-        chances, rows, targets = zip(*moves, strict=True)
-        self.moves = sparse.csr_array((chances, (rows, targets)), (len(choices), self.size))
-
-    def undercharge(self, share_at_cap: float) -> float:
-        """About how much penalty per slot is missed by holding the age at its cap.
-
-        A rare overrun is short; a device that spends real time there may never be updated.
-        """
-        far = 2.0**50 if share_at_cap > 1e-6 else 1.5 * self._cap
-        low, high = self._device.penalty([self._cap, far])
-        return float(share_at_cap * (high - low)) if share_at_cap > 1e-12 else 0.0
+        super().__init__(list(range(1, cap + 1)), choices_in)
+        self.budget_share = self.energy / device.budget

@@ -53,12 +53,12 @@ class DeviceProblem:
 
     def solve(self, channel_price: float) -> Settlement:
         found = settle(
-            lambda price: self._cheapest(price, channel_price), self.device.budget, self._guess
+            lambda price: self.cheapest(price, channel_price), self.device.budget, self._guess
         )
         self._guess = found.price or self._guess
         return found
 
-    def _cheapest(self, energy_price: float, channel_price: float) -> Plan:
+    def cheapest(self, energy_price: float, channel_price: float) -> Plan:
         toll = channel_price * self.channel_time
         prices = (
             energy_price * self._energies[0] if self.device.local else math.inf,

@@ -1,26 +1,25 @@
-"""The exact optimum of a tiny system, with the hard channel limit.
+"""The exact optimum of a tiny system, with the channels and servers limited in every slot."""
 
-The linear programme's variables are the long-run frequencies of joint states and actions. A job's
-penalty and energy are charged when it starts, so a busy device's state needs no age.
-"""
-
-import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog
 
-from aoi_gym.bounds.device_chain import DeviceChain, count_states
-from aoi_gym.bounds.tight import tight_bound
+from aoi_gym.bounds.detail import Detail
+from aoi_gym.bounds.device_chain import Choices, DeviceChain, count_states, too_large
+from aoi_gym.bounds.joint import JointProblem
+from aoi_gym.bounds.situated_chain import SituatedChain
+from aoi_gym.bounds.tight import TightBound, tight_bound
 from aoi_gym.errors import BoundError
 from aoi_gym.scenario import ScenarioLike, load_scenario
-from aoi_gym.scenario.system import DeviceType, system_of
+from aoi_gym.scenario.system import DeviceType, System, system_of
 
 MAX_STATES = 30_000
+MAX_STATES_WITHOUT_BUDGETS = 600_000  # in the wider model, where value iteration then serves
 MAX_DEVICES = 6
 _TOLERANCE = 1e-7
+_WIDER_TOLERANCE = 2e-5  # losses and bad spells give the age a long tail
 
 
 @dataclass(frozen=True)
@@ -34,79 +33,95 @@ class Optimum:
 def optimal(scenario: ScenarioLike) -> Optimum:
     """Solve the constrained MDP of two or three devices with short delays.
 
-    Raises `BoundError` if that takes more than `MAX_STATES` states.
+    Raises `BoundError` if that takes too many states, or if a chain is hidden.
     """
     loaded = load_scenario(scenario)
     if loaded.num_devices > MAX_DEVICES:
-        raise _too_large(f"{loaded.num_devices:,} devices")
+        raise too_large(f"{loaded.num_devices:,} devices")
     system = system_of(loaded)
     devices = [system.types[index] for index in system.type_of]
-    caps = [max(job.length.most for job in device.jobs if job) + 2 for device in devices]
-    _require_small(devices, caps)
+    if system.is_plain:
+        caps = [max(job.length.most for job in device.jobs if job) + 2 for device in devices]
+        _plain_chains(devices, caps, build=False)
+        return _solve(system, tight_bound(loaded), caps, lambda caps: _plain_chains(devices, caps))
+    details = list(map(_exact_detail, devices))
     relaxed = tight_bound(loaded)
+    if len(devices) == 1 and not relaxed.notes:  # it shares nothing, so the bound relaxes nothing
+        return Optimum(
+            relaxed.value, relaxed.groups[0].age_cap * math.prod(details[0].sizes(devices[0]))
+        )
+    places = max(len(devices) - (system.edge_servers or len(devices)), 0)
+    most = MAX_STATES if _has_budgets(system) else MAX_STATES_WITHOUT_BUDGETS
+
+    def chains(caps: list[int]) -> list[Choices]:
+        built: list[Choices] = []
+        for device, cap, detail in zip(devices, caps, details, strict=True):
+            room = most // math.prod(chain.size for chain in built)
+            built.append(SituatedChain(device, cap, detail, places, room))
+        return built
+
+    caps = [max(job.length.quantile(0.999) for job in d.jobs if job) + 4 for d in devices]
+    return _solve(system, relaxed, caps, chains)
+
+
+def _has_budgets(system: System) -> bool:
+    return any(device.can_owe and not device.battery for device in system.types)
+
+
+def _plain_chains(devices: list[DeviceType], caps: list[int], build: bool = True) -> list[Choices]:
+    states = math.prod(map(count_states, devices, caps))
+    if states > MAX_STATES:
+        raise too_large(f"at least {states:,} states, and the limit is {MAX_STATES:,}")
+    return list(map(DeviceChain, devices, caps)) if build else []
+
+
+def _exact_detail(device: DeviceType) -> Detail:
+    if device.link.inferred or device.harvest.inferred:
+        raise BoundError(
+            "a hidden chain has no finite exact optimum, as a policy keeps a belief about it; "
+            "use the tight bound instead"
+        )
+    if device.battery and not device.energy_step:
+        raise BoundError(
+            "the exact optimum needs a battery whose energies are all multiples of one step; "
+            "round them, or use the tight bound instead"
+        )
+    detail = Detail(1e-7, 1e-5, debt_step=device.energy_step if device.battery else None)
+    if math.prod(detail.sizes(device)) > MAX_STATES:
+        raise too_large("a device's link, samples and battery alone have too many states")
+    return detail
+
+
+def _solve(
+    system: System,
+    relaxed: TightBound,
+    caps: list[int],
+    chains: Callable[[list[int]], list[Choices]],
+) -> Optimum:
+    """Raise each device's age cap until it hides nothing."""
+    tolerance = _TOLERANCE if system.is_plain else _WIDER_TOLERANCE
     for device, group in enumerate(relaxed.groups[index] for index in system.group_of):
         threshold = max(group.local_threshold or 0, group.offload_threshold or 0)
         caps[device] = max(caps[device], threshold + 3)
+    penalties = [system.types[index].penalty for index in system.type_of]
     while True:
-        states = _require_small(devices, caps)
-        chains = list(map(DeviceChain, devices, caps))
-        value, at_cap = _solve(chains, system.channels, relaxed.value or 1.0)
-        doubts = [chain.undercharge(share) for chain, share in zip(chains, at_cap, strict=True)]
-        if max(doubts) <= _TOLERANCE * value:
-            return Optimum(value, states)
+        problem = JointProblem(chains(caps), system.channels, system.edge_servers)
+        by_programme = system.is_plain or _has_budgets(system)
+        solve = problem.by_programme if by_programme else problem.by_iteration
+        value, at_cap = solve(relaxed.value or 1.0)
+        doubts = np.array(list(map(_undercharge, penalties, caps, at_cap)))
+        if doubts.max() <= tolerance * value:
+            return Optimum(value, problem.states)
         caps = [
-            cap + max(2, cap // 3) * (doubt > _TOLERANCE * value)
+            cap + max(2, cap // 3) * bool(doubt > tolerance * value)
             for cap, doubt in zip(caps, doubts, strict=True)
         ]
 
 
-def _too_large(size: str) -> BoundError:
-    return BoundError(
-        f"the state space is too large for the exact optimum ({size}; the limit is {MAX_STATES:,} "
-        "states). It is for two or three devices with short delays; use the tight bound instead"
-    )
+def _undercharge(penalty: Callable[..., np.ndarray], cap: int, share_at_cap: float) -> float:
+    """About how much penalty per slot is missed by holding the age at its cap.
 
-
-def _require_small(devices: list[DeviceType], caps: list[int]) -> int:
-    states = math.prod(map(count_states, devices, caps))
-    if states > MAX_STATES:
-        raise _too_large(f"at least {states:,} states")
-    return states
-
-
-def _solve(chains: list[DeviceChain], channels: int, scale: float) -> tuple[float, np.ndarray]:
-    """The optimum, and the share of time that each device spends waiting at its age cap."""
-    picks = np.indices([len(chain.state) for chain in chains]).reshape(len(chains), -1)
-
-    def per_device(name: str) -> np.ndarray:
-        return np.array([getattr(c, name)[pick] for c, pick in zip(chains, picks, strict=True)])
-
-    allowed = per_device("transmits").sum(axis=0) <= channels
-    picks = picks[:, allowed]
-    *_, moves = itertools.accumulate(
-        (chain.moves for chain in chains), lambda joint, one: sparse.kron(joint, one, "csr")
-    )
-    moves = moves[np.flatnonzero(allowed)]
-    sources = np.ravel_multi_index(tuple(per_device("state")), [c.size for c in chains])
-    choices = len(sources)
-    leaves = sparse.csr_array((np.ones(choices), (np.arange(choices), sources)), moves.shape)
-    # The balance equations are one too many, and rounding would make them contradict each other.
-    balance = sparse.vstack([np.ones((1, choices)), (leaves - moves).T.tocsr()[1:]])
-    # Frequencies are scaled up, to stand well clear of the solver's absolute tolerances.
-    mass = 1000.0
-    total = np.zeros(balance.shape[0])
-    total[0] = mass
-    costs = per_device("cost").sum(axis=0) / scale
-    for method in ("highs-ipm", "highs-ds"):
-        result = linprog(
-            np.minimum(costs, 1e12),
-            per_device("budget_share"),
-            np.full(len(chains), mass),
-            balance,
-            total,
-            method=method,
-        )
-        if result.status == 0 and result.x[costs > 1e12].sum() <= 0:
-            shares = np.maximum(result.x, 0) / mass
-            return float(result.fun / mass * scale), per_device("waits_at_cap") @ shares
-    raise BoundError(f"the exact optimum was not found: {result.message}")
+    A rare overrun is short; a device that spends real time there may never be updated.
+    """
+    low, high = penalty([cap, 2.0**50 if share_at_cap > 1e-6 else 1.5 * cap])
+    return float(share_at_cap * (high - low)) if share_at_cap > 1e-12 else 0.0

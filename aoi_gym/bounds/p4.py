@@ -56,13 +56,19 @@ class P4Bound:
 
 
 def p4_bound(scenario: ScenarioLike) -> P4Bound:
-    """The paper's lower bound. Check `vacuous` and `loose` before quoting a gap to it."""
+    """The paper's lower bound. Check `vacuous` and `loose` before quoting a gap to it.
+
+    It ignores losses, samples and the edge's queue, and takes a battery's mean harvest as its
+    budget. So it is a bound on wider scenarios too, but a weak one.
+    """
     return _p4_bound(load_scenario(scenario))
 
 
 @per_scenario
 def _p4_bound(scenario: Scenario) -> P4Bound:
     system = system_of(scenario)
+    if system.surroundings and system.has_battery.any():
+        raise BoundError("it needs each battery's mean harvest, which the surroundings may set")
     fair_share = system.channels / scenario.num_devices
     terms = [
         DeviceTerm(device, system.channels / count, fair_share)

@@ -7,6 +7,7 @@ from aoi_gym.bounds.p4 import P4Bound, p4_bound
 from aoi_gym.bounds.tight import TightBound, tight_bound
 from aoi_gym.errors import AoIError
 from aoi_gym.scenario import Scenario
+from aoi_gym.scenario.system import system_of
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Bounds:
             notes.append(f"There is no P4 bound: {error}.")
         try:
             tight = tight_bound(scenario)
+            notes += tight.notes
         except AoIError as error:
             notes.append(f"There is no tight bound: {error}.")
         reason = "it ignores that a busy device cannot start a job, which matters with ample energy"
@@ -35,6 +37,10 @@ class Bounds:
             p4 = None
         elif p4 and p4.loose:
             notes.append(f"P4 is loose here: {reason}.")
+        elif p4 and not system_of(scenario).is_plain:
+            notes.append(
+                "P4 is valid here but weak, as it ignores all that the paper's model lacks."
+            )
         return cls(p4, tight, tuple(notes))
 
     def gaps(self, penalty: float) -> tuple[float | None, float | None]:

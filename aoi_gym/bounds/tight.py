@@ -1,58 +1,13 @@
-"""The tight bound: the exact optimum when the channel limit holds only on average.
+"""The tight bound: the exact optimum when channels and servers are limited only on average."""
 
-It is the value of the occupancy linear programme, found through its dual: at a given price of
-channel time every type of device is a small problem of its own.
-"""
-
-import math
-from dataclasses import dataclass
-
-import numpy as np
-
-from aoi_gym.bounds.device_problem import BEYOND, LOCAL_RATE, OFFLOAD_RATE, PENALTY, DeviceProblem
-from aoi_gym.bounds.price_search import Plan, Settlement, settle
-from aoi_gym.errors import BoundError, PenaltyOverflowError
-from aoi_gym.limits import require_memory
+from aoi_gym.bounds.plain import plain_bound
+from aoi_gym.bounds.solution import TightBound, TightGroup
+from aoi_gym.errors import BoundError
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
 from aoi_gym.scenario.caching import per_scenario
-from aoi_gym.scenario.system import DeviceType, System, system_of
+from aoi_gym.scenario.system import system_of
 
-MAX_CAP = 2**23
-_TOLERANCE = 1e-7
-_TOLERANCE_AT_MAX_CAP = 1e-5
-
-
-@dataclass(frozen=True)
-class TightGroup:
-    """One device of a group, in the solution of the relaxed problem."""
-
-    penalty: float
-    energy_price: float  # λ: penalty saved per unit of energy
-    local_rate: float  # jobs per slot
-    offload_rate: float
-    local_threshold: int | None  # the age from which the job is started; None if it never is
-    offload_threshold: int | None
-    gain: float  # penalty plus priced energy and channel time, per slot
-    offload_handicap: float  # how much more the future costs after an offload than a local job
-    age_cap: int
-
-    @property
-    def offload_edge(self) -> float:
-        """The released name of `offload_handicap`."""
-        return self.offload_handicap
-
-
-@dataclass(frozen=True)
-class TightBound:
-    """No policy that meets the budgets has a long-run penalty below `value`."""
-
-    value: float
-    channel_price: float  # μ: penalty saved per slot of channel time
-    groups: tuple[TightGroup, ...]
-
-    @property
-    def energy_prices(self) -> tuple[float, ...]:
-        return tuple(group.energy_price for group in self.groups)
+__all__ = ["TightBound", "TightGroup", "tight_bound"]
 
 
 def tight_bound(scenario: ScenarioLike) -> TightBound:
@@ -63,96 +18,10 @@ def tight_bound(scenario: ScenarioLike) -> TightBound:
 @per_scenario
 def _tight_bound(scenario: Scenario) -> TightBound:
     system = system_of(scenario)
-    crowding = sum(
-        count * device.offload.channel_time / system.channels
-        for device, count in zip(system.types, system.type_counts, strict=True)
-        if device.offload
-    )
-    caps = [_first_cap(device, crowding) for device in system.types]
-    problems: dict[int, DeviceProblem] = {}
-    stale = list(range(len(caps)))
-    while stale:
-        require_memory(100.0 * sum(caps), "the tight bound", "use longer slots")
-        problems |= {index: DeviceProblem(system.types[index], caps[index]) for index in stale}
-        solution = _solve(system, list(problems.values()))
-        stale = _caps_to_raise(system, list(problems.values()), solution)
-        for index in stale:
-            caps[index] = min(4 * caps[index], MAX_CAP)
-    types = [
-        _describe(*each)
-        for each in zip(problems.values(), solution.rates, solution.detail, strict=True)
-    ]
-    groups = tuple(types[index] for index in system.type_of_group)
-    return TightBound(max(float(solution.floor), 0.0), float(solution.price), groups)
+    if system.surroundings:
+        raise BoundError("the surroundings are set by a Python function, whose law is unknown")
+    if system.is_plain:
+        return plain_bound(system)
+    from aoi_gym.bounds.wider import solve_wider  # loads scipy's solvers
 
-
-def _first_cap(device: DeviceType, crowding: float) -> int:
-    jobs = [job for job in device.jobs if job]
-    period = min(max(job.energy / device.budget, crowding * bool(job.edge)) for job in jobs)
-    return max(job.length.most for job in jobs) + int(min(64 + 4 * period, 2**16))
-
-
-def _solve(system: System, problems: list[DeviceProblem]) -> Settlement:
-    counts = system.type_counts
-    channel_times = np.array([problem.channel_time for problem in problems])
-
-    def cheapest(channel_price: float) -> Plan:
-        devices = [problem.solve(channel_price) for problem in problems]
-        rates = np.array([device.rates for device in devices])
-        return Plan(
-            float(counts @ rates[:, PENALTY]),
-            float(counts @ (rates[:, OFFLOAD_RATE] * channel_times)),
-            float(counts @ [device.floor for device in devices]),
-            rates,
-            devices,
-        )
-
-    guess = float(np.median([problem.least_slope for problem in problems]))
-    return settle(cheapest, system.channels, guess)
-
-
-def _caps_to_raise(
-    system: System, problems: list[DeviceProblem], solution: Settlement
-) -> list[int]:
-    """The types whose time beyond the cap may be undercharged by more than the tolerance."""
-    doubts = np.zeros(len(problems))
-    for index, problem in enumerate(problems):
-        if (beyond := solution.rates[index, BEYOND]) > 1e-12:
-            supremum = float(problem.device.penalty(2.0**50))
-            doubts[index] = system.type_counts[index] * beyond * (supremum - problem.ceiling)
-    if doubts.sum() <= _TOLERANCE * solution.floor:
-        return []
-    doubtful = np.flatnonzero(doubts > _TOLERANCE * solution.floor / len(doubts)).tolist()
-    stale = [i for i in doubtful if problems[i].cap < MAX_CAP and not problems[i].overflows]
-    if stale or doubts.sum() <= _TOLERANCE_AT_MAX_CAP * solution.floor:
-        return stale
-    if any(problems[index].overflows for index in doubtful):
-        raise PenaltyOverflowError(
-            "the penalty overflows at the ages that the budget and channels force; "
-            "use a flatter penalty"
-        )
-    raise BoundError(
-        f"some devices would wait more than {MAX_CAP:,} slots between updates, which is the "
-        "tight bound's limit; raise their budget or use longer slots"
-    )
-
-
-def _describe(problem: DeviceProblem, rates: np.ndarray, device: Settlement) -> TightGroup:
-    gain, handicap = device.detail
-
-    def threshold(kind: int, rate: float) -> int | None:
-        if rate <= 1e-9 * (rates[LOCAL_RATE] + rates[OFFLOAD_RATE]):
-            return None
-        return max(1, int(np.searchsorted(problem.slopes[kind], gain * (1 - 1e-9))))
-
-    return TightGroup(
-        penalty=float(rates[PENALTY]),
-        energy_price=float(device.price),
-        local_rate=float(rates[LOCAL_RATE]),
-        offload_rate=float(rates[OFFLOAD_RATE]),
-        local_threshold=threshold(0, rates[LOCAL_RATE]),
-        offload_threshold=threshold(1, rates[OFFLOAD_RATE]),
-        gain=gain,
-        offload_handicap=handicap if all(problem.device.jobs) and math.isfinite(handicap) else 0.0,
-        age_cap=problem.cap,
-    )
+    return solve_wider(scenario).bound

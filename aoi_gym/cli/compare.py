@@ -55,13 +55,13 @@ def compare(
 
     Given a JSON result as SCENARIO, it runs that comparison again.
     """
+    from aoi_baselines import suited_policies
     from aoi_gym import evaluation, load_scenario, reports
     from aoi_gym.reports.figures import check_figure_path
     from aoi_gym.reports.tables import check_table_path
 
     loaded = load_scenario(scenario)
     recorded_policies, recorded_settings = _recorded(scenario)
-    names = policy or recorded_policies or evaluation.DEFAULT_POLICIES
     chosen = options.given(slots=slots, warmup=warmup, runs=runs, seed=seed, energy=energy)
     settings = evaluation.Settings.suited_to(loaded, **recorded_settings | chosen)
     tables = list(dict.fromkeys(out or []))
@@ -73,6 +73,8 @@ def compare(
     for path in figures:
         check_figure_path(path, force)
 
+    with console.progress_bar("choosing policies", None):
+        names = policy or recorded_policies or suited_policies(loaded)
     with console.progress_bar("simulating", len(names) * settings.total_slots) as advance:
         result = evaluation.compare(
             names,

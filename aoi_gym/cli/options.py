@@ -6,8 +6,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 POLICY_HELP = (
-    "max-weight, max-reduction, price-index, max-age, round-robin, local-only, random, "
-    "pretrained, a trained agent's folder, or module:attribute."
+    "max-weight, max-reduction, price-index, whittle, kadota-max-weight, randomized, max-age, "
+    "round-robin, local-only, random, pretrained, a trained agent's folder, or module:attribute."
 )
 
 ScenarioName = Annotated[
@@ -15,7 +15,11 @@ ScenarioName = Annotated[
 ]
 Policies = Annotated[
     list[str] | None,
-    Option("--policy", metavar="NAME", help=f"{POLICY_HELP} Repeat it; default: the first three."),
+    Option(
+        "--policy",
+        metavar="NAME",
+        help=f"{POLICY_HELP} Repeat it, or leave it out for the usual ones.",
+    ),
 ]
 Slots = Annotated[
     int | None,

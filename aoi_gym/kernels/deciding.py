@@ -43,15 +43,15 @@ def _weigh_offloads(rule: Any, block: int, cursors: Any, may_offload: int, scrat
 
 
 @kernel
-def run_rule(world: Any, rule: Any, bids: Any, slots: int) -> None:
-    """Advance every run by `slots` under an index policy."""
+def run_rule(world: Any, rule: Any, gates: Any, bids: Any, slots: int) -> None:
+    """Advance every run by `slots` under an index policy that keeps to these gates."""
     scratch = bids, world.requests
     for index in range(len(world.runs)):
         run = world.runs[index]
         for _ in range(slots):
             for block in range(len(world.traits)):
                 devices = world.devices[index, block]
-                may = may_start(world, index, block, rule.gates[block])[1:]
+                may = may_start(world, index, block, gates[block])[1:]
                 if uses.local_jobs(world.wider) or uses.energy(world.wider):
                     # The policy sees the debt as an observation would show it.
                     debt = convert(load(devices.debt), np.float32)
@@ -74,7 +74,7 @@ def decide(
             debt = load(debts[index, block])
             _weigh(rule, block, cursors[index, block], debt, may, free[index], scratch)
         award(bids, requests, free[index])
-        _write_actions(requests, actions, index)
+        write_actions(requests, actions, index)
 
 
 @kernel
@@ -90,11 +90,11 @@ def schedule(local: Any, offload: Any, masks: Any, free: Any, scratch: Any, acti
             fall_back(requests[block], stay, may_local)
             bid(bids[block], send, send - stay, may_local, may_offload)
         award(bids, requests, free[index])
-        _write_actions(requests, actions, index)
+        write_actions(requests, actions, index)
 
 
 @inlined
-def _write_actions(requests: Any, actions: Any, index: int) -> None:
+def write_actions(requests: Any, actions: Any, index: int) -> None:
     count = actions.shape[1]
     for block in range(len(requests)):
         chosen = where(requests[block].local, state.LOCAL, convert(state.WAIT, np.int64))

@@ -15,7 +15,7 @@ from aoi_gym.kernels.lanes import (
     where,
 )
 
-_NO_BID = -1.0
+NO_BID = -1.0
 _FEW = 4  # channels that are quicker given out one by one
 
 
@@ -33,19 +33,19 @@ def bid(bids: Any, offload: Any, saving: Any, may_local: int, may_offload: int) 
     `saving` is what offloading gains over computing locally: in the paper, `offload - local`.
     """
     index = where(may_local & (saving < offload), saving, offload)
-    store(bids, where(may_offload & (index >= 0.0), index, _NO_BID))
+    store(bids, where(may_offload & (index >= 0.0), index, NO_BID))
 
 
 @inlined
 def award(bids: Any, requests: Any, free: int) -> None:
     """Give the free channels to the highest bids, with ties to the lower device number."""
-    floor = _NO_BID
+    floor = NO_BID
     turn = 0
     # Selection around a pivot takes time in proportion to the devices; a sort would take more.
     while free > _FEW:
         turn += 1
         pivot = _some_bid_above(bids, floor, turn)
-        if pivot == _NO_BID:
+        if pivot == NO_BID:
             return
         higher = 0
         for block in range(len(bids)):
@@ -57,12 +57,12 @@ def award(bids: Any, requests: Any, free: int) -> None:
                 _give(bids, requests, block, load(bids[block]) > pivot)
             free = _give_equal(bids, requests, pivot, free - higher)
     while free > 0:
-        highest = convert(_NO_BID, np.float64)
+        highest = convert(NO_BID, np.float64)
         for block in range(len(bids)):
             offered = load(bids[block])
             highest = where(offered > highest, offered, highest)
         best = largest(highest)
-        if best == _NO_BID:
+        if best == NO_BID:
             return
         free = _give_equal(bids, requests, best, free)
 
@@ -76,7 +76,7 @@ def _some_bid_above(bids: Any, floor: float, turn: int) -> float:
         if above:
             return bids[block, first_lane(above)]
         block = block + np.int64(1) if block + 1 < len(bids) else np.int64(0)
-    return _NO_BID
+    return NO_BID
 
 
 @inlined
@@ -99,4 +99,4 @@ def _give_equal(bids: Any, requests: Any, price: float, free: int) -> int:
 def _give(bids: Any, requests: Any, block: int, winners: int) -> None:
     requests[block].offload |= winners
     requests[block].local &= ~winners
-    store(bids[block], where(winners, _NO_BID, load(bids[block])))
+    store(bids[block], where(winners, NO_BID, load(bids[block])))

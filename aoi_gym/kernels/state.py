@@ -148,7 +148,7 @@ class Wider(NamedTuple):
     origins: Any  # (K,) ORIGINS
     # The last ticket (see `draws.tickets`) that brings a sample, by the age of the newest.
     sample_tickets: Any
-    # By state: its value, and in row i the last ticket that leads to one of its chain's first i + 1.
+    # By state: its value, and in row i the last ticket that leads to its chain's state i or below.
     chain_values: Any
     chain_tickets: Any
 
@@ -180,7 +180,6 @@ class Rule(NamedTuple):
     offload: Any
     saving: Any  # empty where it is simply offload less local
     slopes: Any  # (K,) SLOPES
-    gates: Any  # (K,) GATES, for the debt limit that the policy keeps to
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> np.ndarray:

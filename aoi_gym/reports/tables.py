@@ -151,7 +151,8 @@ def solution_tables(scenario: Scenario, bounds: Bounds) -> dict[str, TextTable]:
     names = scenario.group_names[:MOST_GROUPS_SHOWN]
     tables = {}
     if tight := bounds.tight:
-        tables[f"Tight bound: channel price {number(tight.channel_price)}"] = TextTable(
+        servers = f", server price {number(tight.server_price)}" if scenario.edge_servers else ""
+        tables[f"Tight bound: channel price {number(tight.channel_price)}{servers}"] = TextTable(
             ["group", "penalty", "energy price", "local from age", "offload from age"],
             [
                 [

@@ -43,8 +43,15 @@ class Law:
         """[d]: the chance of exactly d slots, given at least d."""
         return np.concatenate([np.zeros(self.least), self.pmf / np.cumsum(self.pmf[::-1])[::-1]])
 
+    def chances_of_more(self) -> np.ndarray:
+        """[d]: the chance of more than d slots."""
+        return np.concatenate([np.ones(self.least), np.cumsum(self.pmf[:0:-1])[::-1], [0.0]])
+
+    def capped(self, most: int) -> "Law":
+        return Law.of(np.minimum(self.slots, most), self.pmf)
+
     def quantile(self, share: float) -> int:
-        return self.least + int(np.searchsorted(np.cumsum(self.pmf), share - 1e-12))
+        return min(self.least + int(np.searchsorted(np.cumsum(self.pmf), share - 1e-12)), self.most)
 
     def plus(self, other: "Law") -> "Law":
         """The law of the sum of two independent delays."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from typing import Literal
 
@@ -150,6 +151,16 @@ class DeviceType:
         return self.local, self.offload
 
     @property
+    def stages(self) -> tuple[Law | None, Law | None, Law | None]:
+        """The delays of computing, of transmitting and at the edge."""
+        local, offload = self.jobs
+        return (
+            local.powered if local else None,
+            offload.powered if offload else None,
+            offload.edge if offload else None,
+        )
+
+    @property
     def is_lossy(self) -> bool:
         return self.link.varies or self.link.mean < 1
 
@@ -167,6 +178,16 @@ class DeviceType:
         """Whether a slot can take more energy than it brings."""
         income = self.harvest.values.min() if self.battery else self.budget
         return any(job.power > income for job in self.jobs if job)
+
+    @cached_property
+    def energy_step(self) -> float | None:
+        """The largest energy of which all that a slot can spend or harvest are multiples."""
+        energies = [*self.harvest.values.tolist(), *(job.power for job in self.jobs if job)]
+        unit = max(energies) or 1.0
+        parts = [Fraction(energy / unit).limit_denominator(1000) for energy in energies]
+        if not np.allclose(np.array(parts, float) * unit, energies, rtol=1e-12, atol=0):
+            return None
+        return unit / math.lcm(*(part.denominator for part in parts))
 
     def pace(self, job: Job) -> float:
         """The age from which a job may start although the debt is past its limit."""
@@ -213,6 +234,11 @@ class System:
     @cached_property
     def type_of(self) -> np.ndarray:
         return self.type_of_group[self.group_of]
+
+    @cached_property
+    def first_groups(self) -> list[int]:
+        """For each type, the first group that has it."""
+        return np.unique(self.type_of_group, return_index=True)[1].tolist()
 
     @cached_property
     def type_counts(self) -> np.ndarray:

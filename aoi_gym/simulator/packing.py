@@ -63,9 +63,7 @@ def pack_laws(system: System) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     start = guide_start = 0
     laws = np.zeros((len(system.types), 3), state.LAW)
     for index, device in enumerate(system.types):
-        local, offload = device.jobs
-        stages = (local and local.powered, offload and offload.powered, offload and offload.edge)
-        for stage, given in enumerate(stages):
+        for stage, given in enumerate(device.stages):
             law = given or _NO_DELAY
             if law not in records:
                 cumulative = np.cumsum(law.pmf)

@@ -1,16 +1,23 @@
-"""Model-based policies: the paper's two, the price index and the usual yardsticks."""
+"""Model-based policies: the paper's two, the price index, the field's usual ones and yardsticks."""
 
+from aoi_baselines.kadota import KadotaMaxWeight, Randomized
 from aoi_baselines.paper_policies import MaxReduction, MaxWeight, default_v
 from aoi_baselines.price_index import PriceIndex
+from aoi_baselines.suited import suited_policies
+from aoi_baselines.whittle import Whittle
 from aoi_baselines.yardsticks import LocalOnly, MaxAge, RandomPolicy, RoundRobin
 
 __all__ = [
+    "KadotaMaxWeight",
     "LocalOnly",
     "MaxAge",
     "MaxReduction",
     "MaxWeight",
     "PriceIndex",
     "RandomPolicy",
+    "Randomized",
     "RoundRobin",
+    "Whittle",
     "default_v",
+    "suited_policies",
 ]

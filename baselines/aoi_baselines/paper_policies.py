@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.bounds.tight import tight_bound
+from aoi_gym.bounds.plain import plain_bound
 from aoi_gym.errors import InputError
 from aoi_gym.policies import IndexPolicy, Weights
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
@@ -21,7 +21,8 @@ def default_v(scenario: ScenarioLike) -> float:
     """The scenario's V, or the least at which every debt settles within a quarter of its limit.
 
     Max-Weight's debt settles where V × Q is the price of energy. A budget with no price in the
-    tight bound can still bind for a greedier policy, so prices have a floor.
+    tight bound can still bind for a greedier policy, so prices have a floor. They are
+    those of the paper's model, which is all that Max-Weight knows.
     """
     loaded = load_scenario(scenario)
     if loaded.V is not None:
@@ -33,7 +34,7 @@ def default_v(scenario: ScenarioLike) -> float:
     v = max(
         max(group.energy_price, _LEAST_PRICE * group.penalty / device.budget)
         / (_SETTLED_DEBT * device.debt_limit)
-        for group, device in zip(tight_bound(loaded).groups, devices, strict=True)
+        for group, device in zip(plain_bound(system).groups, devices, strict=True)
     )
     return v or 1.0  # with no penalty at all, any V above 0 keeps the budget
 

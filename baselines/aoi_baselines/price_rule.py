@@ -10,7 +10,7 @@ from aoi_gym.policies import IndexPolicy, Weights
 from aoi_gym.scenario import ScenarioLike
 from aoi_gym.scenario.system import DeviceType, EnergyMode, Job, default_limit
 
-_LEAST_PRICE = 0.1  # of the penalty per unit of a resource, which can be short without a price
+LEAST_PRICE = 0.1  # of the penalty per unit of a resource, which can be short without a price
 _LARGEST = 1e250
 
 
@@ -24,7 +24,7 @@ class Terms(NamedTuple):
     caution: float = 1.0  # how much it counts that a long job lands past the next threshold
 
 
-def settled_debt(device: DeviceType, solution: TightGroup, terms: Terms) -> float:
+def settled_debt(device: DeviceType, solution: TightGroup, depth: float) -> float:
     """The debt at which a device's energy has the bound's price."""
     if math.isinf(device.budget):
         return 0.0
@@ -32,9 +32,11 @@ def settled_debt(device: DeviceType, solution: TightGroup, terms: Terms) -> floa
     # A limit that is sized for a job which is never run would take ages to grow into.
     rates = solution.local_rate, solution.offload_rate
     used = [job for job, rate in zip(device.jobs, rates, strict=True) if job and rate > 0]
-    if device.debt_limit == default_limit(device.budget, [job for job in device.jobs if job]):
-        return terms.depth * min(room, default_limit(device.budget, used))
-    return terms.depth * max(room, device.debt_limit / 10)
+    if not device.battery and device.debt_limit == default_limit(
+        device.budget, [job for job in device.jobs if job]
+    ):
+        return depth * min(room, default_limit(device.budget, used))
+    return depth * max(room, device.debt_limit / 10)
 
 
 class PriceRule(IndexPolicy):
@@ -52,7 +54,7 @@ class PriceRule(IndexPolicy):
         bound = bound or tight_bound(self.scenario)
         devices = (self.system.types[index] for index in self.system.type_of_group)
         self._solutions = dict(zip(devices, bound.groups, strict=True))
-        floor = _LEAST_PRICE * bound.value / max(self.system.channels, 1)
+        floor = LEAST_PRICE * bound.value / max(self.system.channels, 1)
         self._channel_price = max(bound.channel_price, floor)
 
     @property
@@ -62,7 +64,8 @@ class PriceRule(IndexPolicy):
     @property
     def settled_debts(self) -> np.ndarray:
         by_type = [
-            settled_debt(each, self._solutions[each], self._terms) for each in self.system.types
+            settled_debt(each, self._solutions[each], self._terms.depth)
+            for each in self.system.types
         ]
         return np.array(by_type)[self.system.type_of]
 
@@ -102,9 +105,9 @@ class PriceRule(IndexPolicy):
         if math.isinf(device.budget):
             return 0.0, 0.0
         price, stiffness = solution.energy_price, self._terms.stiffness
-        scale = max(price, _LEAST_PRICE * solution.penalty / device.budget)
+        scale = max(price, LEAST_PRICE * solution.penalty / device.budget)
         return price * (1 - stiffness), scale * stiffness / settled_debt(
-            device, solution, self._terms
+            device, solution, self._terms.depth
         )
 
 

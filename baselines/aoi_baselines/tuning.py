@@ -21,7 +21,6 @@ _DEVICE_SLOTS_PER_BATCH = 500_000
 _MOST_SLOTS_PER_BATCH = 15_000
 _FEWEST_SLOTS_PER_BATCH = 500
 _SLOWEST_DEBT = 5000  # slots to settle, beyond which a trial says nothing about steering it
-_STANDARD_ERRORS = 1.0  # by which a change must win
 
 
 class Trials:
@@ -35,9 +34,13 @@ class Trials:
         self.debts_settle = settling_slots(system) <= _SLOWEST_DEBT
 
     def best(
-        self, make: Callable[[Any], Any], best: Any, choices: Mapping[str, Sequence[Any]]
+        self,
+        make: Callable[[Any], Any],
+        best: Any,
+        choices: Mapping[str, Sequence[Any]],
+        standard_errors: float = 1.0,
     ) -> Any:
-        """Change the terms `best` one at a time, in two passes, wherever that clearly helps."""
+        """Change the terms `best` one at a time, in two passes, where that wins by this margin."""
         if self._slots < _FEWEST_SLOTS_PER_BATCH:
             return best
         scores = {best: self._scores(make(best))}
@@ -46,7 +49,7 @@ class Trials:
                 for terms in [best._replace(**{name: value}) for value in values]:
                     if terms not in scores:
                         scores[terms] = self._scores(make(terms))
-                    if _clearly_less(scores[terms], scores[best]):
+                    if _clearly_less(scores[terms], scores[best], standard_errors):
                         best = terms
         return best
 
@@ -66,8 +69,8 @@ class Trials:
         return np.array(totals[1:])
 
 
-def _clearly_less(scores: np.ndarray, others: np.ndarray) -> bool:
+def _clearly_less(scores: np.ndarray, others: np.ndarray, standard_errors: float) -> bool:
     if np.isinf(scores[0]) or np.isinf(others[0]):
         return bool(scores[0] < others[0])
     gains = (others - scores) / (np.abs(others).max() or 1.0)
-    return bool(gains.mean() > _STANDARD_ERRORS * gains.std(ddof=1) / math.sqrt(len(gains)))
+    return bool(gains.mean() > standard_errors * gains.std(ddof=1) / math.sqrt(len(gains)))

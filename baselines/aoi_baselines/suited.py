@@ -1,0 +1,25 @@
+"""Which baselines a scenario's readers will expect."""
+
+from contextlib import suppress
+
+from aoi_baselines.kadota import why_not_randomized
+from aoi_baselines.whittle import Whittle
+from aoi_gym.errors import NotApplicableError
+from aoi_gym.evaluation import DEFAULT_POLICIES
+from aoi_gym.scenario import ScenarioLike, load_scenario
+from aoi_gym.scenario.system import system_of
+
+
+def suited_policies(scenario: ScenarioLike) -> list[str]:
+    """The names that `aoi-gym compare` runs when it is given none."""
+    loaded = load_scenario(scenario)
+    system = system_of(loaded)
+    if system.is_plain:
+        return list(DEFAULT_POLICIES)
+    is_like_paper = any(device.local or device.can_owe for device in system.types)
+    names = list(DEFAULT_POLICIES) if is_like_paper else ["price-index", "max-age"]
+    with suppress(NotApplicableError):
+        names.append(Whittle(loaded).name)
+    if not any(device.local for device in system.types):
+        names.append("kadota-max-weight")
+    return names if why_not_randomized(system) else [*names, "randomized"]

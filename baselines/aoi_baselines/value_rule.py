@@ -1,0 +1,164 @@
+"""The price index of the wider model: devices bid what a job gains by the bound's own values."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aoi_baselines.price_rule import LEAST_PRICE, settled_debt
+from aoi_baselines.value_tables import Gains, gains_at, grid_of
+from aoi_gym.bounds.columns import Prices
+from aoi_gym.bounds.situated_device import Levels, SituatedDevice
+from aoi_gym.bounds.tight import TightBound
+from aoi_gym.policies import IndexPolicy, Weights
+from aoi_gym.policies.situated_rules import Grid
+from aoi_gym.scenario import ScenarioLike
+from aoi_gym.scenario.system import DeviceType, EnergyMode
+
+# The energy prices that a device with a budget is solved at: the bound's, plus these shares of it.
+_PRICE_STEPS = np.array([-0.5, -0.15, 0.0, 0.15, 0.5, 1.5])
+
+
+class ValueTerms(NamedTuple):
+    """What the bound cannot tell, because in it nobody ever finds a channel or a server taken."""
+
+    channel: float = 1.0  # the price that devices plan with, as a share of the bound's
+    reserve: float = 0.0  # the least bid, in channel prices, that is given a channel
+    impatience: float = 0.0  # the slots that a device expects to wait for one
+    stiffness: float = 0.5  # as in `Terms`
+    depth: float = 0.55
+    crowding: float = 0.2  # how the server's price rises for each job per server that is ahead
+    backlog: float = 1.0  # the jobs ahead at which it is the bound's, as a share of the bound's
+    foresight: float = 0.7  # how much a job on its way to the edge counts, against one there
+
+
+class _Shape(NamedTuple):
+    levels: Levels
+    cap: int
+    has_battery: bool
+
+
+class Planner:
+    """Solves each type of device at any prices, once."""
+
+    def __init__(self, bound: TightBound, devices: list[SituatedDevice]) -> None:
+        self.bound = bound
+        self.shapes = [
+            _Shape(each.levels, each.cap, bool(each.detail.debt_step)) for each in devices
+        ]
+        self._devices = [each.rebuilt("unbiased") for each in devices]
+        self._gains: dict[tuple[int, Prices], Gains] = {}
+
+    def gains(self, index: int, prices: Prices) -> Gains:
+        if (index, prices) not in self._gains:
+            self._gains[index, prices] = gains_at(self._devices[index], prices)
+        return self._gains[index, prices]
+
+    def freeze(self, rule: "ValueRule") -> None:
+        """Keep only what this rule needs, so that threads and copies share nothing that changes."""
+        needed = [
+            (i, prices) for i, each in enumerate(rule.system.types) for prices in rule.prices(each)
+        ]
+        self._gains, self._devices = {key: self.gains(*key) for key in needed}, []
+
+
+class ValueRule(IndexPolicy):
+    """The wider price index with given terms."""
+
+    def __init__(
+        self,
+        scenario: ScenarioLike,
+        terms: ValueTerms,
+        planner: Planner,
+        energy: EnergyMode = "mask",
+    ) -> None:
+        super().__init__(scenario, energy)
+        self.terms, self._planner = terms, planner
+        system, bound = self.system, planner.bound
+        self._index = {device: index for index, device in enumerate(system.types)}
+        self._solutions = [bound.groups[group] for group in system.first_groups]
+        floors = (
+            LEAST_PRICE
+            * bound.value
+            / np.array([max(system.channels, 1), system.edge_servers or 1])
+        )
+        self._channel_scale, self._server_scale = np.maximum(
+            [bound.channel_price, bound.server_price], floors
+        )
+
+        self._usually_ahead = sum(
+            count
+            * solution.offload_rate
+            * (
+                terms.foresight * device.offload.channel_time
+                + device.link.mean * device.offload.server_time
+            )
+            for device, count, solution in zip(
+                system.types, system.type_counts, self._solutions, strict=True
+            )
+            if device.offload
+        )
+
+    def situations(self) -> list[str]:
+        return ["link", "sample_age", "harvest", "debt"]
+
+    def _is_steered(self, device: DeviceType) -> bool:
+        """Whether its energy has a price that follows its debt, and no battery in its values."""
+        return device.can_owe and not self._planner.shapes[self._index[device]].has_battery
+
+    @property
+    def steers_debts(self) -> bool:
+        return any(map(self._is_steered, self.system.types))
+
+    @property
+    def settled_debts(self) -> np.ndarray:
+        by_type = [
+            settled_debt(device, solution, self.terms.depth) if self._is_steered(device) else 0.0
+            for device, solution in zip(self.system.types, self._solutions, strict=True)
+        ]
+        return np.array(by_type)[self.system.type_of]
+
+    def _energy_prices(self, device: DeviceType) -> tuple[np.ndarray, np.ndarray]:
+        """Some prices of energy, and the debts at which they hold."""
+        solution, terms = self._solutions[self._index[device]], self.terms
+        price = solution.energy_price
+        scale = max(price, LEAST_PRICE * solution.penalty / device.budget) or 1.0
+        prices = np.unique(np.maximum(price + scale * _PRICE_STEPS, 0))
+        rises = (prices - price * (1 - terms.stiffness)) / (scale * terms.stiffness)
+        return prices, rises * settled_debt(device, solution, terms.depth)
+
+    def grid(self, device: DeviceType) -> Grid:
+        problem = self._planner.shapes[self._index[device]]
+        grid = grid_of(self.system, device, problem.levels, 2 * problem.cap)
+        return (
+            grid._replace(debt=self._energy_prices(device)[1]) if self._is_steered(device) else grid
+        )
+
+    def prices(self, device: DeviceType) -> list[Prices]:
+        """What the device plans with, at each debt of its grid or else at all."""
+        bound = self._planner.bound
+        energy = self._energy_prices(device)[0].tolist() if self._is_steered(device) else [0.0]
+        return [
+            Prices(e, self.terms.channel * bound.channel_price, bound.server_price) for e in energy
+        ]
+
+    def weights(self, device: DeviceType, ages: np.ndarray, **situation: Any) -> Weights:
+        terms, planned = self.terms, self.prices(device)
+        tables = (self._planner.gains(self._index[device], prices) for prices in planned)
+        found = [table.at(device, device.penalty(ages), **situation) for table in tables]
+        local, offload = np.concatenate(found, axis=-2)
+        if not device.offload:
+            return Weights(local=local)
+        time = device.offload.channel_time
+        # Per job ahead, in units of this device's own use of a server.
+        served = device.link.mean * device.offload.server_time / time
+        fee = terms.crowding * self._server_scale * served / (self.system.edge_servers or math.inf)
+        usual_fee = fee * self._usually_ahead * terms.backlog if fee else 0.0
+        shift = planned[0].channel - terms.reserve * self._channel_scale + usual_fee
+        return Weights(
+            local=local + terms.impatience * np.maximum(offload, 0) if device.local else -math.inf,
+            offload=offload / time + shift,
+            saving=(offload - local) / time + shift,
+            per_sending=fee * terms.foresight,
+            per_at_edge=fee,
+        )
