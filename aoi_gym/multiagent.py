@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from aoi_gym.envs.device_view import device_rows, device_space
 from aoi_gym.envs.registration import DEFAULT_SCENARIO, EPISODE_SLOTS
 from aoi_gym.envs.single import AoIEnv
-from aoi_gym.envs.spaces import observation_space
 from aoi_gym.errors import InputError, require_extra, unknown, whole_number
-from aoi_gym.kernels.state import FEATURES
 from aoi_gym.scenario import ScenarioLike
 from aoi_gym.scenario.system import EnergyMode
+from aoi_gym.simulator import Observed, Simulator
 
 require_extra("pettingzoo", "multiagent")
 
@@ -27,8 +27,10 @@ class AoIParallelEnv(ParallelEnv):
     """`AoIEnv` with one agent for each device, from `device_0` on.
 
     An agent's action is 0 (wait), 1 (compute locally) or 2 (offload), and one that gives none
-    waits. It observes a dict: `observation` holds its own six numbers and then the number of free
-    channels, and `action_mask` what it may do. `state()` is `AoIEnv`'s observation.
+    waits. It observes a dict: `observation` holds its own entry of each row, the number of free
+    channels and, with `edge_servers`, the jobs at the edge; `action_mask` is what it may do. With
+    `plain_boxes` it observes only the former, and the mask is in its info. `state()` is `AoIEnv`'s
+    observation.
 
     The reward is minus its own penalty, or with `shared_reward` minus the total. Its info has its
     own `penalty`, and its energy as `cost`. All are truncated together after `max_cycles` slots.
@@ -43,23 +45,34 @@ class AoIParallelEnv(ParallelEnv):
         max_cycles: int = EPISODE_SLOTS,
         shared_reward: bool = False,
         render_mode: str | None = None,
+        plain_boxes: bool = False,
     ) -> None:
         self._env = AoIEnv(scenario, energy, render_mode)
         self._simulator = self._env.simulator
         self._shared_reward = shared_reward
+        self._generator = np.random.default_rng()
         self.scenario = self._env.scenario
         self.max_cycles = whole_number("max_cycles", max_cycles, 1)
         self.render_mode = render_mode
         self.possible_agents = [f"device_{index}" for index in range(self.scenario.num_devices)]
         self.agents: list[str] = []
         self.state_space = self._env.observation_space
-        high = np.append(observation_space(1).high, max(self.scenario.channels, 1))
-        own = spaces.Box(0, high.astype(np.float32), dtype=np.float32)
-        mask = spaces.Box(0, 1, (3,), np.int8)
+        self._plain_boxes = plain_boxes
+        own, mask = device_space(self._simulator.system), spaces.Box(0, 1, (3,), np.int8)
         self.observation_spaces = {
-            agent: spaces.Dict(observation=own, action_mask=mask) for agent in self.possible_agents
+            agent: own if plain_boxes else spaces.Dict(observation=own, action_mask=mask)
+            for agent in self.possible_agents
         }
         self.action_spaces: _ByAgent = {agent: spaces.Discrete(3) for agent in self.possible_agents}
+
+    @property
+    def simulator(self) -> Simulator:
+        return self._simulator
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """For wrappers, such as SuperSuit's. It follows the seed, and moves no episode."""
+        return self._generator
 
     def observation_space(self, agent: str) -> spaces.Space:
         return self.observation_spaces[agent]
@@ -73,7 +86,9 @@ class AoIParallelEnv(ParallelEnv):
         """Of the options only "debt" is read, since PettingZoo requires others to be ignored."""
         obs, _ = self._env.reset(seed=seed, options={"debt": (options or {}).get("debt", 0.0)})
         self.agents = list(self.possible_agents)
-        return self._split(obs), {agent: {"penalty": 0.0, "cost": 0.0} for agent in self.agents}
+        if seed is not None:
+            self._generator = np.random.default_rng([seed, 6])
+        return self._split(obs, *np.zeros((2, len(self.agents))))
 
     def step(
         self, actions: Mapping[str, int]
@@ -86,34 +101,38 @@ class AoIParallelEnv(ParallelEnv):
         for agent in actions:
             if agent not in self.action_spaces:
                 raise InputError(unknown("agent", agent, agents))
-        penalties = self._simulator.penalties()[0].tolist()
+        penalties = self._simulator.penalties()[0]
         joint: Any = [actions.get(agent, 0) for agent in agents]
         obs, total, _, _, info = self._env.step(joint)
-        rewards = [total if self._shared_reward else -penalty for penalty in penalties]
-        infos = {
-            agent: {"penalty": penalty, "cost": cost}
-            for agent, penalty, cost in zip(agents, penalties, info["energy"].tolist(), strict=True)
-        }
+        rewards = [total if self._shared_reward else -penalty for penalty in penalties.tolist()]
+        seen, infos = self._split(obs, penalties, info["energy"])
         over = bool(self._simulator.slots[0] >= self.max_cycles)
         if over:
             self.agents = []
         return (
-            self._split(obs),
+            seen,
             dict(zip(agents, rewards, strict=True)),
             dict.fromkeys(agents, False),
             dict.fromkeys(agents, over),
             infos,
         )
 
-    def _split(self, obs: np.ndarray) -> _ByAgent:
-        rows = np.empty((len(self.possible_agents), FEATURES + 1), np.float32)
-        rows[:, :FEATURES] = obs.reshape(FEATURES, -1).T
-        rows[:, FEATURES] = self._simulator.free_channels[0]
+    def _split(
+        self, obs: np.ndarray, penalties: np.ndarray, costs: np.ndarray
+    ) -> tuple[_ByAgent, _ByAgent]:
+        """Each agent's observation and info."""
+        system = self._simulator.system
+        rows = device_rows(Observed.of(obs, system), system)[0]
         masks = self._simulator.action_masks()[0].astype(np.int8)
-        return {
-            agent: {"observation": row, "action_mask": mask}
-            for agent, row, mask in zip(self.possible_agents, rows, masks, strict=True)
-        }
+        seen, infos = {}, {}
+        for agent, row, mask, penalty, cost in zip(
+            self.possible_agents, rows, masks, penalties, costs, strict=True
+        ):
+            seen[agent] = row if self._plain_boxes else {"observation": row, "action_mask": mask}
+            infos[agent] = {"penalty": penalty, "cost": cost} | (
+                {"action_mask": mask} if self._plain_boxes else {}
+            )
+        return seen, infos
 
     def state(self) -> np.ndarray:
         return self._simulator.observe()[0]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium import Env
 from gymnasium.vector import AutoresetMode, VectorEnv
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
@@ -17,6 +18,7 @@ from aoi_gym.errors import InputError
 from aoi_gym.scenario import ScenarioLike
 from aoi_gym.scenario.system import EnergyMode
 from aoi_gym.wrappers.transforms import layers
+from aoi_gym.wrappers.vector import masks_of
 
 
 class AoIVecEnv(VecEnv):
@@ -57,7 +59,8 @@ class AoIVecEnv(VecEnv):
             for options in self._options
         ]
         seeds: Any = self._seeds
-        obs, _ = self.env.reset(seed=seeds, options={"debt": np.array(debts)})
+        obs, info = self.env.reset(seed=seeds, options={"debt": np.array(debts)})
+        self.reset_infos = _rows(info, np.zeros(self.num_envs))
         self._reset_seeds()
         self._reset_options()
         self._returns[:] = self._lengths[:] = 0
@@ -68,7 +71,7 @@ class AoIVecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         obs, rewards, _, ended, info = self.env.step(self._actions)
-        penalties = info.get("penalty", -rewards)
+        penalties = self._core.last_penalty
         self._returns -= penalties
         self._lengths += 1
         infos = _rows(info, penalties)
@@ -76,6 +79,7 @@ class AoIVecEnv(VecEnv):
             last = _rows(info["final_info"], penalties)
             for run in np.flatnonzero(ended):
                 seconds = round(time.time() - self._began, 6)
+                self.reset_infos[run] = infos[run] | {"penalty": 0.0}
                 infos[run] = last[run] | {
                     "TimeLimit.truncated": True,
                     "terminal_observation": info["final_obs"][run],
@@ -85,8 +89,8 @@ class AoIVecEnv(VecEnv):
         return obs, rewards.astype(np.float32), ended, infos
 
     def action_masks(self) -> np.ndarray:
-        """(num_envs, 3N) booleans."""
-        return self._core.action_masks()
+        """A row of booleans for each environment."""
+        return masks_of(self.env)
 
     def _holder(self, name: str) -> Any:
         """The outermost layer that has this attribute."""
@@ -114,7 +118,9 @@ class AoIVecEnv(VecEnv):
             raise InputError("these environments are one object, so none can be changed alone")
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
-        wrapped = any(isinstance(layer, wrapper_class) for layer in layers(self.env))
+        # This records episodes as a Monitor does, and `evaluate_policy` reads them only from one.
+        wrapped = wrapper_class is Monitor
+        wrapped |= any(isinstance(layer, wrapper_class) for layer in layers(self.env))
         return [wrapped for _ in self._get_indices(indices)]
 
     def get_images(self) -> list[np.ndarray | None]:

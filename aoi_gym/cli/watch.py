@@ -1,7 +1,6 @@
 """`aoi-gym watch`."""
 
 import io
-import itertools
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -11,7 +10,7 @@ from typer import Option
 from aoi_gym.cli import console, options
 from aoi_gym.errors import InputError, whole_number
 from aoi_gym.files.writing import refuse_existing, write_atomically
-from aoi_gym.limits import require_memory
+from aoi_gym.limits import MAX_SLOTS, require_memory
 
 _DEFAULT_SLOTS = 100
 
@@ -52,12 +51,9 @@ def watch(
     viewer = Viewer(simulator, "rgb_array" if out else "human")
     viewer.fps = fps
 
-    def step() -> None:
-        simulator.step(driver.actions(simulator.observe()))
-
-    for left in range(whole_number("warmup", warmup, 0), 0, -1):
-        step()
-        (viewer.timeline.record if left <= RECENT_SLOTS + 1 else viewer.timeline.restart)()
+    for done, _ in enumerate(driver.play(whole_number("warmup", warmup, 0))):
+        if done >= warmup - RECENT_SLOTS:
+            viewer.timeline.record()
     if out and slots:
         from PIL import Image
 
@@ -66,8 +62,7 @@ def watch(
         require_memory(slots * draw_picture(viewer.timeline).size, "this GIF", "use fewer --slots")
         frames = []
         with console.progress_bar("drawing", slots) as advance:
-            for _ in range(slots):
-                step()
+            for _ in driver.play(slots):
                 viewer.record()
                 frame = Image.fromarray(draw_picture(viewer.timeline))
                 frames.append(frame.quantize(48, dither=Image.Dither.NONE))
@@ -78,6 +73,5 @@ def watch(
         write_atomically(out, data.getvalue(), force)
         console.tell(f"wrote {out}")
         return
-    for _ in range(slots) if slots else itertools.count():
-        step()
+    for _ in driver.play(slots or MAX_SLOTS):
         viewer.record()

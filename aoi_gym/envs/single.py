@@ -6,14 +6,16 @@ import gymnasium as gym
 import numpy as np
 
 from aoi_gym.envs import spaces
+from aoi_gym.envs.common import SimulatorEnv
 from aoi_gym.envs.registration import DEFAULT_SCENARIO
+from aoi_gym.kernels.state import COST, DENIED, FORBIDDEN, REWARD
 from aoi_gym.rendering import RENDER_FPS, RENDER_MODES, make_viewer
 from aoi_gym.scenario import ScenarioLike
 from aoi_gym.scenario.system import EnergyMode
 from aoi_gym.simulator.simulator import Simulator, checked_actions, episode_key
 
 
-class AoIEnv(gym.Env[np.ndarray, np.ndarray]):
+class AoIEnv(SimulatorEnv, gym.Env[np.ndarray, np.ndarray]):
     """
     ## Description
 
@@ -21,20 +23,21 @@ class AoIEnv(gym.Env[np.ndarray, np.ndarray]):
     channels. A job takes a random, hidden number of slots and is never interrupted. One that takes
     D slots leaves its device at age D. The aim is the least long-run penalty with every device's
     mean energy within its budget. The model is that of "Optimizing Task-Specific Timeliness With
-    Edge-Assisted Scheduling for Status Update" (arXiv 2310.18895).
+    Edge-Assisted Scheduling for Status Update" (arXiv 2310.18895). A scenario may add lossy links,
+    random samples, batteries and a queue at the edge.
 
     ## Action Space
 
     `MultiDiscrete([3] * N)`: 0 waits, 1 computes locally, 2 offloads.
 
     Every action in the space is accepted. A request counts as waiting if the device is busy, cannot
-    run that job, would pass its debt limit or finds no channel free. If more devices ask than
-    there are free channels, lots are drawn and the losers wait.
+    run that job, would pass its debt limit, lacks the charge or a new sample, or finds no channel
+    free. If more devices ask than there are free channels, lots are drawn and the losers wait.
     `env.unwrapped.action_masks()` gives 3N booleans, device by device, as sb3-contrib expects.
 
     ## Observation Space
 
-    A float32 `Box` of 6N numbers, never scaled or clipped. `obs.reshape(6, N)` has the rows:
+    A float32 `Box` that is never scaled or clipped. `obs.reshape(-1, N)` starts with the rows:
 
     | Row | Meaning                                        |
     |-----|------------------------------------------------|
@@ -44,6 +47,17 @@ class AoIEnv(gym.Env[np.ndarray, np.ndarray]):
     | 3   | 1 while transmitting                           |
     | 4   | 1 while the edge server computes               |
     | 5   | energy debt: Q ← max(Q − budget + energy, 0)   |
+
+    A battery's debt is what it lacks of a full charge. After those come the rows that a scenario
+    has a use for, in this order. `env.unwrapped.row_names` lists all.
+
+    | Row          | Meaning                                                    |
+    |--------------|------------------------------------------------------------|
+    | `link`       | this slot's chance of success; its mean where it is hidden |
+    | `since_loss` | slots since the last loss, where a link's chain is hidden  |
+    | `sample_age` | of the newest sample                                       |
+    | `harvest`    | this slot's; its mean where it is hidden                   |
+    | `queue`      | the place in the edge's queue, from 1; 0 if not in it      |
 
     ## Rewards
 
@@ -57,7 +71,8 @@ class AoIEnv(gym.Env[np.ndarray, np.ndarray]):
     ## Starting State
 
     Every device is idle, at age 1 and without debt. `options={"debt": ...}` sets the debts.
-    With one seed, a device's j-th job of a kind takes the same time under every policy.
+    With one seed, a device's j-th job of a kind takes the same time under every policy, and all
+    policies meet the same links, samples and harvests.
 
     ## Episode End
 
@@ -91,8 +106,9 @@ class AoIEnv(gym.Env[np.ndarray, np.ndarray]):
         self.simulator = Simulator(scenario, 1, energy)
         self.scenario = self.simulator.scenario
         self.action_space = spaces.action_space(self.simulator.num_devices)
-        self.row_names = self.simulator.system.row_names
-        self.observation_space = spaces.observation_space(self.scenario.num_devices, self.row_names)
+        self.last_penalty = 0.0
+        rows = self.simulator.system.row_names
+        self.observation_space = spaces.observation_space(self.scenario.num_devices, rows)
         self.render_mode = render_mode
         self._viewer = make_viewer(self.simulator, render_mode)
         self._action_shape = (self.simulator.num_devices,)
@@ -106,16 +122,20 @@ class AoIEnv(gym.Env[np.ndarray, np.ndarray]):
         if self._viewer:
             self._viewer.restart()
         energy = np.zeros(self._action_shape)
-        info = {"cost": 0.0, "energy": energy, "denied": 0.0, "forbidden": 0.0}
+        zero = np.float64(0)
+        info = {"cost": zero, "energy": energy, "denied": zero, "forbidden": zero}
         return self.simulator.observe()[0], info
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         if type(action) is not np.ndarray or action.shape != self._action_shape:
             action = checked_actions(action, self._action_shape)
         obs, energy, totals = self.simulator.step(action[None])
-        (reward,), (cost,), (denied,), (forbidden,) = totals.tolist()
+        reward = totals.item(REWARD)
+        self.last_penalty = -reward  # for wrappers, whatever other wrappers make of the reward
         if self._viewer:
             self._viewer.record()
+        # As numpy's floats, which are Python's too: TorchRL reads no others.
+        cost, denied, forbidden = totals[COST, 0], totals[DENIED, 0], totals[FORBIDDEN, 0]
         info = {"cost": cost, "energy": energy[0], "denied": denied, "forbidden": forbidden}
         return obs[0], reward, False, False, info
 

@@ -1,5 +1,6 @@
 """The native vector environment behind `gym.make_vec`."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +10,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from aoi_gym.envs import spaces
+from aoi_gym.envs.common import SimulatorEnv
 from aoi_gym.envs.registration import DEFAULT_SCENARIO, EPISODE_SLOTS
 from aoi_gym.errors import InputError, unknown, whole_number
 from aoi_gym.limits import count_jobs
@@ -18,7 +20,7 @@ from aoi_gym.scenario.system import EnergyMode
 from aoi_gym.simulator.simulator import NO_HORIZON, Simulator, Step, episode_key
 
 
-class AoIVectorEnv(VectorEnv):
+class AoIVectorEnv(SimulatorEnv, VectorEnv):
     """`num_envs` copies of `AoIEnv`, stepped in one compiled call.
 
     Besides `AoIEnv`'s arguments it takes `autoreset_mode`, `max_episode_steps` (None or -1 for no
@@ -48,13 +50,15 @@ class AoIVectorEnv(VectorEnv):
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.single_action_space = spaces.action_space(self.simulator.num_devices)
-        self.row_names = rows = self.simulator.system.row_names
-        self.single_observation_space = spaces.observation_space(self.scenario.num_devices, rows)
+        self.last_penalty = np.zeros(self.num_envs)  # as the single environment's
+        self.single_observation_space = spaces.observation_space(
+            self.scenario.num_devices, self.row_names
+        )
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.render_mode = render_mode
         viewers = (make_viewer(self.simulator, render_mode, run) for run in range(self.num_envs))
-        self._viewers = [viewer for viewer in viewers if viewer]
+        self._viewers = [viewer for viewer in viewers if viewer]  # of the first runs
         self._horizon = (
             NO_HORIZON
             if max_episode_steps in (None, -1)
@@ -104,6 +108,7 @@ class AoIVectorEnv(VectorEnv):
             return self._step_with_resets(actions)
         step = self.simulator.step(actions)
         self._quiet_steps -= 1
+        self.last_penalty = -step.totals[0]
         never, not_yet = np.zeros(self.num_envs, bool), np.zeros(self.num_envs, bool)
         return step.observations, step.totals[0], never, not_yet, self._info(step)
 
@@ -130,6 +135,7 @@ class AoIVectorEnv(VectorEnv):
             self._restart(ended)
             step.observations[ended] = self.simulator.observe()[ended]
             step.energy[ended] = step.totals[1:, ended] = 0
+        self.last_penalty = 0 - rewards
         self._quiet_steps = self._horizon - int(self.simulator.slots.max()) - 1
         never = np.zeros(self.num_envs, bool)
         return step.observations, rewards, never, truncated, self._info(step) | final
@@ -138,8 +144,8 @@ class AoIVectorEnv(VectorEnv):
         runs = np.flatnonzero(chosen).tolist()
         self.simulator.reset([episode_key(self._generators[run]) for run in runs], runs, debt)
         self._quiet_steps = 0
-        for run in runs if self._viewers else ():
-            self._viewers[run].restart()
+        for viewer in itertools.compress(self._viewers, chosen):
+            viewer.restart()
 
     def _nothing_spent(self) -> tuple[np.ndarray, np.ndarray]:
         return np.zeros((self.num_envs, self.simulator.num_devices)), np.zeros((4, self.num_envs))
@@ -173,6 +179,18 @@ class AoIVectorEnv(VectorEnv):
     def action_masks(self) -> np.ndarray:
         """(num_envs, 3N) booleans."""
         return self.simulator.action_masks().reshape(self.num_envs, -1)
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """As in Gymnasium's own vectors: a method's result or an attribute, for each environment."""
+        found = getattr(self, name)
+        found = found(*args, **kwargs) if callable(found) else found
+        by_run = name in ("action_masks", "last_penalty") or (
+            name == "render" and found is not None
+        )
+        return tuple(found) if by_run else (found,) * self.num_envs
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        return self.call(name)
 
     def render(self) -> Any:
         return tuple(viewer.render() for viewer in self._viewers) or None

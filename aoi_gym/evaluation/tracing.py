@@ -65,7 +65,7 @@ def trace(
         **{name: log[name] for name in ("age", "penalty", "energy", "debt")},
         delivered=log["outcome"] == state.DELIVERED,
     )
-    if system.surroundings or any(each.is_lossy for each in system.types):
+    if system.is_lossy:
         columns |= {"link": log["link"], "lost": log["outcome"] == state.LOST}
     if system.has_battery.any():
         columns["harvest"] = np.where(system.has_battery[device], log["harvest"], 0.0)

@@ -39,7 +39,7 @@ def draw_picture(timeline: Timeline) -> np.ndarray:
     # The scale moves in doublings, so that bars do not jitter from frame to frame.
     bars = (
         ("age", ages, ages / max(64, 1 << int(ages.max()).bit_length()), _AGE_BAR),
-        ("debt", timeline.debts, timeline.debt_shares, _DEBT_BAR),
+        (timeline.debt_title, timeline.debts, timeline.debt_shares, _DEBT_BAR),
     )
     for panel in range(panels):
         devices = range(panel * rows, min((panel + 1) * rows, timeline.shown))
@@ -73,10 +73,10 @@ def draw_picture(timeline: Timeline) -> np.ndarray:
 def _draw_header(pen: ImageDraw.ImageDraw, timeline: Timeline, slots: int, cell: int) -> None:
     pen.text((_MARGIN + 6, 10), timeline.headline, _INK, _font(14))
     left = _MARGIN + _LABEL
-    for stage, name in enumerate(STAGE_NAMES):
-        x = left + 90 * stage
+    for place, stage in enumerate(timeline.legend):
+        x = left + 90 * place
         pen.rectangle((x, 34, x + 10, 44), STAGE_COLOURS[stage])
-        pen.text((x + 15, 39), name, _INK, _font(11), "lm")
+        pen.text((x + 15, 39), STAGE_NAMES[stage], _INK, _font(11), "lm")
     pen.text((_MARGIN + 6, 62), "channels in use", _INK, _font(11), "lm")
     pen.rectangle((left, 53, left + slots * cell - 1, 70), STAGE_COLOURS[0])
     for back, in_use in enumerate(list(timeline.channel_use)[::-1][:slots]):

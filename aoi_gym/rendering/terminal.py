@@ -5,8 +5,8 @@ import math
 
 from aoi_gym.rendering.timeline import RECENT_SLOTS, STAGE_NAMES, Timeline
 
-_SYMBOLS = ".LTe"
-_COLOURS = ("2", "33", "1;34", "36")
+_SYMBOLS = ".LTeqx"
+_COLOURS = ("2", "33", "1;34", "36", "35", "1;31")
 _FIXED_WIDTH = len("000  0000 00000  ")
 _FEWEST_SLOTS = 6
 _HEADER_LINES = 5
@@ -32,12 +32,12 @@ def draw_text(timeline: Timeline, width: int = 160, height: int = 55, colour: bo
         spells = itertools.groupby(stages[device].tolist())
         track = "".join(paint(stage, len(list(spell))) for stage, spell in spells)
         cells.append(f"{device:>3} {track} {_fit(ages[device], 4)} {_fit(debts[device], 5)}")
-    legend = "  ".join(f"{paint(stage)} {name}" for stage, name in enumerate(STAGE_NAMES))
+    legend = "  ".join(f"{paint(stage)} {STAGE_NAMES[stage]}" for stage in timeline.legend)
     lines = [
         timeline.headline[:width],
         legend,
         _groups(timeline)[:width],
-        "  ".join([f"  # {'now':>{slots}}  age  debt"] * columns),
+        "  ".join([f"  # {'now':>{slots}}  age  {timeline.debt_title}"] * columns),
         *("  ".join(cells[row::rows]) for row in range(rows)),
     ]
     if shown < timeline.shown:

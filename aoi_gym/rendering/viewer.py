@@ -1,6 +1,5 @@
 """Gymnasium's render modes for one run."""
 
-import shutil
 import sys
 import time
 
@@ -51,11 +50,20 @@ class Viewer:
             return
         time.sleep(max(0.0, self._next_frame - time.monotonic()))
         self._next_frame = time.monotonic() + 1 / self.fps
-        columns, lines = shutil.get_terminal_size()
-        text = draw_text(self.timeline, columns - 1, lines - 1, colour=True)
-        back = f"\x1b[{self._lines_shown}F" if self._lines_shown else ""
-        print(back + text.replace("\n", "\x1b[K\n") + "\x1b[J", flush=True)
-        self._lines_shown = text.count("\n") + 1
+        # Through rich, since Windows consoles print escape codes unless they are asked not to.
+        from rich.console import Console
+        from rich.control import Control
+        from rich.segment import ControlType
+        from rich.text import Text
+
+        console = Console()
+        lines = draw_text(self.timeline, console.width - 1, console.height - 1, True).split("\n")
+        with console:
+            console.control(Control.move_to_column(0, -self._lines_shown))
+            for line in lines:
+                console.control(Control((ControlType.ERASE_IN_LINE, 2)))
+                console.print(Text.from_ansi(line), no_wrap=True, crop=True)
+        self._lines_shown = len(lines)
 
 
 def make_viewer(simulator: Simulator, mode: str | None, run: int = 0) -> Viewer | None:

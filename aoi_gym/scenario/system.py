@@ -213,6 +213,10 @@ class System:
         return not shares_more and all(device.is_plain for device in self.types)
 
     @cached_property
+    def is_lossy(self) -> bool:
+        return self.surroundings is not None or any(device.is_lossy for device in self.types)
+
+    @cached_property
     def row_names(self) -> tuple[str, ...]:
         """An observation has a row only for what some device uses."""
         driven = self.surroundings is not None

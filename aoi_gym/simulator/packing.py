@@ -90,7 +90,7 @@ def pack_extras(system: System) -> np.ndarray:
     extras["spends"] = any(
         job.power or device.budget < math.inf for device in types for job in device.jobs if job
     )
-    extras["lossy"] = driven or any(device.is_lossy for device in types)
+    extras["lossy"] = system.is_lossy
     extras["links_move"] = driven or any(device.link.varies for device in types)
     extras["harvests_move"] = driven or any(device.harvest.varies for device in types)
     return extras

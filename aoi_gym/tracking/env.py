@@ -31,10 +31,10 @@ class TrackingEnv(AoIEnv):
 
     ## Observation Space
 
-    A float32 `Box` of 7N numbers. `obs.reshape(7, N)` has the six rows of `AoI-v0`, then the
+    A float32 `Box`. `obs.reshape(-1, N)` has the rows of `AoI-v0`, then the
     normalised cross-correlation (NCC, from −1 to 1) of the detected patch and the tracked one.
     The age counts from the tracker's start, so it is 1 again when a clip begins.
-    A policy made for `AoI-v0` takes `obs[: 6 * N]`.
+    A policy made for `AoI-v0` takes `obs[:-N]`.
 
     ## Rewards
 
@@ -91,6 +91,10 @@ class TrackingEnv(AoIEnv):
         model, ones = self.observation_space, np.ones(devices, np.float32)
         assert isinstance(model, spaces.Box)
         self.observation_space = spaces.Box(np.r_[model.low, -ones], np.r_[model.high, ones])
+
+    @property
+    def row_names(self) -> tuple[str, ...]:
+        return (*super().row_names, "ncc")
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -3,6 +3,7 @@
 from aoi_gym.wrappers import vector
 from aoi_gym.wrappers.single import (
     ContinuousAction,
+    DiscreteAction,
     LagrangianReward,
     ScaleObservation,
     ScaleReward,
@@ -11,6 +12,7 @@ from aoi_gym.wrappers.unwrapping import unwrap_policy
 
 __all__ = [
     "ContinuousAction",
+    "DiscreteAction",
     "LagrangianReward",
     "ScaleObservation",
     "ScaleReward",

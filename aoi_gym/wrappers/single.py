@@ -25,7 +25,22 @@ class ScaleObservation(gym.ObservationWrapper, RecordConstructorArgs):
         return self._scale(observation)
 
 
-class ScaleReward(gym.Wrapper, RecordConstructorArgs):
+class _RewardWrapper(gym.Wrapper):
+    def __init__(self, env: gym.Env) -> None:
+        super().__init__(env)
+        (self._core,) = transforms.cores(env)
+
+    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        obs, info = self.env.reset(seed=seed, options=options)
+        return obs, info | {"penalty": np.float64(0)}
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        obs, reward, terminated, truncated, info = self.env.step(action)
+        info["penalty"] = np.float64(self._core.last_penalty)
+        return obs, float(reward), terminated, truncated, info
+
+
+class ScaleReward(_RewardWrapper, RecordConstructorArgs):
     """Divides the reward by `reward_unit`, so that a good policy earns about −1 a slot."""
 
     def __init__(self, env: gym.Env) -> None:
@@ -34,12 +49,11 @@ class ScaleReward(gym.Wrapper, RecordConstructorArgs):
         self.reward_unit = transforms.reward_unit(transforms.simulator_of(env).system)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        obs, reward, terminated, truncated, info = self.env.step(action)
-        info.setdefault("penalty", -float(reward))
-        return obs, float(reward) / self.reward_unit, terminated, truncated, info
+        obs, reward, terminated, truncated, info = super().step(action)
+        return obs, reward / self.reward_unit, terminated, truncated, info
 
 
-class LagrangianReward(gym.Wrapper, RecordConstructorArgs, transforms.HasMultipliers):
+class LagrangianReward(_RewardWrapper, RecordConstructorArgs, transforms.HasMultipliers):
     """Takes Σ λ (energy − budget) off the reward, for training with `energy="cost"`.
 
     After each slot, a device's multiplier λ moves by `rate` times its relative excess,
@@ -60,10 +74,9 @@ class LagrangianReward(gym.Wrapper, RecordConstructorArgs, transforms.HasMultipl
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         debts = self._simulator.debts
-        obs, reward, terminated, truncated, info = self.env.step(action)
-        info.setdefault("penalty", -float(reward))
+        obs, reward, terminated, truncated, info = super().step(action)
         charge = float(self._dual.charge(info["energy"][None], debts)[0]) / self._divisor
-        return obs, float(reward) - charge, terminated, truncated, info
+        return obs, reward - charge, terminated, truncated, info
 
 
 class ContinuousAction(gym.ActionWrapper, RecordConstructorArgs):
@@ -81,3 +94,24 @@ class ContinuousAction(gym.ActionWrapper, RecordConstructorArgs):
     def action(self, action: np.ndarray) -> np.ndarray:
         masks, free = self._simulator.action_masks(), self._simulator.free_channels
         return transforms.schedule_weights([action], masks, free)[0]
+
+
+class DiscreteAction(gym.ActionWrapper, RecordConstructorArgs):
+    """`Discrete(2N + 1)`, for DQN: 0 starts nothing, 1 + n device n's local job, and 1 + N + n its
+    offload. `action_masks()` has as many booleans.
+
+    At most one job starts in a slot. That loses nothing with one channel and no local jobs.
+    Otherwise the bounds, which allow several, may be out of reach.
+    """
+
+    def __init__(self, env: gym.Env) -> None:
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self._simulator = transforms.simulator_of(env)
+        self.action_space = transforms.choice_space(self._simulator.num_devices)
+
+    def action(self, action: Any) -> np.ndarray:
+        return transforms.expand_choices(action, 1, self._simulator.num_devices)[0]
+
+    def action_masks(self) -> np.ndarray:
+        return transforms.choice_masks(self._simulator.action_masks())[0]

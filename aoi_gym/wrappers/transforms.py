@@ -13,28 +13,43 @@ from aoi_gym.policies import schedule
 from aoi_gym.scenario.fields import is_number
 from aoi_gym.scenario.scales import Scales
 from aoi_gym.scenario.system import System
-from aoi_gym.simulator import Simulator
+from aoi_gym.simulator import LOCAL, OFFLOAD, WAIT, Simulator
 
 LARGEST_SCALED = 10.0
 DUAL_RATE = 1e-5
 
 
+def inner_envs(env: Any) -> list[Any]:
+    """What a layer wraps: one environment, or several that it steps as a vector."""
+    inside = vars(env)
+    # Gymnasium and PettingZoo say `env`, Stable-Baselines3 `venv` and `envs`, SuperSuit the rest.
+    for name in ("env", "venv", "par_env", "aec_env"):
+        if inside.get(name) is not None:
+            return [inside[name]]
+    return list(inside.get("envs", inside.get("vec_envs", [])))
+
+
 def layers(env: Any) -> Iterator[Any]:
-    """An environment's wrappers from the outside in, and then the environment itself."""
+    """An environment's wrappers from the outside in, and then the first environment itself."""
     while env is not None:
         yield env
-        # Stable-Baselines3 keeps the next layer in `venv`, or in the list `envs`.
-        inside = vars(env)
-        env = inside.get("env", inside.get("venv", inside.get("envs", [None])[0]))
+        env = next(iter(inner_envs(env)), None)
+
+
+def cores(env: Any) -> list[Any]:
+    """The aoi-gym environments at the bottom, in the order of their runs."""
+    if inside := inner_envs(env):
+        return [core for each in inside for core in cores(each)]
+    if not isinstance(getattr(env, "simulator", None), Simulator):
+        raise InputError(
+            f"this needs an aoi-gym environment in this process, from gym.make or gym.make_vec, "
+            f"not {env!r}"
+        )
+    return [env]
 
 
 def simulator_of(env: Any) -> Simulator:
-    *_, core = layers(env)
-    if not isinstance(simulator := getattr(core, "simulator", None), Simulator):
-        raise InputError(
-            f"this needs an aoi-gym environment, from gym.make or gym.make_vec, not {core!r}"
-        )
-    return simulator
+    return cores(env)[0].simulator
 
 
 def reward_divisor(env: Any) -> float:
@@ -57,7 +72,38 @@ class ObservationScaler:
 
 
 def weight_space(num_devices: int) -> spaces.Box:
-    return spaces.Box(-1.0, 1.0, (2 * num_devices,), np.float32)
+    return _marked(spaces.Box(-1.0, 1.0, (2 * num_devices,), np.float32))
+
+
+def choice_space(num_devices: int) -> spaces.Discrete:
+    return _marked(spaces.Discrete(2 * num_devices + 1))
+
+
+def _marked(space: Any) -> Any:
+    """A saved model keeps its spaces, and so says that it acted through one of our wrappers."""
+    space.made_by_aoi_gym = True
+    return space
+
+
+def choice_masks(masks: np.ndarray) -> np.ndarray:
+    """(B, 2N + 1) for (B, N, 3) masks: nobody, each device's local job, each one's offload."""
+    return np.concatenate([masks[:, :1, WAIT], masks[..., LOCAL], masks[..., OFFLOAD]], axis=1)
+
+
+def expand_choices(choices: ArrayLike, runs: int, devices: int) -> np.ndarray:
+    """(B, N) actions for B choices."""
+    given = np.asarray(choices)
+    if (
+        given.size != runs
+        or given.dtype.kind not in "iu"
+        or not 0 <= given.min() <= given.max() <= 2 * devices
+    ):
+        raise InputError(
+            f"a discrete action is one whole number from 0 to {2 * devices} for each environment, "
+            f"not {np.array2string(given.ravel(), threshold=6)}"
+        )
+    kind, device = np.divmod(given.reshape(runs, 1).astype(np.int64) - 1, devices)
+    return (kind + LOCAL) * (np.arange(devices) == device)
 
 
 def schedule_weights(weights: ArrayLike, masks: np.ndarray, free: np.ndarray) -> np.ndarray:
@@ -79,11 +125,13 @@ class DualAscent:
         for name, value in (("rate", rate), ("debt_weight", debt_weight)):
             if not (is_number(value) and 0 <= value < math.inf):
                 raise InputError(f"{name} must be a finite number of at least 0, not {value!r}")
-        self._limited = np.isfinite(system.budgets)
+        self._limited = np.isfinite(system.budgets) & ~system.has_battery
         self._budgets = np.where(self._limited, system.budgets, 1.0)
         scales = Scales.of(system)
         units = scales.penalty[system.type_of]
-        self._surcharges = debt_weight * units / self._budgets / scales.debt[system.type_of]
+        self._surcharges = (
+            self._limited * debt_weight * units / self._budgets / scales.debt[system.type_of]
+        )
         self._steps = self._limited * rate * units / self._budgets**2
         self.multipliers = np.zeros(len(units))
 
@@ -117,5 +165,5 @@ class HasMultipliers:
         return self._dual.multipliers.copy()
 
     def set_multipliers(self, multipliers: ArrayLike) -> None:
-        """One number, or one for each device. Those of devices without a budget stay 0."""
+        """One number, or one for each device. Those without a budget, as with a battery, stay 0."""
         self._dual.set(multipliers)

@@ -1,4 +1,4 @@
-"""The wrappers of `aoi_gym.wrappers`, for the native vector environment in any autoreset mode."""
+"""The wrappers of `aoi_gym.wrappers`, for vector environments in this process, in any autoreset mode."""
 
 from abc import ABC, abstractmethod
 from typing import Any
@@ -7,9 +7,17 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
+from aoi_gym.errors import InputError
+from aoi_gym.scenario.outline import outline
 from aoi_gym.wrappers import transforms
 
-__all__ = ["ContinuousAction", "LagrangianReward", "ScaleObservation", "ScaleReward"]
+__all__ = [
+    "ContinuousAction",
+    "DiscreteAction",
+    "LagrangianReward",
+    "ScaleObservation",
+    "ScaleReward",
+]
 
 _Stepped = tuple[Any, Any, Any, Any, dict[str, Any]]
 
@@ -17,11 +25,37 @@ _Stepped = tuple[Any, Any, Any, Any, dict[str, Any]]
 class _Wrapper(VectorWrapper):
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)
-        self._simulator = transforms.simulator_of(env)
+        self._cores = transforms.cores(env)
+        self._simulator = self._cores[0].simulator
+        first, *others = (
+            outline(each) for each in dict.fromkeys(core.simulator.system for core in self._cores)
+        )
+        if any(other != first for other in others):
+            raise InputError("these environments have different scenarios; wrap each by itself")
+
+    def _of_runs(self, name: str) -> np.ndarray:
+        """A simulator's array, or its method's, over the one or many simulators beneath."""
+        parts = (getattr(core.simulator, name) for core in self._cores)
+        return np.concatenate([part() if callable(part) else part for part in parts])
 
     def action_masks(self) -> np.ndarray:
-        """(num_envs, 3N) booleans."""
-        return self._simulator.action_masks().reshape(self.num_envs, -1)
+        """A row of booleans for each environment."""
+        return masks_of(self.env)
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        if name == "action_masks":
+            return tuple(self.action_masks())
+        return self.unwrapped.call(name, *args, **kwargs)  # type: ignore[attr-defined]
+
+
+def masks_of(env: VectorEnv) -> np.ndarray:
+    """Those of the outermost layer that has any, as foreign wrappers do not pass them on."""
+    for layer in transforms.layers(env):
+        if hasattr(layer, "action_masks"):
+            return layer.action_masks()
+        if not isinstance(layer, VectorWrapper):
+            break
+    return np.stack(layer.call("action_masks"))
 
 
 class ScaleObservation(_Wrapper):
@@ -45,11 +79,21 @@ class ScaleObservation(_Wrapper):
 
 
 class _RewardWrapper(_Wrapper, ABC):
+    def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        obs, info = self.env.reset(seed=seed, options=options)
+        return obs, info | {"penalty": np.zeros(self.num_envs), "_penalty": info["_cost"].copy()}
+
     def step(self, actions: Any) -> _Stepped:
         obs, rewards, terminated, truncated, info = self.env.step(actions)
-        info.setdefault("penalty", -rewards)
-        info.setdefault("_penalty", np.ones(self.num_envs, bool))
+        info["penalty"] = np.hstack([core.last_penalty for core in self._cores]) * self._ran(
+            truncated
+        )
+        info["_penalty"] = np.ones(self.num_envs, bool)
         return obs, self._rewards(rewards, truncated, info), terminated, truncated, info
+
+    def _ran(self, ended: np.ndarray) -> np.ndarray:
+        """A step that only resets an environment is no slot: it is neither charged nor counted."""
+        return ended | (self._of_runs("slots") > 0)
 
     @abstractmethod
     def _rewards(self, rewards: np.ndarray, ended: np.ndarray, info: dict[str, Any]) -> np.ndarray:
@@ -78,12 +122,11 @@ class LagrangianReward(_RewardWrapper, transforms.HasMultipliers):
         self._divisor = transforms.reward_divisor(env)
 
     def step(self, actions: Any) -> _Stepped:
-        self._debts = self._simulator.debts
+        self._debts = self._of_runs("debts")
         return super().step(actions)
 
     def _rewards(self, rewards: np.ndarray, ended: np.ndarray, info: dict[str, Any]) -> np.ndarray:
-        # A step that only resets an environment is no slot: it is neither charged nor counted.
-        ran = ended | (self._simulator.slots > 0)
+        ran = self._ran(ended)
         energy = info["energy"]
         if "final_info" in info:
             energy = np.where(ended[:, None], info["final_info"]["energy"], energy)
@@ -102,5 +145,21 @@ class ContinuousAction(_Wrapper):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
     def step(self, actions: Any) -> _Stepped:
-        masks, free = self._simulator.action_masks(), self._simulator.free_channels
+        masks, free = self._of_runs("action_masks"), self._of_runs("free_channels")
         return self.env.step(transforms.schedule_weights(actions, masks, free))
+
+
+class DiscreteAction(_Wrapper):
+    """As `aoi_gym.wrappers.DiscreteAction`."""
+
+    def __init__(self, env: VectorEnv) -> None:
+        super().__init__(env)
+        self.single_action_space = transforms.choice_space(self._simulator.num_devices)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    def step(self, actions: Any) -> _Stepped:
+        devices = self._simulator.num_devices
+        return self.env.step(transforms.expand_choices(actions, self.num_envs, devices))
+
+    def action_masks(self) -> np.ndarray:
+        return transforms.choice_masks(self._of_runs("action_masks"))
