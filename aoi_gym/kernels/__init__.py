@@ -1,1 +1,1 @@
-"""Everything that numba compiles. Nothing here imports from the rest of the package."""
+"""Everything that numba compiles. Of the rest of the package, it imports only the errors."""

@@ -3,10 +3,15 @@
 import importlib
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
+from functools import wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
-from numba import njit, typeof
+from numba import config, njit, typeof
+
+from aoi_gym.errors import AoIError
+from aoi_gym.kernels.disk_cache import DiskCache
 
 # numba notices a change only in a kernel's own file, so after an upgrade it could run a stale
 # copy of a function that the kernel calls. Naming the cache after all the sources prevents that.
@@ -18,11 +23,24 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that Python calls, and cache it on disk where that is possible."""
+    if config.DISABLE_JIT:
+        return _refusing(function)
     function.__qualname__ += f"_{_SOURCES:08x}"
-    try:
-        return njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return njit(**_OPTIONS)(function)
+    compiled = njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # neither the install nor the user's cache folder is writable
+        compiled._cache = DiskCache(function)
+    return compiled
+
+
+def _refusing(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Kernels state vectors, which Python cannot run. Only a call fails, so imports still work."""
+
+    @wraps(function)
+    def refuse(*_: Any, **__: Any) -> NoReturn:
+        raise AoIError("NUMBA_DISABLE_JIT is set, but aoi-gym only runs compiled; unset it")
+
+    vars(refuse)["compile"] = refuse
+    return refuse
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
