@@ -1,15 +1,17 @@
 """Learned agents: training with Stable-Baselines3, and the agents that ship with aoi-gym."""
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
+from aoi_agents.former_names import FormerNames
 from aoi_gym.errors import require_extra
 
 if TYPE_CHECKING:
-    from aoi_agents.agent import Agent
     from aoi_agents.choices_figure import plot_choices
     from aoi_agents.curve import plot_learning_curve
-    from aoi_agents.lookup import load_agent, load_pretrained
+    from aoi_agents.running.agent import Agent
+    from aoi_agents.running.lookup import load_agent, load_pretrained
     from aoi_agents.training import train
     from aoi_agents.vec_env import AoIVecEnv
 
@@ -25,14 +27,15 @@ __all__ = [
 
 # Each name's module and what it needs. Using an agent is quick to start, as it loads no torch.
 _HOMES = {
-    "Agent": ("agent", ()),
+    "Agent": ("running.agent", ()),
     "AoIVecEnv": ("vec_env", ("stable_baselines3",)),
-    "load_agent": ("lookup", ("safetensors",)),
-    "load_pretrained": ("lookup", ("safetensors",)),
+    "load_agent": ("running.lookup", ()),
+    "load_pretrained": ("running.lookup", ()),
     "plot_choices": ("choices_figure", ()),
     "plot_learning_curve": ("curve", ()),
-    "train": ("training", ("safetensors", "sb3_contrib", "tensorboard")),
+    "train": ("training", ()),
 }
+sys.meta_path.append(FormerNames())
 
 
 def __getattr__(name: str) -> Any:

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from aoi_agents.agent import Agent
 from aoi_agents.curve import periodic_options
 from aoi_agents.miniature import miniature
+from aoi_agents.running.agent import Agent
 from aoi_gym.files.text import PathLike
 from aoi_gym.kernels.state import AGE, DEBT, FEATURES
 from aoi_gym.policies import PolicyDriver, make_policy

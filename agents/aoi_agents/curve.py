@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from aoi_agents.agent import Agent
-from aoi_agents.records import Point, Yardsticks
+from aoi_agents.running.agent import Agent
+from aoi_agents.running.records import Point, Yardsticks
 from aoi_gym.bounds.summary import Bounds
 from aoi_gym.errors import AoIError, PenaltyOverflowError
 from aoi_gym.evaluation import evaluate

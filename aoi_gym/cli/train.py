@@ -9,7 +9,7 @@ from aoi_gym.cli import console, options
 
 if TYPE_CHECKING:
     from aoi_agents import Agent
-    from aoi_agents.records import History
+    from aoi_agents.running.records import History
 
 _INTERRUPTED = 130
 _REPORT_LENGTH = 5  # times that of a periodic evaluation

@@ -244,6 +244,18 @@ def where(_: Any, bits: Any, chosen: Any, otherwise: Any) -> Any:
     return lanes(types.int64, chosen, otherwise), build
 
 
+@intrinsic
+def multiply_add(_: Any, lanes: Any, factor: Any, addend: Any) -> Any:
+    """`lanes × factor + addend`, rounded once."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = [values[0], _as_lanes(context, builder, values[1], factor, lanes), values[2]]
+        name = f"llvm.fma.v{LANES}f{lanes.dtype.bitwidth}"
+        return _call(builder, name, values[0].type, operands)
+
+    return lanes(lanes, factor, lanes), build
+
+
 def _folding(combine: Callable[[Any, Any, Any], Any]) -> Any:
     @intrinsic
     def fold(_: Any, lanes: Any) -> Any:

@@ -12,8 +12,8 @@ import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger
 
-from aoi_agents import fit
-from aoi_agents.agent import Tensors
+from aoi_agents.running import fit
+from aoi_agents.running.agent import Tensors
 from aoi_gym.limits import require_memory
 from aoi_gym.scenario.scales import Scales
 from aoi_gym.simulator import Simulator
@@ -72,12 +72,17 @@ class Learner(ABC):
     def settings(self) -> dict[str, float]:
         """The hyperparameters, for the record."""
 
-    def agent_tensors(self) -> dict[str, np.ndarray]:
+    def actor_layers(self) -> list[tuple[np.ndarray, np.ndarray]]:
         policy = self.model.policy
-        tensors = {"signatures": fit.signatures(self.simulator.system)}
-        for number, layer in enumerate([*policy.mlp_extractor.policy_net[::2], policy.action_net]):
-            tensors[f"weight{number}"] = layer.weight.detach().numpy().T.copy()
-            tensors[f"bias{number}"] = layer.bias.detach().numpy().copy()
+        return [
+            (layer.weight.detach().numpy().T.copy(), layer.bias.detach().numpy().copy())
+            for layer in (*policy.mlp_extractor.policy_net[::2], policy.action_net)
+        ]
+
+    def agent_tensors(self) -> dict[str, np.ndarray]:
+        tensors = fit.marks(self.simulator.system)
+        for number, (weight, bias) in enumerate(self.actor_layers()):
+            tensors |= {f"weight{number}": weight, f"bias{number}": bias}
         return tensors
 
     def state(self) -> dict[str, np.ndarray]:

@@ -10,8 +10,8 @@ import safetensors
 import safetensors.numpy
 from pydantic import ValidationError
 
-from aoi_agents.agent import Agent, Tensors, agent_class
-from aoi_agents.records import History
+from aoi_agents.running.agent import Agent, Tensors, agent_class
+from aoi_agents.running.records import History
 from aoi_gym.errors import InputError
 from aoi_gym.files.records import read_record, record_header
 from aoi_gym.files.writing import json_text, write_atomically

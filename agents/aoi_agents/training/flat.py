@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from sb3_contrib import MaskablePPO
 
-from aoi_agents.learner import Learner
-from aoi_agents.networks import FlatPolicy
+from aoi_agents.training.learner import Learner
+from aoi_agents.training.networks import FlatPolicy
 from aoi_agents.vec_env import AoIVecEnv
 from aoi_gym.scenario import Scenario
 from aoi_gym.scenario.system import EnergyMode

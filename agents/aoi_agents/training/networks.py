@@ -6,9 +6,7 @@ import torch
 from sb3_contrib.common.maskable.distributions import MaskableCategoricalDistribution
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.policies import ActorCriticPolicy
-from stable_baselines3.common.preprocessing import get_action_dim
-
-from aoi_agents.features import INPUTS
+from stable_baselines3.common.preprocessing import get_action_dim, get_flattened_obs_dim
 
 # Trained logits span tens, which a freshly made layer would take long to reach.
 LOGIT_GAIN = 4.0
@@ -26,7 +24,7 @@ class DevicePolicy(ActorCriticPolicy):
         self.value_gain = value_gain
 
     def _build_mlp_extractor(self) -> None:
-        self.features_dim = INPUTS
+        self.features_dim = get_flattened_obs_dim(self.observation_space) - 3
         super()._build_mlp_extractor()
 
     def logits(self, features: torch.Tensor) -> torch.Tensor:
@@ -38,7 +36,7 @@ class DevicePolicy(ActorCriticPolicy):
     def evaluate_actions(
         self, obs: Any, actions: torch.Tensor
     ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
-        features, offsets = obs[:, :INPUTS], obs[:, INPUTS:]
+        features, offsets = obs[:, :-3], obs[:, -3:]
         # A softmax over three columns is many times slower than one over three rows.
         log_chances = torch.log_softmax((self.logits(features) + offsets).T.contiguous(), 0)
         entropy = -(log_chances.exp() * log_chances).sum(0)

@@ -1,4 +1,4 @@
-"""Trained agents. They act with numpy alone."""
+"""Trained agents."""
 
 from abc import abstractmethod
 from collections.abc import Mapping
@@ -6,16 +6,18 @@ from typing import Self
 
 import numpy as np
 
-from aoi_agents import fit
-from aoi_agents.features import INPUTS, TRAITS, Profile, features
-from aoi_agents.records import History
+from aoi_agents.running import fit
+from aoi_agents.running.features import Profile, count_inputs
+from aoi_agents.running.kernels import TRAITS
+from aoi_agents.running.network import SharedNetwork
+from aoi_agents.running.records import History
 from aoi_gym.envs.spaces import observation_space
 from aoi_gym.errors import InputError
-from aoi_gym.kernels.state import FEATURES, LOCAL, OFFLOAD, WAIT
-from aoi_gym.policies import schedule
-from aoi_gym.policies.base import ScenarioPolicy
+from aoi_gym.kernels.state import LOCAL, OFFLOAD, WAIT
+from aoi_gym.policies.base import CompiledPolicy, Loop, ScenarioPolicy
 from aoi_gym.scenario import ScenarioLike
-from aoi_gym.simulator import Observed
+from aoi_gym.scenario.system import BASE_ROWS, WIDER_ROWS
+from aoi_gym.simulator import Observed, Simulator
 from aoi_gym.wrappers.transforms import LARGEST_SCALED
 
 Tensors = Mapping[str, np.ndarray]
@@ -40,20 +42,12 @@ class Agent(ScenarioPolicy):
         self.tensors = tensors
         self.history = history
         self.observation_space = observation_space(self.scenario.num_devices, self.system.row_names)
-        self._rows = fit.match_types(tensors["signatures"], self.scenario)
+        self._rows = fit.fitted_types(tensors, self.scenario)
         self._layers = [(tensors[f"weight{n}"], tensors[f"bias{n}"]) for n in range(LAYERS)]
 
     def for_scenario(self, scenario: ScenarioLike) -> Self:
         """This agent on another scenario, or an error if it does not fit the devices there."""
         return type(self)(self.tensors, self.history, scenario)
-
-    def _logits(self, inputs: np.ndarray) -> np.ndarray:
-        for weight, bias in self._layers[:-1]:
-            inputs = inputs @ weight
-            inputs += bias
-            np.maximum(inputs, 0, out=inputs)
-        weight, bias = self._layers[-1]
-        return inputs @ weight + bias
 
     @classmethod
     @abstractmethod
@@ -63,14 +57,17 @@ class Agent(ScenarioPolicy):
     @staticmethod
     def _common_shapes(tensors: Tensors, inputs: int, outputs: int) -> dict[str, tuple[int, ...]]:
         sizes = [inputs, *(tensors[f"bias{n}"].size for n in range(LAYERS - 1)), outputs]
+        types = max(tensors["signatures"].size // fit.SIGNATURE, 1)
+        wider = {"situations": (types, fit.SITUATION), "rows": (len(WIDER_ROWS),)}
         return {
-            "signatures": (max(tensors["signatures"].size // fit.SIGNATURE, 1), fit.SIGNATURE),
+            "signatures": (types, fit.SIGNATURE),
+            **(wider if wider.keys() & tensors.keys() else {}),
             **{f"weight{n}": (sizes[n], sizes[n + 1]) for n in range(LAYERS)},
             **{f"bias{n}": (sizes[n + 1],) for n in range(LAYERS)},
         }
 
 
-class SharedAgent(Agent):
+class SharedAgent(Agent, CompiledPolicy):
     """One network weighs each device's jobs, and Algorithm 1 gives out the channels.
 
     It fits any numbers of the devices that it was trained on, and any number of channels.
@@ -78,17 +75,18 @@ class SharedAgent(Agent):
 
     def __init__(self, tensors: Tensors, history: History, scenario: ScenarioLike) -> None:
         super().__init__(tensors, history, scenario)
-        self._devices = Profile(*(tensors[name] for name in Profile._fields)).take(self._rows)
+        devices = Profile(*(tensors[name] for name in Profile._fields)).take(self._rows)
+        self._network = SharedNetwork(self._layers, devices, self.system, "rows" in tensors)
 
     def _decide(self, seen: Observed, masks: np.ndarray) -> np.ndarray:
-        rows = features(seen, self._devices)
-        logits = self._logits(rows.reshape(-1, INPUTS)).reshape(masks.shape)
-        weights = job_weights(logits, self._devices.stake)
-        return schedule(*weights, masks, seen.free_channels(self.scenario.channels))
+        return self._network.decide(seen.whole, masks)
+
+    def loop(self, simulator: Simulator) -> Loop:
+        return self._network.loop(simulator, self._gates_in(simulator))
 
     @classmethod
     def shapes(cls, tensors: Tensors) -> dict[str, tuple[int, ...]]:
-        shapes = cls._common_shapes(tensors, INPUTS, 3)
+        shapes = cls._common_shapes(tensors, count_inputs(fit.wider_rows(tensors)), 3)
         types = shapes["signatures"][0]
         return shapes | dict.fromkeys(Profile._fields, (types,)) | {"traits": (types, TRAITS)}
 
@@ -112,8 +110,16 @@ class FlatAgent(Agent):
     def begin_runs(self, seed: int) -> None:
         self._generator = np.random.default_rng([seed, 1])
 
+    def _logits(self, inputs: np.ndarray) -> np.ndarray:
+        for weight, bias in self._layers[:-1]:
+            inputs = inputs @ weight
+            inputs += bias
+            np.maximum(inputs, 0, out=inputs)
+        weight, bias = self._layers[-1]
+        return inputs @ weight + bias
+
     def _decide(self, seen: Observed, masks: np.ndarray) -> np.ndarray:
-        scaled = np.minimum(np.hstack(seen) / self.tensors["units"], LARGEST_SCALED)
+        scaled = np.minimum(seen.whole / self.tensors["units"], LARGEST_SCALED)
         logits = self._logits(scaled).reshape(masks.shape) + self._generator.gumbel(
             size=masks.shape
         )
@@ -122,8 +128,9 @@ class FlatAgent(Agent):
     @classmethod
     def shapes(cls, tensors: Tensors) -> dict[str, tuple[int, ...]]:
         devices = tensors["types"].size
-        own = {"types": (devices,), "units": (FEATURES * devices,)}
-        return cls._common_shapes(tensors, FEATURES * devices, 3 * devices) | own
+        inputs = len(BASE_ROWS + (fit.wider_rows(tensors) or ())) * devices
+        own = {"types": (devices,), "units": (inputs,)}
+        return cls._common_shapes(tensors, inputs, 3 * devices) | own
 
 
 def agent_class(history: History) -> type[Agent]:

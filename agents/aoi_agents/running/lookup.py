@@ -4,13 +4,13 @@ import math
 import warnings
 from pathlib import Path
 
-from aoi_agents.agent import Agent, agent_class
-from aoi_agents.storage import RECORD, read_agent
+from aoi_agents.running.agent import Agent, agent_class
+from aoi_agents.running.storage import RECORD, read_agent
 from aoi_gym.errors import InputError
 from aoi_gym.files.text import PathLike
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
 
-PRETRAINED = Path(__file__).with_name("pretrained")
+PRETRAINED = Path(__file__).parents[1] / "pretrained"
 _SIMILAR_LOAD = 1.25  # the ratio of two scenarios' channels per device
 
 

@@ -1,18 +1,22 @@
-"""What the shared network sees of one device: its state in its own units, and what it is like."""
+"""The units in which the shared network sees a device, and what tells the types apart."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
+from aoi_agents.running.kernels import ROW_FEATURES, STATE_FEATURES, TRAITS
 from aoi_gym.scenario.scales import Scales
 from aoi_gym.scenario.system import DeviceType, System
-from aoi_gym.simulator import Observed
 
-STATE_FEATURES = 7
-TRAITS = 6
-INPUTS = STATE_FEATURES + TRAITS
-# Older devices all look alike, so that the network is never asked far outside what it has seen.
-OLDEST = 6.0  # cycles
+INPUTS = STATE_FEATURES + TRAITS  # in the paper's model
+
+
+def count_inputs(wider_rows: Iterable[str] | None) -> int:
+    """For a wider scenario with these further rows, or None for the paper's model."""
+    if wider_rows is None:
+        return INPUTS
+    return INPUTS + 1 + sum(ROW_FEATURES[row] for row in wider_rows)
 
 
 class Profile(NamedTuple):
@@ -30,6 +34,8 @@ class Profile(NamedTuple):
         held = [device.offload.channel_time if device.offload else 1.0 for device in system.types]
         stake = scales.penalty / held
         described = np.array(list(map(_describe, system.types, scales.cycle, scales.penalty)))
+        if not system.is_plain:
+            described = np.hstack([described, list(map(_describe_situation, system.types))])
         return cls(scales.cycle, scales.job, scales.debt, _main_traits(described), stake)
 
     def take(self, rows: np.ndarray) -> "Profile":
@@ -43,6 +49,14 @@ def _describe(device: DeviceType, cycle: float, unit: float) -> list[float]:
     return np.log(np.add(sizes, [0, 0] + [0.1] * 7)).tolist()
 
 
+def _describe_situation(device: DeviceType) -> list[float]:
+    link, harvest = device.link, device.harvest
+    sizes = [device.sample_interval.mean, min(device.sample_lifetime, 1e4), device.battery or 0]
+    for chain in (link, harvest):
+        sizes += [chain.mean, np.ptp(chain.values), chain.memory_slots, chain.hidden]
+    return np.log(np.add(sizes, 0.1)).tolist()
+
+
 def _main_traits(described: np.ndarray) -> np.ndarray:
     """The principal components of the types' parameters, which tell them apart at any scale."""
     directions, strengths, _ = np.linalg.svd(described - described.mean(axis=0), False)
@@ -50,18 +64,3 @@ def _main_traits(described: np.ndarray) -> np.ndarray:
     traits = np.zeros((len(described), TRAITS))
     traits[:, :kept] = directions[:, :kept] * np.sqrt(len(described))
     return traits * np.where(traits[0] < 0, -1, 1)
-
-
-def features(seen: Observed, devices: Profile) -> np.ndarray:
-    """(B, N, INPUTS), for a profile with one row for each device."""
-    rows = np.empty((*seen.age.shape, INPUTS), np.float32)
-    cycles = np.minimum(seen.age / devices.cycle, OLDEST)
-    rows[..., 0] = 2 * cycles - 2
-    rows[..., 1] = 2 * np.log(cycles + 0.25)
-    rows[..., 2] = np.minimum(seen.elapsed / devices.job, OLDEST)
-    rows[..., 3] = seen.computing
-    rows[..., 4] = seen.transmitting
-    rows[..., 5] = seen.at_edge
-    rows[..., 6] = 4 * np.minimum(seen.debt / devices.debt, 1.5) - 2 * (devices.debt < np.inf)
-    rows[..., STATE_FEATURES:] = devices.traits
-    return rows

@@ -13,14 +13,15 @@ import torch
 from filelock import FileLock, Timeout
 from stable_baselines3.common.logger import TensorBoardOutputFormat
 
-from aoi_agents import curve, storage
-from aoi_agents.agent import Agent, agent_class
+from aoi_agents import curve
 from aoi_agents.choices_figure import plot_choices
-from aoi_agents.flat import FlatLearner
-from aoi_agents.learner import Learner
 from aoi_agents.miniature import miniature
-from aoi_agents.records import ALGORITHMS, History, Plan
-from aoi_agents.shared import SharedLearner
+from aoi_agents.running import storage
+from aoi_agents.running.agent import Agent, agent_class
+from aoi_agents.running.records import ALGORITHMS, History, Plan
+from aoi_agents.training.flat import FlatLearner
+from aoi_agents.training.learner import Learner
+from aoi_agents.training.shared import SharedLearner
 from aoi_gym.errors import AoIError, InputError, unknown, whole_number
 from aoi_gym.files.text import PathLike
 from aoi_gym.files.writing import json_text, refuse_existing

@@ -11,16 +11,20 @@ import torch
 from gymnasium import spaces
 from stable_baselines3 import PPO
 
-from aoi_agents.agent import job_weights
-from aoi_agents.auction import auction
-from aoi_agents.features import INPUTS, Profile, features
-from aoi_agents.learner import Learner
-from aoi_agents.networks import LOGIT_GAIN, DevicePolicy
+from aoi_agents.running import fit
+from aoi_agents.running.agent import job_weights
+from aoi_agents.running.features import Profile, count_inputs
+from aoi_agents.running.network import SharedNetwork, most_starts
+from aoi_agents.training.auction import auction
+from aoi_agents.training.edge_charge import edge_charges
+from aoi_agents.training.learner import Learner
+from aoi_agents.training.networks import LOGIT_GAIN, DevicePolicy
 from aoi_gym.kernels.state import FORBIDDEN, OFFLOAD
 from aoi_gym.scenario import Scenario
 from aoi_gym.simulator import Observed, Simulator
 
 _MASKED = -1e4
+_EDGE = 1.0
 # Where updates are rarer than this, the default training is longer, to see as many.
 _USUAL_CYCLE, _LONGEST_STRETCH = 300, 10
 _WORST_PENALTY = 100.0  # in a device's own unit; a steeper one would swamp the critic
@@ -59,6 +63,9 @@ class SharedLearner(Learner):
         self._devices = self._profile.take(system.type_of)
         self._units = self.scales.penalty[system.type_of]
         self._stakes = self._devices.stake / self._devices.stake.mean()
+        self._most_starts = most_starts(system)
+        fresh = [d.penalty(d.offload.length.mean) if d.offload else 0.0 for d in system.types]
+        self._fresh_penalties = np.array(fresh)[system.type_of]
         by_action = [[0, *(job.energy if job else 0 for job in d.jobs)] for d in system.types]
         # (N, 3): what each action spends on average, in budgets, beyond the slot's own budget.
         self._overspending = np.array(by_action)[system.type_of] / system.budgets[:, None] - 1
@@ -91,7 +98,8 @@ class SharedLearner(Learner):
             _init_setup_model=False,
         )
         # The rollouts are played here and not through a VecEnv, as the auction ties rows together.
-        model.observation_space = spaces.Box(-np.inf, np.inf, (INPUTS + 3,), np.float32)
+        inputs = count_inputs(fit.wider_rows(fit.marks(self.simulator.system)))
+        model.observation_space = spaces.Box(-np.inf, np.inf, (inputs + 3,), np.float32)
         model.action_space = spaces.Discrete(3)
         model.n_envs = runs * self.simulator.num_devices
         model._setup_model()
@@ -125,38 +133,66 @@ class SharedLearner(Learner):
         """Fill the rollout buffer, and move the prices."""
         simulator, buffer, policy = self.simulator, self.model.rollout_buffer, self.model.policy
         shape = (buffer.buffer_size, simulator.num_runs, simulator.num_devices)
+        wider = not simulator.system.is_plain
+        network = SharedNetwork(self.actor_layers(), self._devices, simulator.system, wider)
         buffer.reset()
         rows = buffer.observations.reshape(*shape, -1)
-        penalties, shares, prices, energies = np.empty((4, *shape))
+        states = np.empty((*shape[:2], simulator.observation_size), np.float32)
+        penalties, prices, energies = np.empty((3, *shape))
         actions, logits = np.empty(shape, np.int64), np.empty((*shape, 3), np.float32)
+        masks = np.empty(logits.shape, bool)
         noise = -np.log(self._generator.standard_exponential(logits.shape, np.float32) + 1e-20)
         forbidden, obs = 0, simulator.observe()
         for slot in range(shape[0]):
-            seen, masks = Observed.of(obs, shape[2]), simulator.action_masks()
-            rows[slot, ..., :INPUTS] = inputs = features(seen, self._devices)
-            rows[slot, ..., INPUTS:] = ~masks * np.float32(_MASKED)
-            logits[slot] = policy.logits(torch.from_numpy(inputs)).numpy()
-            buffer.values[slot] = policy.values(torch.from_numpy(inputs)).numpy().ravel()
+            states[slot], masks[slot] = obs, simulator.action_masks()
+            network.perceive(obs, rows[slot], logits[slot])
+            logits[slot] *= LOGIT_GAIN
             weights = job_weights(logits[slot] + noise[slot], self._stakes)
-            actions[slot], prices[slot] = auction(*weights, masks, simulator.free_channels)
-            penalties[slot], shares[slot] = simulator.penalties(), seen.debt / self._devices.debt
+            free = np.minimum(simulator.free_channels, self._most_starts)
+            actions[slot], prices[slot] = auction(*weights, masks[slot], free)
+            penalties[slot] = simulator.penalties()
             obs, energies[slot], totals = simulator.step(actions[slot])
             forbidden += int(totals[FORBIDDEN].sum())
-        rows[..., INPUTS + OFFLOAD] -= prices / self._stakes
-        offered = torch.from_numpy((logits + rows[..., INPUTS:]).reshape(-1, 3).T.copy())
+        offsets = ~masks * np.float32(_MASKED)
+        offsets[..., OFFLOAD] -= prices / self._stakes
+        rows[..., -3:] = offsets
+        offered = torch.from_numpy((logits + offsets).reshape(-1, 3).T.copy())
         chosen = torch.log_softmax(offered, 0).gather(0, torch.from_numpy(actions).view(1, -1))
         buffer.log_probs[:] = chosen.view(shape[0], -1).numpy()
         buffer.actions[:] = actions.reshape(buffer.actions.shape)
-        buffer.rewards[:] = self._rewards(actions, penalties, shares, prices).reshape(shape[0], -1)
-        last = policy.values(torch.from_numpy(features(Observed.of(obs, shape[2]), self._devices)))
+        for values, inputs in zip(buffer.values, buffer.observations, strict=True):
+            values[:] = policy.values(torch.from_numpy(inputs[:, :-3])).numpy().ravel()
+        seen = Observed.of(states.reshape(-1, states.shape[2]), simulator.system)
+        shares = seen.debt.reshape(shape) / self._devices.debt * ~simulator.system.has_battery
+        rewards = self._rewards(actions, penalties, shares, prices, seen)
+        buffer.rewards[:] = rewards.reshape(shape[0], -1)
+        network.perceive(obs, final := np.empty_like(rows[0]), logits[0])
+        last = policy.values(torch.from_numpy(final[..., :-3]))
         buffer.compute_returns_and_advantage(last, np.zeros(buffer.n_envs, bool))
         buffer.full = True
         self._move_prices(prices[actions == OFFLOAD], shares[-1], energies)
         self.logger.record_mean("rollout/penalty", float(penalties.sum(axis=2).mean()))
         return forbidden
 
+    def _edge_charges(self, seen: Observed, penalties: np.ndarray) -> np.ndarray | float:
+        """A result that comes a slot later costs about the penalty that it takes away."""
+        if seen.queue is None:
+            return 0.0
+        at_edge, waiting = (
+            (row > 0).reshape(penalties.shape) for row in (seen.at_edge, seen.queue)
+        )
+        costs = np.clip(penalties - self._fresh_penalties, 0, _WORST_PENALTY * self._units)
+        return _EDGE * edge_charges(
+            at_edge, waiting, costs, self.simulator.system.edge_servers or 1
+        )
+
     def _rewards(
-        self, actions: np.ndarray, penalties: np.ndarray, shares: np.ndarray, prices: np.ndarray
+        self,
+        actions: np.ndarray,
+        penalties: np.ndarray,
+        shares: np.ndarray,
+        prices: np.ndarray,
+        seen: Observed,
     ) -> np.ndarray:
         """Jobs are charged their mean use when they start, which takes noise out of the reward."""
         type_of = self.simulator.system.type_of
@@ -168,6 +204,7 @@ class SharedLearner(Learner):
         rewards = -(
             np.minimum(penalties / self._units, _WORST_PENALTY)
             + (actions == OFFLOAD) * charges / self._stakes
+            + self._edge_charges(seen, penalties) / self._units
             + 2 * self.carried["energy_prices"][type_of] * shares * overspent
         )
         # Without their mean, values stay small however far the horizon.

@@ -1,0 +1,231 @@
+"""The shared agent in compiled form: what its network sees of a device, and what it decides.
+
+It reads observations even in the compiled loop, so it can see nothing that others cannot. This is
+one file because numba notices a change only in a kernel's own.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aoi_gym.kernels import state
+from aoi_gym.kernels.compiling import inlined, kernel
+from aoi_gym.kernels.deciding import write_actions
+from aoi_gym.kernels.lanes import LANES, convert, first_lane, load, multiply_add, store, where
+from aoi_gym.kernels.masks import may_start, read_masks
+from aoi_gym.kernels.observing import observe_run
+from aoi_gym.kernels.selection import award, bid, fall_back
+from aoi_gym.kernels.transition import transition
+
+STATE_FEATURES, TRAITS = 7, 6
+# What each further row of an observation adds. Any wider scenario also adds the free channels.
+ROW_FEATURES = {"link": 1, "since_loss": 3, "sample_age": 3, "harvest": 1, "queue": 3}
+# Older devices all look alike, so that the network is never asked far outside what it has seen.
+OLDEST = 6.0  # cycles
+UNITS_AT_ONCE = 4  # of a layer, which is padded to a multiple of it
+
+DEVICE = np.dtype(
+    [(unit, "f8") for unit in ("cycle", "job", "debt", "stake", "harvest")]
+    + [("traits", "f4", TRAITS)],
+    align=True,
+)
+
+
+class Network(NamedTuple):
+    weights: Any  # three matrices, each (inputs, outputs)
+    biases: Any
+    devices: Any  # (N,) DEVICE
+    rows: Any  # (1,) EXTRAS
+    wider: bool
+    channels: int
+    servers: int
+    most_starts: int  # offloads in one slot
+
+
+class Scratch(NamedTuple):
+    layers: Any  # the inputs and each layer's outputs, each (its size, LANES)
+    members: Any  # (LANES,): the device in each lane
+    weights: Any  # (2, K, LANES): of local jobs and of offloads
+    bids: Any  # (K, LANES)
+    may: Any  # (K,) REQUESTS
+
+
+class _Crowd(NamedTuple):
+    """How many devices are at these stages."""
+
+    sending: int
+    at_edge: int
+
+
+@inlined
+def _crowd(obs: Any, count: int) -> _Crowd:
+    sending = at_edge = 0
+    for device in range(count):
+        sending += obs[np.uint64(state.IS_TRANSMITTING * count + device)] > 0
+        at_edge += obs[np.uint64(state.IS_AT_EDGE * count + device)] > 0
+    return _Crowd(sending, at_edge)
+
+
+@inlined
+def _describe(network: Network, obs: Any, device: int, crowd: _Crowd, inputs: Any) -> None:
+    """The device's state in its own units, what it is like, and then its situation."""
+    own, count = network.devices[device], len(network.devices)
+    cycles = min(_read(obs, state.AGE, count, device) / own.cycle, OLDEST)
+    inputs[0] = 2 * cycles - 2
+    inputs[1] = 2 * math.log(cycles + 0.25)
+    inputs[2] = min(_read(obs, state.ELAPSED, count, device) / own.job, OLDEST)
+    for stage in range(3):
+        inputs[3 + stage] = _read(obs, state.IS_COMPUTING + stage, count, device)
+    debt = _read(obs, state.DEBT, count, device)
+    inputs[6] = 4 * min(debt / own.debt, 1.5) - 2 * (own.debt < math.inf)
+    for trait in range(TRAITS):
+        inputs[STATE_FEATURES + trait] = own.traits[trait]
+    if network.wider:
+        _describe_situation(network, obs, device, crowd, inputs[STATE_FEATURES + TRAITS :])
+
+
+@inlined
+def _describe_situation(
+    network: Network, obs: Any, device: int, crowd: _Crowd, inputs: Any
+) -> None:
+    own, rows, count = network.devices[device], network.rows[0], len(network.devices)
+    age, place = _read(obs, state.AGE, count, device), 1
+    inputs[0] = 2 * crowd.sending / max(network.channels, 1)
+    if rows.link != state.ABSENT:
+        inputs[place] = 4 * _read(obs, rows.link, count, device) - 2
+        place += 1
+    if rows.since_loss != state.ABSENT:
+        # With the age, this is a memory of the link: when it last failed, and last worked.
+        since = _read(obs, rows.since_loss, count, device)
+        inputs[place] = 4 * since / (since + own.cycle) - 2
+        inputs[place + 1] = 2.0 * (since < age) - 1
+        inputs[place + 2] = 4 / (1 + since)
+        place += 3
+    if rows.sample_age != state.ABSENT:
+        sample_age = _read(obs, rows.sample_age, count, device)
+        inputs[place] = 2 * min((age - sample_age) / own.cycle, OLDEST) - 2
+        inputs[place + 1] = 4 * min(sample_age / own.cycle, OLDEST / 2)
+        inputs[place + 2] = 4 / (2 + sample_age) - 1
+        place += 3
+    if rows.harvest != state.ABSENT:
+        inputs[place] = 2 * min(_read(obs, rows.harvest, count, device) / own.harvest, 2.0) - 1
+        place += 1
+    if rows.queue != state.ABSENT:
+        inputs[place] = min(_read(obs, rows.queue, count, device) / network.servers, OLDEST)
+        inputs[place + 1] = 2 * min(crowd.at_edge / network.servers, OLDEST) - 2
+        inputs[place + 2] = 2 * min((crowd.at_edge + crowd.sending) / network.servers, OLDEST) - 3
+
+
+@inlined
+def _read(obs: Any, row: int, count: int, device: int) -> float:
+    return np.float64(obs[np.uint64(row * count + device)])
+
+
+@inlined
+def _think(network: Network, layers: Any) -> None:
+    """From the inputs to the logits, with a device in each lane."""
+    for layer in range(3):
+        weights, biases = network.weights[layer], network.biases[layer]
+        inputs, outputs = layers[layer], layers[layer + 1]
+        floor = 0.0 if layer < 2 else -math.inf
+        for unit in range(0, len(biases), UNITS_AT_ONCE):
+            first = second = third = fourth = convert(0.0, np.float32)
+            for source in range(len(weights)):
+                signal, factors = load(inputs[source]), weights[source]
+                first = multiply_add(signal, factors[np.uint64(unit)], first)
+                second = multiply_add(signal, factors[np.uint64(unit + 1)], second)
+                third = multiply_add(signal, factors[np.uint64(unit + 2)], third)
+                fourth = multiply_add(signal, factors[np.uint64(unit + 3)], fourth)
+            _fire(outputs[unit], first + biases[unit], floor)
+            _fire(outputs[unit + 1], second + biases[unit + 1], floor)
+            _fire(outputs[unit + 2], third + biases[unit + 2], floor)
+            _fire(outputs[unit + 3], fourth + biases[unit + 3], floor)
+
+
+@inlined
+def _fire(output: Any, level: Any, floor: float) -> None:
+    store(output, where(level > floor, level, floor))
+
+
+@inlined
+def _weigh(network: Network, scratch: Scratch, lanes: int) -> None:
+    """Algorithm 1's weights: each job's logit over waiting, in a unit that all devices share."""
+    _think(network, scratch.layers)
+    logits = scratch.layers[3]
+    for lane in range(lanes):
+        device = scratch.members[lane]
+        for job in range(2):
+            gain = logits[state.LOCAL + job, lane] - logits[state.WAIT, lane]
+            weight = network.devices[device].stake * gain
+            scratch.weights[job, device // LANES, device % LANES] = weight
+
+
+@inlined
+def _decide(network: Network, obs: Any, scratch: Scratch, requests: Any) -> None:
+    """Fill `requests`, within `scratch.may`. Only devices that have a choice are weighed."""
+    crowd = _crowd(obs, len(network.devices))
+    free, lanes = min(network.channels - crowd.sending, network.most_starts), 0
+    for block in range(len(requests)):
+        able = scratch.may[block].local | scratch.may[block].offload * (free > 0)
+        while able:
+            scratch.members[lanes] = device = block * LANES + first_lane(able)
+            _describe(network, obs, device, crowd, scratch.layers[0][:, lanes])
+            able, lanes = able & able - 1, (lanes + 1) % LANES
+            if not lanes:
+                _weigh(network, scratch, LANES)
+    if lanes:
+        _weigh(network, scratch, lanes)
+    for block in range(len(requests)):
+        may = scratch.may[block]
+        local, offload = load(scratch.weights[0, block]), load(scratch.weights[1, block])
+        fall_back(requests[block], local, may.local)
+        bid(scratch.bids[block], offload, offload - local, may.local, may.offload)
+    award(scratch.bids, requests, free)
+
+
+@kernel
+def perceive(network: Network, obs: Any, scratch: Scratch, features: Any, logits: Any) -> None:
+    """Every device's (B, N, ≥ inputs) features and (B, N, 3) logits."""
+    count, inputs, outputs = len(network.devices), scratch.layers[0], scratch.layers[3]
+    for index in range(len(obs)):
+        crowd = _crowd(obs[index], count)
+        for device in range(count):
+            _describe(network, obs[index], device, crowd, features[index, device])
+    rows = len(obs) * count
+    for first in range(0, rows, LANES):
+        for lane in range(min(LANES, rows - first)):
+            index, device = divmod(first + lane, count)
+            for feature in range(len(inputs)):
+                inputs[feature, lane] = features[index, device, feature]
+        _think(network, scratch.layers)
+        for lane in range(min(LANES, rows - first)):
+            index, device = divmod(first + lane, count)
+            for action in range(3):
+                logits[index, device, action] = outputs[action, lane]
+
+
+@kernel
+def decide(
+    network: Network, obs: Any, masks: Any, scratch: Scratch, requests: Any, actions: Any
+) -> None:
+    for index in range(len(actions)):
+        for block in range(len(requests)):
+            scratch.may[block].local, scratch.may[block].offload = read_masks(masks, index, block)
+        _decide(network, obs[index], scratch, requests)
+        write_actions(requests, actions, index)
+
+
+@kernel
+def run_network(
+    world: Any, network: Network, gates: Any, scratch: Scratch, obs: Any, slots: int
+) -> None:
+    """Advance every run by `slots`. `obs` has room for one observation."""
+    for index in range(len(world.runs)):
+        for _ in range(slots):
+            observe_run(world, index, obs, 0)
+            for block in range(len(gates)):
+                _, local, offload = may_start(world, index, block, gates[block])
+                scratch.may[block].local, scratch.may[block].offload = local, offload
+            _decide(network, obs[0], scratch, world.requests)
+            transition(world, index, None)
