@@ -15,6 +15,7 @@ from aoi_gym.errors import (
 from aoi_gym.presets import preset_names
 
 if TYPE_CHECKING:
+    from aoi_gym.benchmarking import benchmark
     from aoi_gym.bounds.exact import optimal
     from aoi_gym.bounds.p4 import p4_bound
     from aoi_gym.bounds.tight import tight_bound
@@ -39,6 +40,7 @@ __all__ = [
     "Policy",
     "Scenario",
     "Weights",
+    "benchmark",
     "compare",
     "evaluate",
     "fit_penalty",
@@ -56,6 +58,7 @@ __all__ = [
 
 # Loaded on first use, so that a worker that only steps an environment starts quickly.
 _HOMES = {
+    "benchmarking": ("benchmark",),
     "bounds.exact": ("optimal",),
     "bounds.p4": ("p4_bound",),
     "bounds.tight": ("tight_bound",),

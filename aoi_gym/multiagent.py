@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from aoi_gym.envs.device_view import device_rows, device_space
+from aoi_gym.envs.common import Meter
+from aoi_gym.envs.device_view import agent_names, device_rows, device_space
 from aoi_gym.envs.registration import DEFAULT_SCENARIO, EPISODE_SLOTS
 from aoi_gym.envs.single import AoIEnv
 from aoi_gym.errors import InputError, require_extra, unknown, whole_number
@@ -54,10 +55,10 @@ class AoIParallelEnv(ParallelEnv):
         self.scenario = self._env.scenario
         self.max_cycles = whole_number("max_cycles", max_cycles, 1)
         self.render_mode = render_mode
-        self.possible_agents = [f"device_{index}" for index in range(self.scenario.num_devices)]
+        self.possible_agents = agent_names(self.scenario.num_devices)
         self.agents: list[str] = []
         self.state_space = self._env.observation_space
-        self._plain_boxes = plain_boxes
+        self.plain_boxes = plain_boxes
         own, mask = device_space(self._simulator.system), spaces.Box(0, 1, (3,), np.int8)
         self.observation_spaces = {
             agent: own if plain_boxes else spaces.Dict(observation=own, action_mask=mask)
@@ -74,6 +75,12 @@ class AoIParallelEnv(ParallelEnv):
         """For wrappers, such as SuperSuit's. It follows the seed, and moves no episode."""
         return self._generator
 
+    def swap_meter(self, meter: Meter | None) -> Meter | None:
+        return self._env.swap_meter(meter)
+
+    def metered_slots(self) -> int:
+        return self._env.metered_slots()
+
     def observation_space(self, agent: str) -> spaces.Space:
         return self.observation_spaces[agent]
 
@@ -85,7 +92,7 @@ class AoIParallelEnv(ParallelEnv):
     ) -> tuple[_ByAgent, _ByAgent]:
         """Of the options only "debt" is read, since PettingZoo requires others to be ignored."""
         obs, _ = self._env.reset(seed=seed, options={"debt": (options or {}).get("debt", 0.0)})
-        self.agents = list(self.possible_agents)
+        self.agents, self._cycles = list(self.possible_agents), 0
         if seed is not None:
             self._generator = np.random.default_rng([seed, 6])
         return self._split(obs, *np.zeros((2, len(self.agents))))
@@ -106,7 +113,8 @@ class AoIParallelEnv(ParallelEnv):
         obs, total, _, _, info = self._env.step(joint)
         rewards = [total if self._shared_reward else -penalty for penalty in penalties.tolist()]
         seen, infos = self._split(obs, penalties, info["energy"])
-        over = bool(self._simulator.slots[0] >= self.max_cycles)
+        self._cycles += 1
+        over = self._cycles >= self.max_cycles
         if over:
             self.agents = []
         return (
@@ -128,9 +136,9 @@ class AoIParallelEnv(ParallelEnv):
         for agent, row, mask, penalty, cost in zip(
             self.possible_agents, rows, masks, penalties, costs, strict=True
         ):
-            seen[agent] = row if self._plain_boxes else {"observation": row, "action_mask": mask}
+            seen[agent] = row if self.plain_boxes else {"observation": row, "action_mask": mask}
             infos[agent] = {"penalty": penalty, "cost": cost} | (
-                {"action_mask": mask} if self._plain_boxes else {}
+                {"action_mask": mask} if self.plain_boxes else {}
             )
         return seen, infos
 

@@ -17,7 +17,7 @@ from aoi_gym.envs.vector import AoIVectorEnv
 from aoi_gym.errors import InputError
 from aoi_gym.scenario import ScenarioLike
 from aoi_gym.scenario.system import EnergyMode
-from aoi_gym.wrappers.transforms import layers
+from aoi_gym.wrappers.stacks import layers
 from aoi_gym.wrappers.vector import masks_of
 
 

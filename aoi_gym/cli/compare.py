@@ -49,6 +49,8 @@ def compare(
     plot_tails: Annotated[
         Path | None, Option(metavar="FILE", help="Also write a figure of the tails.")
     ] = None,
+    sample: options.Sampled = False,
+    allow_pickle: options.AllowPickle = False,
     force: options.Force = False,
 ) -> None:
     """Compare policies with each other and with the lower bounds.
@@ -56,12 +58,13 @@ def compare(
     Given a JSON result as SCENARIO, it runs that comparison again.
     """
     from aoi_baselines import suited_policies
-    from aoi_gym import evaluation, load_scenario, reports
+    from aoi_gym import evaluation, load_scenario, make_policy, reports
+    from aoi_gym.evaluation.comparing import labelled
     from aoi_gym.reports.figures import check_figure_path
     from aoi_gym.reports.tables import check_table_path
 
     loaded = load_scenario(scenario)
-    recorded_policies, recorded_settings = _recorded(scenario)
+    recorded_policies, recorded_settings, was_sampled = _recorded(scenario)
     chosen = options.given(slots=slots, warmup=warmup, runs=runs, seed=seed, energy=energy)
     settings = evaluation.Settings.suited_to(loaded, **recorded_settings | chosen)
     tables = list(dict.fromkeys(out or []))
@@ -75,12 +78,17 @@ def compare(
 
     with console.progress_bar("choosing policies", None):
         names = policy or recorded_policies or suited_policies(loaded)
+        built = {
+            label: make_policy(str(name), loaded, allow_pickle)
+            for label, name in labelled(names).items()
+        }
     with console.progress_bar("simulating", len(names) * settings.total_slots) as advance:
         result = evaluation.compare(
-            names,
+            built,
             loaded,
             **asdict(settings),
             jobs=jobs,
+            deterministic=not (sample or was_sampled),
             progress=advance,
             tails=tails or bool(plot_tails),
             deadlines=deadline or (),
@@ -100,18 +108,19 @@ def compare(
         console.tell(f"wrote {path}")
 
 
-def _recorded(source: str) -> tuple[list[str], dict[str, Any]]:
-    """The policies and settings of an earlier comparison, if `source` is one."""
+def _recorded(source: str) -> tuple[list[str], dict[str, Any], bool]:
+    """The policies and settings of an earlier comparison, and whether it sampled actions."""
     if not source.lower().endswith(".json"):
-        return [], {}
+        return [], {}, False
     record = result_within(read_json(source))
     if record.get("format") != "aoi-gym/comparison":
-        return [], {}
+        return [], {}, False
     require_known_version(record, source)
     try:
         names = [str(policy["name"]) for policy in record["policies"]]
         keys = ("slots", "warmup", "runs", "seed", "energy")
-        return names, {key: record["settings"][key] for key in keys}
+        settings = {key: record["settings"][key] for key in keys}
+        return names, settings, record.get("deterministic") is False
     except (KeyError, TypeError) as error:
         raise InputError(f"{source}: its policies or settings are damaged ({error})") from None
 

@@ -9,6 +9,7 @@ import typer
 
 from aoi_gym import __version__
 from aoi_gym.cli import track
+from aoi_gym.cli.benchmark import benchmark
 from aoi_gym.cli.bound import bound
 from aoi_gym.cli.compare import compare
 from aoi_gym.cli.console import tell
@@ -27,7 +28,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (compare, bound, scenarios, watch, trace, train, sweep, reproduce):
+for command in (compare, bound, scenarios, watch, trace, train, benchmark, sweep, reproduce):
     app.command()(command)
 app.add_typer(track.app, name="track")
 

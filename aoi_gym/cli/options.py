@@ -7,7 +7,8 @@ from typer import Argument, Option
 
 POLICY_HELP = (
     "max-weight, max-reduction, price-index, whittle, kadota-max-weight, randomized, max-age, "
-    "round-robin, local-only, random, pretrained, a trained agent's folder, or module:attribute."
+    "round-robin, local-only, random, pretrained, a trained agent's folder, module:attribute, "
+    "or a Stable-Baselines3 .zip."
 )
 
 ScenarioName = Annotated[
@@ -47,6 +48,12 @@ Folder = Annotated[
     Path, Option("--out", metavar="DIR", help="The results' folder. Work in it is resumed.")
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of tables.")]
+AllowPickle = Annotated[
+    bool, Option("--allow-pickle", help="Load .zip models, which runs any code that they hold.")
+]
+Sampled = Annotated[
+    bool, Option("--sample", help="Let models draw their actions, not take the likeliest.")
+]
 Force = Annotated[bool, Option("--force", help="Replace files that exist.")]
 
 

@@ -29,6 +29,7 @@ def sweep(
     energy: options.Energy = None,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
+    allow_pickle: options.AllowPickle = False,
 ) -> None:
     """Compare policies on every combination of some values. Exits with 1 if a cell fails."""
     from aoi_gym import sweeps
@@ -43,7 +44,14 @@ def sweep(
     )
     with console.progress_bar("sweeping", sweeps.count_cells(values)) as advance:
         result = sweeps.sweep(
-            scenario, values, out=out, jobs=jobs, scheduler=scheduler, progress=advance, **chosen
+            scenario,
+            values,
+            out=out,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=advance,
+            allow_pickle=allow_pickle,
+            **chosen,
         )
     for cell, reason in result.failures.items():
         console.tell(f"failed: {cell}: {reason}")

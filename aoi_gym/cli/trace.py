@@ -17,6 +17,7 @@ def trace(
     warmup: Annotated[int, Option(help="Slots to run first.")] = 0,
     seed: Annotated[int, Option(help="The environment's seed.")] = 0,
     energy: options.Energy = None,
+    allow_pickle: options.AllowPickle = False,
     force: options.Force = False,
 ) -> None:
     """Write one run as CSV, with a row for each slot and device."""
@@ -24,5 +25,6 @@ def trace(
 
     refuse_existing(out, force)
     chosen = options.given(slots=slots, warmup=warmup, seed=seed, energy=energy)
-    aoi_gym.trace(policy, scenario, **chosen).save(out, force)
+    built = aoi_gym.make_policy(policy, scenario, allow_pickle)
+    aoi_gym.trace(built, scenario, **chosen).save(out, force)
     console.tell(f"wrote {out}")

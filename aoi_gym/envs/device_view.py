@@ -8,6 +8,10 @@ from aoi_gym.scenario.system import System
 from aoi_gym.simulator import Observed
 
 
+def agent_names(devices: int) -> list[str]:
+    return [f"device_{index}" for index in range(devices)]
+
+
 def device_space(system: System) -> spaces.Box:
     shared = [max(system.channels, 1)] + [len(system.type_of)] * bool(system.edge_servers)
     high = np.append(observation_space(1, system.row_names).high, shared)

@@ -118,9 +118,12 @@ class AoIEnv(SimulatorEnv, gym.Env[np.ndarray, np.ndarray]):
     ) -> tuple[np.ndarray, dict[str, Any]]:
         debt = spaces.checked_options(options, "debt").get("debt", 0.0)
         super().reset(seed=seed)
-        self.simulator.reset([episode_key(self.np_random)], debt=debt)
-        if self._viewer:
-            self._viewer.restart()
+        if not (self._meter and self._meter.begun):
+            self.simulator.reset([episode_key(self.np_random)], debt=debt)
+            if self._viewer:
+                self._viewer.restart()
+            if self._meter:
+                self._meter.begin(self.simulator)
         energy = np.zeros(self._action_shape)
         zero = np.float64(0)
         info = {"cost": zero, "energy": energy, "denied": zero, "forbidden": zero}
@@ -134,6 +137,8 @@ class AoIEnv(SimulatorEnv, gym.Env[np.ndarray, np.ndarray]):
         self.last_penalty = -reward  # for wrappers, whatever other wrappers make of the reward
         if self._viewer:
             self._viewer.record()
+        if self._meter:
+            self._meter.count(self.simulator)
         # As numpy's floats, which are Python's too: TorchRL reads no others.
         cost, denied, forbidden = totals[COST, 0], totals[DENIED, 0], totals[FORBIDDEN, 0]
         info = {"cost": cost, "energy": energy[0], "denied": denied, "forbidden": forbidden}

@@ -89,7 +89,10 @@ class AoIVectorEnv(SimulatorEnv, VectorEnv):
         debt = given.get("debt", 0.0)
         if np.shape(debt) == self.action_space.shape:
             debt = np.asarray(debt)[chosen]
-        self._restart(chosen, debt)
+        if not (self._meter and self._meter.begun):
+            self._restart(chosen, debt)
+            if self._meter:
+                self._meter.begin(self.simulator)
         blank = Step(self.simulator.observe(), *self._nothing_spent())
         return blank.observations, self._info(blank, chosen)
 
@@ -104,9 +107,11 @@ class AoIVectorEnv(SimulatorEnv, VectorEnv):
         return [None if each is None else whole_number("a seed", each, 0) for each in seed]
 
     def step(self, actions: np.ndarray) -> tuple[Any, np.ndarray, Any, Any, dict[str, Any]]:
-        if self._quiet_steps <= 0 or self._viewers:
+        if (self._quiet_steps <= 0 or self._viewers) and not self._meter:
             return self._step_with_resets(actions)
         step = self.simulator.step(actions)
+        if self._meter:
+            self._meter.count(self.simulator)
         self._quiet_steps -= 1
         self.last_penalty = -step.totals[0]
         never, not_yet = np.zeros(self.num_envs, bool), np.zeros(self.num_envs, bool)
@@ -181,7 +186,7 @@ class AoIVectorEnv(SimulatorEnv, VectorEnv):
         return self.simulator.action_masks().reshape(self.num_envs, -1)
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
-        """As in Gymnasium's own vectors: a method's result or an attribute, for each environment."""
+        """As in Gymnasium's vectors: a method's result or an attribute, for each environment."""
         found = getattr(self, name)
         found = found(*args, **kwargs) if callable(found) else found
         by_run = name in ("action_masks", "last_penalty") or (

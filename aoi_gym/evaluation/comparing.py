@@ -1,7 +1,8 @@
 """`evaluate` and `compare`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 
 from aoi_gym.bounds.summary import Bounds
 from aoi_gym.errors import InputError
@@ -12,15 +13,19 @@ from aoi_gym.evaluation.tails import AgeCounts, checked_deadlines
 from aoi_gym.limits import count_jobs
 from aoi_gym.policies import Policy, make_policy
 from aoi_gym.policies.base import ScenarioPolicy
-from aoi_gym.scenario import ScenarioLike, load_scenario
+from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
 from aoi_gym.scenario.system import EnergyMode
 from aoi_gym.simulator.simulator import require_room
+from aoi_gym.wrappers.staged import name_of
+from aoi_gym.wrappers.unwrapping import as_trained
+
+PolicyLike = Policy | Callable[..., Any] | str
 
 DEFAULT_POLICIES = ("max-weight", "max-reduction", "price-index")
 
 
 def compare(
-    policies: Iterable[Policy | str] | Mapping[str, Policy | str],
+    policies: Iterable[PolicyLike] | Mapping[str, PolicyLike],
     scenario: ScenarioLike,
     *,
     slots: int | None = None,
@@ -50,13 +55,7 @@ def compare(
     deadlines = checked_deadlines(deadlines)
     threads = count_jobs(jobs)
     require_room(2 * settings.runs, loaded.num_devices)
-    built = {
-        name: make_policy(policy, loaded) if isinstance(policy, str) else policy
-        for name, policy in _labelled(policies).items()
-    }
-    for policy in built.values():
-        if isinstance(policy, ScenarioPolicy):
-            policy.require_own(loaded)  # before any long work
+    built = {name: ready_policy(policy, loaded) for name, policy in labelled(policies).items()}
     found = Bounds.of(loaded) if bounds else Bounds()
     results = []
     for name, policy in built.items():
@@ -66,11 +65,11 @@ def compare(
         if ages:
             result = replace(result, tails=ages.tails(loaded), deadlines=deadlines)
         results.append(result)
-    return Comparison(loaded, settings, found, tuple(results))
+    return Comparison(loaded, settings, found, tuple(results), deterministic)
 
 
 def evaluate(
-    policy: Policy | str,
+    policy: PolicyLike,
     scenario: ScenarioLike,
     *,
     slots: int | None = None,
@@ -85,7 +84,7 @@ def evaluate(
     tails: bool = False,
     deadlines: Iterable[float] = (),
 ) -> Evaluation:
-    """Measure anything that has `predict`, or a policy by name. The options are `compare`'s."""
+    """Measure anything with `predict`, a function or a policy's name, with `compare`'s options."""
     return compare(
         [policy],
         scenario,
@@ -103,19 +102,27 @@ def evaluate(
     ).policies[0]
 
 
-def _labelled(
-    policies: Iterable[Policy | str] | Mapping[str, Policy | str],
-) -> dict[str, Policy | str]:
+def ready_policy(policy: PolicyLike, scenario: Scenario) -> Policy:
+    """The policy to run on this scenario's plain observations, or an error before any long work."""
+    built = make_policy(policy, scenario) if isinstance(policy, str) else policy
+    ready = as_trained(built, scenario)
+    if isinstance(ready, ScenarioPolicy):
+        ready.require_own(scenario)
+    return ready
+
+
+def labelled(
+    policies: Iterable[PolicyLike] | Mapping[str, PolicyLike],
+) -> dict[str, PolicyLike]:
     if isinstance(policies, str) or not isinstance(policies, Iterable):
         raise InputError("compare takes a list of policies; for a single one, use evaluate")
-    labelled: dict[str, Policy | str] = {}
+    found: dict[str, PolicyLike] = {}
     if isinstance(policies, Mapping):
-        labelled.update(policies)
+        found.update(policies)
     else:
         for policy in policies:
-            name = policy if isinstance(policy, str) else type(policy).__name__
-            name = str(getattr(policy, "name", name))
-            labelled[f"{name} ({len(labelled) + 1})" if name in labelled else name] = policy
-    if not labelled:
+            name = policy if isinstance(policy, str) else name_of(policy)
+            found[f"{name} ({len(found) + 1})" if name in found else name] = policy
+    if not found:
         raise InputError("there is no policy to compare")
-    return labelled
+    return found

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import pkgutil
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
@@ -9,10 +10,10 @@ import numpy as np
 
 from aoi_gym.bounds.summary import Bounds
 from aoi_gym.errors import InputError, unknown
-from aoi_gym.evaluation.running import Totals
 from aoi_gym.evaluation.settings import WARMUP, Settings, stretch_needed
 from aoi_gym.evaluation.statistics import Interval, mean_interval
 from aoi_gym.evaluation.tails import Tails
+from aoi_gym.evaluation.totals import Totals
 from aoi_gym.files.records import record_header
 from aoi_gym.scenario import Scenario
 from aoi_gym.scenario.system import System, system_of
@@ -141,6 +142,9 @@ class Evaluation:
             differences += np.subtract(self.run_charges, other.run_charges)
         return mean_interval(differences)
 
+    def _repr_html_(self) -> str:
+        return _in_notebook(Comparison(self.scenario, self.settings, Bounds(), (self,)))
+
     def to_row(self) -> dict[str, Any]:
         """The single numbers, under the column names that CSV and JSON share."""
         return {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
@@ -152,6 +156,11 @@ class Evaluation:
             group["peak_age_distribution"] = tails.peak_age.to_dict(self.deadlines)
         runs = {"run_penalties": list(self.run_penalties), "run_charges": list(self.run_charges)}
         return self.to_row() | {"groups": groups, "notes": self.notes} | runs
+
+
+def _in_notebook(comparison: "Comparison") -> str:
+    """Found by name, since reports are built on this module."""
+    return pkgutil.resolve_name("aoi_gym.reports.tables:comparison_html")(comparison)
 
 
 def _share(part: float, whole: float) -> float:
@@ -202,6 +211,10 @@ class Comparison:
     settings: Settings
     bounds: Bounds = field(repr=False)
     policies: tuple[Evaluation, ...]
+    deterministic: bool = field(default=True, repr=False)  # what the policies were asked to be
+
+    def _repr_html_(self) -> str:
+        return _in_notebook(self)
 
     def __getitem__(self, name: str) -> Evaluation:
         by_name = {policy.name: policy for policy in self.policies}
@@ -253,5 +266,6 @@ class Comparison:
             "differences": differences,
             "notes": self.notes,
             "settings": asdict(self.settings),
+            "deterministic": self.deterministic,
             "scenario": self.scenario.to_record(),
         }

@@ -4,42 +4,26 @@ import itertools
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
 
-import numpy as np
-
+from aoi_gym.errors import InputError
+from aoi_gym.evaluation.metering import run_in_env
 from aoi_gym.evaluation.settings import Settings
 from aoi_gym.evaluation.tails import AgeCounts
+from aoi_gym.evaluation.totals import Totals
 from aoi_gym.kernels import state
 from aoi_gym.policies import Policy, PolicyDriver
 from aoi_gym.policies.base import is_compiled
+from aoi_gym.policies.global_seeds import seeded
 from aoi_gym.scenario import Scenario
 from aoi_gym.simulator import Simulator, first_keys
 from aoi_gym.simulator.simulator import require_room
+from aoi_gym.wrappers.playing import PolicyInEnv
 
 Progress = Callable[[int], None]  # told how many more slots have been simulated
 
 _DEVICE_SLOTS_PER_CALL = 2**26  # keeps progress and Ctrl-C prompt
 _DEVICE_SLOTS_PER_LOG = 2**17
 _PYTHON_SLOTS_PER_CALL = 256
-_RUN_COUNTS = ("channel_slots", "denied", "forbidden")
-
-
-class Totals(NamedTuple):
-    """Sums over the measured slots, with one row for each run."""
-
-    penalty: np.ndarray  # (B, N)
-    energy: np.ndarray
-    age: np.ndarray
-    jobs: np.ndarray  # (B, N, 2): local jobs and offloads started
-    peak_ages: np.ndarray  # (B, N, 2): of those that were not lost
-    channel_slots: np.ndarray  # (B,)
-    denied: np.ndarray
-    forbidden: np.ndarray
-    held_back: np.ndarray  # (B, N): slots in which the debt limit barred a job
-    held_back_penalty: np.ndarray
-    losses: np.ndarray
-    queued: np.ndarray  # slots of waiting for a server
 
 
 class Runner:
@@ -85,15 +69,7 @@ class Runner:
 
     def take_totals(self) -> Totals:
         """The sums since the last call."""
-        world, devices = self.simulator.world, self.simulator.num_devices
-        sums = {n: state.from_blocks(world.tally[n], devices) for n in world.tally.dtype.names}
-        jobs = np.stack([sums.pop("local_jobs"), sums.pop("offloads")], axis=2)
-        peaks = [sums.pop("local_peaks"), sums.pop("offload_peaks") + sums["queued"]]
-        counts = {name: world.runs[name].copy() for name in _RUN_COUNTS}
-        world.tally[:] = 0
-        for name in _RUN_COUNTS:
-            world.runs[name] = 0
-        return Totals(jobs=jobs, peak_ages=np.stack(peaks, axis=2), **sums, **counts)
+        return Totals.take(self.simulator)
 
 
 class _Stopped(Exception):
@@ -129,7 +105,14 @@ def run_policy(
         runner.advance(settings.slots, report, ages.read_log if ages else None)
         return runner.take_totals()
 
-    threads = min(jobs, settings.runs) if is_compiled(policy) else 1
+    if not is_compiled(policy):
+        with seeded(policy, settings.seed):
+            if not isinstance(policy, PolicyInEnv):
+                return measure(range(settings.runs))
+            if ages:
+                raise InputError(f"{policy.name} acts in its own environment, which gives no tails")
+            return run_in_env(policy, settings, deterministic, report)
+    threads = min(jobs, settings.runs)
     if threads == 1:
         return measure(range(settings.runs))
     ends = [settings.runs * thread // threads for thread in range(threads + 1)]
@@ -139,4 +122,4 @@ def run_policy(
             parts = list(pool.map(measure, itertools.starmap(range, itertools.pairwise(ends))))
         finally:
             stop.set()
-    return Totals(*map(np.concatenate, zip(*parts, strict=True)))
+    return Totals.joined(parts)

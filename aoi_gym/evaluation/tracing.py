@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from aoi_gym.evaluation.comparing import PolicyLike, ready_policy
 from aoi_gym.evaluation.running import Runner
 from aoi_gym.evaluation.settings import Settings
 from aoi_gym.files.text import PathLike
 from aoi_gym.files.writing import csv_columns, write_atomically
 from aoi_gym.kernels import state
 from aoi_gym.limits import require_memory
-from aoi_gym.policies import Policy, make_policy
+from aoi_gym.policies.global_seeds import seeded
 from aoi_gym.scenario import ScenarioLike, load_scenario
 from aoi_gym.scenario.system import EnergyMode
 from aoi_gym.simulator import Simulator
@@ -29,7 +30,7 @@ class Trace(dict[str, np.ndarray]):
 
 
 def trace(
-    policy: Policy | str,
+    policy: PolicyLike,
     scenario: ScenarioLike,
     *,
     slots: int = 1000,
@@ -42,16 +43,17 @@ def trace(
     loaded, settings = load_scenario(scenario), Settings(slots, warmup, 1, seed, energy)
     rows = settings.slots * loaded.num_devices
     require_memory(_BYTES_PER_ROW * rows, f"a trace of {rows:,} rows", "use fewer slots")
-    built = make_policy(policy, loaded) if isinstance(policy, str) else policy
-    runner = Runner(built, loaded, settings, range(1), deterministic)
+    built = ready_policy(policy, loaded)
     parts: dict[str, list[np.ndarray]] = {name: [] for name in state.LOG.names or ()}
 
     def read_log(simulator: Simulator, slots: int) -> None:
         for name, values in parts.items():
             values.append(simulator.logged(name, slots).ravel())
 
-    runner.advance(settings.warmup)
-    runner.advance(settings.slots, read_log=read_log)
+    with seeded(built, settings.seed):
+        runner = Runner(built, loaded, settings, range(1), deterministic)
+        runner.advance(settings.warmup)
+        runner.advance(settings.slots, read_log=read_log)
     log, system = (
         {name: np.concatenate(each) for name, each in parts.items()},
         runner.simulator.system,

@@ -2,10 +2,11 @@
 
 import random
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 import numpy as np
+from gymnasium import Space
 
 
 @contextmanager
@@ -27,3 +28,22 @@ def borrowed_generators(seed: int | None = None) -> Iterator[None]:
         np.random.set_state(numpy_state)
         if torch:
             torch.set_rng_state(torch_state)
+
+
+@contextmanager
+def seeded(policy: object, seed: int) -> Iterator[None]:
+    """Make whatever a foreign model draws follow the seed, for the length of the block."""
+    model = getattr(policy, "model", policy)
+    models = model.values() if isinstance(model, Mapping) else [getattr(model, "__self__", model)]
+    # DQN explores by sampling its action space, which has a generator of its own.
+    found = [getattr(each, "action_space", None) for each in models]
+    spaces = [space for space in found if isinstance(space, Space)]
+    generators = [space._np_random for space in spaces]
+    for place, space in enumerate(spaces):
+        space._np_random = np.random.default_rng([seed, 4, place])
+    try:
+        with borrowed_generators(seed):
+            yield
+    finally:
+        for space, generator in zip(spaces, generators, strict=True):
+            space._np_random = generator

@@ -1,10 +1,14 @@
 """Finding a policy by its name."""
 
+import inspect
 import os
 import pkgutil
 import re
+from contextlib import suppress
+from typing import Any
 
 from aoi_gym.errors import AoIError, InputError, unknown
+from aoi_gym.policies.model_files import is_model_file, load_model
 from aoi_gym.policies.protocol import Policy
 from aoi_gym.scenario import ScenarioLike, load_scenario
 
@@ -21,34 +25,62 @@ POLICY_NAMES = {
     "random": "aoi_baselines:RandomPolicy",
     "pretrained": "aoi_agents:load_pretrained",
 }
+BASELINES = tuple(name for name in POLICY_NAMES if name != "pretrained")
+_OBSERVATION_NAMES = ("obs", "observation", "observations")
 _AGENT_LOADER = "aoi_agents:load_agent"
 
 
-def make_policy(name: str, scenario: ScenarioLike) -> Policy:
-    """A built-in policy, an agent's folder, or `module:attribute` called with the scenario."""
+def make_policy(name: str, scenario: ScenarioLike, allow_pickle: bool = False) -> Policy:
+    """A built-in policy, an agent's folder, `module:attribute` or a Stable-Baselines3 .zip.
+
+    The attribute is called with the scenario, unless it is a policy already: an object with
+    `predict`, or a function whose first parameter is `obs`, `observation` or `observations`.
+    Loading a .zip runs code that it holds, so it needs `allow_pickle`.
+    """
     loaded = load_scenario(scenario)
-    target = policy_target(name)
-    if target is None:
+    if is_model_file(name):
+        return load_model(name, allow_pickle)
+    if policy_target(name) is None:
         return pkgutil.resolve_name(_AGENT_LOADER)(name, loaded)
+    found = imported(name)
+    return found if _is_policy(found) else found(loaded)
+
+
+def imported(name: str) -> Any:
+    """What a built-in name or `module:attribute` stands for."""
     try:
-        factory = pkgutil.resolve_name(target)
+        found = pkgutil.resolve_name(policy_target(name) or name)
     except AoIError:
         raise
     except (ImportError, AttributeError, SyntaxError) as error:
         raise InputError(f"the policy {name!r} cannot be imported: {error}") from error
-    if not callable(factory):
-        raise InputError(f"{name!r} should be a class or function that takes the scenario")
-    return factory(loaded)
+    if not (callable(found) or _is_policy(found)):
+        raise InputError(
+            f"{name!r} should be a policy, or a class or function that takes the scenario"
+        )
+    return found
+
+
+def _is_policy(found: Any) -> bool:
+    if inspect.isroutine(found):
+        with suppress(ValueError):
+            return next(iter(inspect.signature(found).parameters), None) in _OBSERVATION_NAMES
+    return hasattr(found, "predict") and not isinstance(found, type)
+
+
+def is_import_path(name: str) -> bool:
+    return bool(re.fullmatch(r"(?!\d)\w+(\.(?!\d)\w+)*:(?!\d)\w+(\.(?!\d)\w+)*", name))
 
 
 def policy_target(name: str) -> str | None:
-    """The `module:attribute` that a name stands for; None for an agent's folder."""
+    """The `module:attribute` that a name stands for; None for an agent's folder or a .zip."""
     if name in POLICY_NAMES:
         return POLICY_NAMES[name]
-    if os.path.isdir(name):
+    if os.path.isdir(name) or is_model_file(name):
         return None
-    if re.fullmatch(r"(?!\d)\w+(\.(?!\d)\w+)*:(?!\d)\w+(\.(?!\d)\w+)*", name):
+    if is_import_path(name):
         return re.sub(r"\.py:", ":", name)
     raise InputError(
-        unknown("policy", name, POLICY_NAMES) + "; or name an agent's folder, or module:attribute"
+        unknown("policy", name, POLICY_NAMES)
+        + "; or name an agent's folder, a .zip, or module:attribute"
     )

@@ -1,6 +1,5 @@
 """The interface of a policy, and calling one that follows it loosely."""
 
-import inspect
 from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from aoi_gym.errors import InputError
 from aoi_gym.policies.base import ScenarioPolicy
+from aoi_gym.policies.predictor import Predictor
 from aoi_gym.simulator import Simulator, Step
 
 
@@ -17,34 +17,11 @@ class Policy(Protocol):
     It is given a batch of observations, one for each run, and returns (B, N) actions and its
     state. Of `state`, `episode_start`, `deterministic` and `action_masks` it is passed those that
     it names. A policy that draws random numbers may also have `begin_runs(seed)`.
+
+    A plain function of a batch, or of one observation, is accepted wherever a policy is.
     """
 
     def predict(self, observation: np.ndarray, /) -> tuple[np.ndarray, Any]: ...
-
-
-class Predictor:
-    """Calls a policy's `predict`, or a plain function, with only the arguments that it names."""
-
-    def __init__(self, policy: Any) -> None:
-        self._predict = getattr(policy, "predict", policy)
-        if isinstance(policy, type) or not callable(self._predict):
-            raise InputError(
-                f"a policy is an object with a predict method, or a function, not {policy!r}"
-            )
-        try:
-            self._takes = set(inspect.signature(self._predict).parameters)
-        except ValueError:  # built into an extension
-            self._takes = set()
-
-    def __call__(
-        self, observations: Any, masks: Callable[[], Any], **offered: Any
-    ) -> tuple[Any, Any]:
-        """The actions and the state. `masks` is called only if they are wanted."""
-        extras = {name: value for name, value in offered.items() if name in self._takes}
-        if "action_masks" in self._takes:
-            extras["action_masks"] = masks()
-        answer = self._predict(observations, **extras)
-        return answer if type(answer) is tuple and len(answer) == 2 else (answer, None)
 
 
 class PolicyDriver:
@@ -61,7 +38,7 @@ class PolicyDriver:
         deterministic: bool = True,
         show: Callable[[np.ndarray], np.ndarray] | None = None,
     ) -> None:
-        self._predictor = Predictor(policy)
+        self._predictor = Predictor(policy, (simulator.num_devices,))
         if isinstance(policy, ScenarioPolicy):
             policy.require_own(simulator.scenario)
         trained_on = getattr(getattr(policy, "observation_space", None), "shape", None)

@@ -1,10 +1,12 @@
 """Results as tables of text, and a comparison as a CSV, Markdown, LaTeX or JSON file."""
 
+import html
+import itertools
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from aoi_gym.bounds.summary import Bounds
 from aoi_gym.errors import InputError
@@ -38,8 +40,7 @@ class TextTable(NamedTuple):
 
     def markdown(self) -> str:
         def line(cells: list[str]) -> str:
-            escaped = (re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", printable(cell)) for cell in cells)
-            return "| " + " | ".join(escaped) + " |\n"
+            return "| " + " | ".join(map(markdown_text, cells)) + " |\n"
 
         rule = ["---"] * self.labels + ["---:"] * (len(self.header) - self.labels)
         return "".join(map(line, [self.header, rule, *self.rows]))
@@ -52,6 +53,38 @@ class TextTable(NamedTuple):
         columns = "l" * self.labels + "r" * (len(self.header) - self.labels)
         lines = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", line(self.header), r"\hline"]
         return "\n".join([*lines, *map(line, self.rows), r"\hline", r"\end{tabular}", ""])
+
+    def _repr_html_(self) -> str:
+        def line(cells: list[str], tag: str) -> str:
+            sides = ["left"] * self.labels + ["right"] * (len(cells) - self.labels)
+            parts = (
+                f'<{tag} style="text-align: {side}">{_html_text(cell)}</{tag}>'
+                for cell, side in zip(cells, sides, strict=True)
+            )
+            return f"<tr>{''.join(parts)}</tr>"
+
+        lines = [line(self.header, "th"), *(line(row, "td") for row in self.rows)]
+        return "\n".join(["<table>", *lines, "</table>"])
+
+
+def markdown_text(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", printable(text))
+
+
+def _html_text(text: str) -> str:
+    # A notebook would take what stands between two dollar signs for mathematics.
+    return html.escape(printable(text)).replace("$", "<span>$</span>")
+
+
+def html_page(tables: Iterable[TextTable], notes: Iterable[str] = ()) -> str:
+    """What a notebook shows for a result."""
+    paragraphs = (f"<p>{_html_text(note)}</p>" for note in notes)
+    return "\n".join([*(table._repr_html_() for table in tables), *paragraphs])
+
+
+def comparison_html(comparison: Comparison) -> str:
+    shown = [comparison_table, groups_table] + [tails_table] * bool(comparison.policies[0].tails)
+    return html_page((table(comparison) for table in shown), comparison.notes)
 
 
 def number(value: float | None, digits: int = 5) -> str:
@@ -103,6 +136,22 @@ def comparison_table(comparison: Comparison) -> TextTable:
         )
     bounds = [row + [""] * (len(header) - len(row)) for row in bounds_table(comparison.bounds).rows]
     return TextTable(header, rows + bounds)
+
+
+def rows_table(rows: Sequence[Mapping[str, Any]]) -> TextTable:
+    """A sweep's rows: the swept values, which come before the name, and the main figures."""
+    keys = list(itertools.takewhile(lambda key: key != "name", rows[0] if rows else ()))
+    lines = [
+        [
+            *(str(row[key]) for key in keys),
+            row["name"] + " (infeasible)" * (not row["feasible"]),
+            with_interval(row["penalty"], row["ci95"] or 0),
+            percent(row["gap_tight"], "+.2f"),
+            percent(row["energy_use"]),
+        ]
+        for row in rows
+    ]
+    return TextTable([*keys, "policy", "penalty", "vs tight", "energy"], lines, len(keys) + 1)
 
 
 def bounds_table(bounds: Bounds, digits: int = 5) -> TextTable:

@@ -18,6 +18,7 @@ from aoi_gym.files.writing import csv_text, write_atomically
 from aoi_gym.limits import MAX_SWEEP_CELLS
 from aoi_gym.policies.lookup import policy_target
 from aoi_gym.reports.sweep_figure import plot_sweep
+from aoi_gym.reports.tables import html_page, rows_table
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
 from aoi_gym.sweeps.folder import finish_cells, stored_definition
 from aoi_gym.sweeps.named_policy import NamedPolicy
@@ -30,6 +31,9 @@ class SweepResult:
     rows: list[dict[str, Any]]
     failures: dict[str, str]  # a cell's values, and why it failed
     files: list[Path]
+
+    def _repr_html_(self) -> str:
+        return html_page([rows_table(self.rows)], map(": ".join, self.failures.items()))
 
 
 def count_cells(values: Mapping[str, Sequence[Any]]) -> int:
@@ -56,6 +60,7 @@ def sweep(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int], None] | None = None,
+    allow_pickle: bool = False,
     **settings: Any,
 ) -> SweepResult:
     """Compare named policies on every combination of `values`, such as {"channels": [1, 2]}.
@@ -78,7 +83,7 @@ def sweep(
         raise InputError("a sweep takes its policies by name, as each cell builds its own")
     folder = Path(out)
     checked = _checked_settings(settings, folder)
-    named = {name: NamedPolicy.of(name) for name in names}
+    named = {name: NamedPolicy.of(name, allow_pickle) for name in names}
     digests = {name: policy.digest for name, policy in named.items() if policy.digest}
     definition = {
         "scenario": base.to_dict(),

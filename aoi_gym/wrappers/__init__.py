@@ -8,7 +8,7 @@ from aoi_gym.wrappers.single import (
     ScaleObservation,
     ScaleReward,
 )
-from aoi_gym.wrappers.unwrapping import unwrap_policy
+from aoi_gym.wrappers.unwrapping import through_env, unwrap_policy
 
 __all__ = [
     "ContinuousAction",
@@ -16,6 +16,7 @@ __all__ = [
     "LagrangianReward",
     "ScaleObservation",
     "ScaleReward",
+    "through_env",
     "unwrap_policy",
     "vector",
 ]

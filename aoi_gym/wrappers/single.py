@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
-from aoi_gym.wrappers import transforms
+from aoi_gym.wrappers import stacks, transforms
 
 
 class ScaleObservation(gym.ObservationWrapper, RecordConstructorArgs):
@@ -18,7 +18,7 @@ class ScaleObservation(gym.ObservationWrapper, RecordConstructorArgs):
     def __init__(self, env: gym.Env) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self._scale = transforms.ObservationScaler(transforms.simulator_of(env).system)
+        self._scale = transforms.ObservationScaler(stacks.simulator_of(env).system)
         self.observation_space = self._scale.space
 
     def observation(self, observation: np.ndarray) -> np.ndarray:
@@ -28,7 +28,7 @@ class ScaleObservation(gym.ObservationWrapper, RecordConstructorArgs):
 class _RewardWrapper(gym.Wrapper):
     def __init__(self, env: gym.Env) -> None:
         super().__init__(env)
-        (self._core,) = transforms.cores(env)
+        (self._core,) = stacks.cores(env)
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         obs, info = self.env.reset(seed=seed, options=options)
@@ -46,7 +46,7 @@ class ScaleReward(_RewardWrapper, RecordConstructorArgs):
     def __init__(self, env: gym.Env) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self.reward_unit = transforms.reward_unit(transforms.simulator_of(env).system)
+        self.reward_unit = transforms.reward_unit(stacks.simulator_of(env).system)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         obs, reward, terminated, truncated, info = super().step(action)
@@ -68,9 +68,9 @@ class LagrangianReward(_RewardWrapper, RecordConstructorArgs, transforms.HasMult
     ) -> None:
         RecordConstructorArgs.__init__(self, rate=rate, debt_weight=debt_weight)
         super().__init__(env)
-        self._simulator = transforms.simulator_of(env)
+        self._simulator = stacks.simulator_of(env)
         self._dual = transforms.DualAscent(self._simulator.system, rate, debt_weight)
-        self._divisor = transforms.reward_divisor(env)
+        self._divisor = stacks.reward_divisor(env)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         debts = self._simulator.debts
@@ -88,7 +88,7 @@ class ContinuousAction(gym.ActionWrapper, RecordConstructorArgs):
     def __init__(self, env: gym.Env) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self._simulator = transforms.simulator_of(env)
+        self._simulator = stacks.simulator_of(env)
         self.action_space = transforms.weight_space(self._simulator.num_devices)
 
     def action(self, action: np.ndarray) -> np.ndarray:
@@ -107,7 +107,7 @@ class DiscreteAction(gym.ActionWrapper, RecordConstructorArgs):
     def __init__(self, env: gym.Env) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self._simulator = transforms.simulator_of(env)
+        self._simulator = stacks.simulator_of(env)
         self.action_space = transforms.choice_space(self._simulator.num_devices)
 
     def action(self, action: Any) -> np.ndarray:

@@ -1,7 +1,6 @@
 """What the wrappers compute, once for single environments, vectors and evaluation."""
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,48 +12,11 @@ from aoi_gym.policies import schedule
 from aoi_gym.scenario.fields import is_number
 from aoi_gym.scenario.scales import Scales
 from aoi_gym.scenario.system import System
-from aoi_gym.simulator import LOCAL, OFFLOAD, WAIT, Simulator
+from aoi_gym.simulator import LOCAL, OFFLOAD, WAIT
+from aoi_gym.wrappers.stacks import simulator_of as simulator_of
 
 LARGEST_SCALED = 10.0
 DUAL_RATE = 1e-5
-
-
-def inner_envs(env: Any) -> list[Any]:
-    """What a layer wraps: one environment, or several that it steps as a vector."""
-    inside = vars(env)
-    # Gymnasium and PettingZoo say `env`, Stable-Baselines3 `venv` and `envs`, SuperSuit the rest.
-    for name in ("env", "venv", "par_env", "aec_env"):
-        if inside.get(name) is not None:
-            return [inside[name]]
-    return list(inside.get("envs", inside.get("vec_envs", [])))
-
-
-def layers(env: Any) -> Iterator[Any]:
-    """An environment's wrappers from the outside in, and then the first environment itself."""
-    while env is not None:
-        yield env
-        env = next(iter(inner_envs(env)), None)
-
-
-def cores(env: Any) -> list[Any]:
-    """The aoi-gym environments at the bottom, in the order of their runs."""
-    if inside := inner_envs(env):
-        return [core for each in inside for core in cores(each)]
-    if not isinstance(getattr(env, "simulator", None), Simulator):
-        raise InputError(
-            f"this needs an aoi-gym environment in this process, from gym.make or gym.make_vec, "
-            f"not {env!r}"
-        )
-    return [env]
-
-
-def simulator_of(env: Any) -> Simulator:
-    return cores(env)[0].simulator
-
-
-def reward_divisor(env: Any) -> float:
-    """What the layers of `env` have divided the reward by."""
-    return math.prod(vars(layer).get("reward_unit", 1.0) for layer in layers(env))
 
 
 def reward_unit(system: System) -> float:
@@ -66,6 +28,8 @@ class ObservationScaler:
     def __init__(self, system: System) -> None:
         self._units = Scales.of(system).of_observations(system)
         self.space = spaces.Box(0.0, LARGEST_SCALED, self._units.shape, np.float32)
+        # A saved model keeps its spaces, and so can say in which units it saw the system.
+        vars(self.space)["aoi_gym_units"] = self._units
 
     def __call__(self, observations: np.ndarray) -> np.ndarray:
         return np.minimum(observations / self._units, LARGEST_SCALED, dtype=np.float32)

@@ -1,68 +1,78 @@
-"""Using a model that was trained behind wrappers on the plain environment."""
+"""Scoring a model on the inputs that it was trained on."""
 
+import warnings
+from collections.abc import Iterable
 from typing import Any
 
-import gymnasium as gym
-import numpy as np
-
 from aoi_gym.errors import InputError
-from aoi_gym.policies.base import Call, ScenarioPolicy
-from aoi_gym.policies.protocol import Predictor
-from aoi_gym.simulator import Observed
-from aoi_gym.wrappers import single, transforms, vector
-
-_SCALING = (single.ScaleObservation, vector.ScaleObservation)
-_CONTINUOUS = (single.ContinuousAction, vector.ContinuousAction)
-_TRANSFORMING = (
-    gym.ObservationWrapper,
-    gym.ActionWrapper,
-    gym.vector.VectorObservationWrapper,
-    gym.vector.VectorActionWrapper,
-)
+from aoi_gym.scenario import Scenario
+from aoi_gym.scenario.system import system_of
+from aoi_gym.wrappers import saved_models, stacks
+from aoi_gym.wrappers.playing import PolicyInEnv
+from aoi_gym.wrappers.staged import UnwrappedPolicy
+from aoi_gym.wrappers.stages import Stages
 
 
-def unwrap_policy(model: Any, env: Any = None) -> "UnwrappedPolicy":
+def unwrap_policy(
+    model: Any, env: Any = None, harmless: Iterable[type] = ()
+) -> UnwrappedPolicy | PolicyInEnv:
     """A policy for `evaluate` that sees and acts as `model` did in the wrapped `env`.
 
-    `env` may be left out for a Stable-Baselines3 model that still has its environment.
+    `env` may be left out for a Stable-Baselines3 model that still has its environment. Wrappers
+    whose effect is known are applied without it. With any other, this warns and gives
+    `through_env(model, env)`, unless its class is among the `harmless`, which change no
+    observation, action or mask. For a PettingZoo environment, `model` is every device's policy,
+    or a dict with one for each agent.
     """
+    env = _environment(model, env)
+    scenario, energy = stacks.systems_of(env)[0]
+    stages = Stages.of(env, system_of(scenario), harmless)
+    if not stages.unknown:
+        return UnwrappedPolicy(model, stages, scenario, energy)
+    policy = PolicyInEnv(model, env)
+    warnings.warn(
+        f"the effect of {', '.join(stages.unknown)} is unknown, so the model is scored by stepping "
+        "its own environment, which is slower and ends the episodes there. "
+        "aoi_gym.wrappers.through_env(model, env) does so without this warning",
+        stacklevel=2,
+    )
+    return policy
+
+
+def through_env(model: Any, env: Any = None) -> PolicyInEnv:
+    """A policy that `evaluate` scores by letting `model` act in `env`, behind whatever wrappers.
+
+    The score is taken beneath them all, on the usual random numbers. Wrappers see their episodes
+    end while the system runs on, and normalisation statistics stand still. Reset `env` afterwards.
+    """
+    return PolicyInEnv(model, _environment(model, env))
+
+
+def as_trained(policy: Any, scenario: Scenario) -> Any:
+    """A Stable-Baselines3 model behind the wrappers of its training; any other policy as it is."""
+    model = (
+        policy.__self__
+        if getattr(policy, "__name__", "") == "predict" and hasattr(policy, "__self__")
+        else policy
+    )
+    if not saved_models.is_stable_baselines(model):
+        return policy
+    try:
+        own = stacks.systems_of(getattr(model, "env", None))[0][0]
+    except InputError:  # it was loaded, or its environment is closed or is not ours
+        stages = saved_models.stages_from_spaces(model, system_of(scenario))
+        return model if stages.change_nothing else UnwrappedPolicy(model, stages, scenario, "mask")
+    # A model of plain observations may be tried on any scenario of its size.
+    if Stages.of(_environment(model, None), system_of(own)).change_nothing:
+        return model
+    return unwrap_policy(model)
+
+
+def _environment(model: Any, env: Any) -> Any:
     env = getattr(model, "env", None) if env is None else env
     if env is None:
         raise InputError("this model has no environment; pass one wrapped as it was in training")
-    return UnwrappedPolicy(model, env)
-
-
-class UnwrappedPolicy(ScenarioPolicy):
-    _remedy = "unwrap it from an environment of this scenario, wrapped as it was in training"
-
-    def __init__(self, model: Any, env: Any) -> None:
-        simulator = transforms.simulator_of(env)
-        super().__init__(simulator.scenario, simulator.energy)
-        layers = list(transforms.layers(env))
-        for layer in layers:
-            transforming = isinstance(layer, _TRANSFORMING) or vars(layer).get("norm_obs")
-            if transforming and not isinstance(layer, _SCALING + _CONTINUOUS):
-                raise InputError(
-                    f"{type(layer).__name__} changes observations or actions, and only aoi-gym's "
-                    "wrappers can be undone; give evaluate a predict that applies it"
-                )
-        self.name = type(model).__name__
-        self._predictor = Predictor(model)
-        self._scale = transforms.ObservationScaler(simulator.system)
-        self._scalings = sum(isinstance(layer, _SCALING) for layer in layers)
-        self._continuous = any(isinstance(layer, _CONTINUOUS) for layer in layers)
-
-    def _decide(self, seen: Observed, masks: np.ndarray) -> np.ndarray:
-        return self._act(seen, masks, Call())[0]
-
-    def _act(self, seen: Observed, masks: np.ndarray, call: Call) -> tuple[np.ndarray, Any]:
-        batch = seen.whole
-        for _ in range(self._scalings):
-            batch = self._scale(batch)
-        actions, state = self._predictor(
-            batch, lambda: masks.reshape(len(masks), -1), **call._asdict()
-        )
-        if self._continuous:
-            free = seen.free_channels(self.system.channels)
-            actions = transforms.schedule_weights(actions, masks, free)
-        return actions, state
+    stacks.systems_of(env)
+    if saved_models.is_stable_baselines(model):
+        saved_models.require_as_trained(model, env)
+    return env

@@ -1,4 +1,4 @@
-"""The wrappers of `aoi_gym.wrappers`, for vector environments in this process, in any autoreset mode."""
+"""The wrappers of `aoi_gym.wrappers`, for vectors in this process, in any autoreset mode."""
 
 from abc import ABC, abstractmethod
 from typing import Any
@@ -9,7 +9,7 @@ from gymnasium.vector.utils import batch_space
 
 from aoi_gym.errors import InputError
 from aoi_gym.scenario.outline import outline
-from aoi_gym.wrappers import transforms
+from aoi_gym.wrappers import stacks, transforms
 
 __all__ = [
     "ContinuousAction",
@@ -25,7 +25,7 @@ _Stepped = tuple[Any, Any, Any, Any, dict[str, Any]]
 class _Wrapper(VectorWrapper):
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)
-        self._cores = transforms.cores(env)
+        self._cores = stacks.cores(env)
         self._simulator = self._cores[0].simulator
         first, *others = (
             outline(each) for each in dict.fromkeys(core.simulator.system for core in self._cores)
@@ -50,7 +50,7 @@ class _Wrapper(VectorWrapper):
 
 def masks_of(env: VectorEnv) -> np.ndarray:
     """Those of the outermost layer that has any, as foreign wrappers do not pass them on."""
-    for layer in transforms.layers(env):
+    for layer in stacks.layers(env):
         if hasattr(layer, "action_masks"):
             return layer.action_masks()
         if not isinstance(layer, VectorWrapper):
@@ -119,7 +119,7 @@ class LagrangianReward(_RewardWrapper, transforms.HasMultipliers):
     ) -> None:
         super().__init__(env)
         self._dual = transforms.DualAscent(self._simulator.system, rate, debt_weight)
-        self._divisor = transforms.reward_divisor(env)
+        self._divisor = stacks.reward_divisor(env)
 
     def step(self, actions: Any) -> _Stepped:
         self._debts = self._of_runs("debts")

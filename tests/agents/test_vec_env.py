@@ -10,7 +10,7 @@ contrib = pytest.importorskip("sb3_contrib")
 
 import torch  # noqa: E402
 from stable_baselines3 import PPO  # noqa: E402
-from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize  # noqa: E402
+from stable_baselines3.common.vec_env import DummyVecEnv  # noqa: E402
 
 from aoi_agents import AoIVecEnv  # noqa: E402
 from aoi_agents.networks import FlatPolicy  # noqa: E402
@@ -74,5 +74,3 @@ def test_misuse_names_its_cause():
     env = AoIVecEnv("small", 2)
     with pytest.raises(InputError, match="changed alone"):
         env.set_attr("scenario", None, indices=0)
-    with pytest.raises(InputError, match="VecNormalize"):
-        wrappers.unwrap_policy(PPO("MlpPolicy", VecNormalize(env), device="cpu"))

@@ -170,10 +170,8 @@ def test_an_unwrapped_policy_scores_what_the_model_earns_behind_the_wrappers():
         (lambda env: wrappers.ContinuousAction(env).step(np.zeros(4)), "8 numbers"),
         (lambda env: wrappers.ContinuousAction(env).step(np.full(8, np.nan)), "NaN"),
         (lambda env: unwrap_policy(OldestFirst()), "no environment"),
-        (
-            lambda env: unwrap_policy(OldestFirst(), gym.wrappers.NormalizeObservation(env)),
-            "NormalizeObservation",
-        ),
+        (lambda env: wrappers.DiscreteAction(env).step(9), "from 0 to 8"),
+        (lambda env: wrappers.DiscreteAction(env).step(1.0), "whole number"),
     ],
 )
 def test_misuse_names_its_cause(misuse, cause):

@@ -1,0 +1,172 @@
+"""Running a suite, as the cells of a sweep."""
+
+import tempfile
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from aoi_gym.benchmarking.entrants import Entrant
+from aoi_gym.benchmarking.results import MOST_SEEDS, Benchmark, Score
+from aoi_gym.benchmarking.suites import Suite, Task, load_suite
+from aoi_gym.bounds.summary import Bounds
+from aoi_gym.bounds.tight import tight_bound
+from aoi_gym.errors import (
+    AoIError,
+    InputError,
+    NotApplicableError,
+    PenaltyOverflowError,
+    whole_number,
+)
+from aoi_gym.evaluation import Evaluation
+from aoi_gym.evaluation.comparing import labelled
+from aoi_gym.evaluation.running import run_policy
+from aoi_gym.files.text import PathLike
+from aoi_gym.policies import Policy
+from aoi_gym.sweeps.folder import finish_cells
+
+SEEDS = 3
+_FILES = ("results.json", "results.csv", "results.md", "results.tex", "results.png")
+
+
+class _Cell(NamedTuple):
+    """One training, or all the fixed policies of a scenario, which then share its bound."""
+
+    scenario: str
+    task: Task
+    entrants: dict[str, Entrant]
+    seeds: range
+
+    def __str__(self) -> str:
+        trains = any(entrant.trains for entrant in self.entrants.values())
+        return self.scenario + f", {next(iter(self.entrants))}, seed {self.seeds[0]}" * trains
+
+
+def benchmark(
+    policies: Iterable[Any] | Mapping[str, Any] = (),
+    suite: Suite | str = "paper",
+    *,
+    train: Any = (),
+    seeds: int = SEEDS,
+    only: Iterable[str] = (),
+    out: PathLike | None = None,
+    deterministic: bool = True,
+    allow_pickle: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Benchmark:
+    """Score policies on a suite, or on `only` some of its scenarios.
+
+    `policies` are as in `compare`, and a class is called with each scenario. `train` holds
+    functions of a scenario and a seed that return a policy, or their `module:attribute`. Either
+    may be a list, or a dict that labels them. Raising `NotApplicableError` skips a scenario.
+
+    The folder `out` gets the tables and the figure, and calling again finishes whatever is missing
+    there. `progress` is called with each further share of the work that is done.
+    """
+    chosen, seeds = load_suite(suite).only(only), whole_number("seeds", seeds, 1, MOST_SEEDS)
+    fixed, trained = _entrants(policies, False, allow_pickle), _entrants(train, True, allow_pickle)
+    entrants = fixed | trained
+    if not entrants:
+        raise InputError("there is no policy to score")
+    for name in fixed.keys() & trained.keys():
+        raise InputError(f"{name!r} labels both a policy and a training; rename one")
+    if stuck := [name for name, each in entrants.items() if jobs != 1 and not each.can_travel]:
+        if jobs or scheduler:
+            raise InputError(
+                f"{stuck[0]} cannot be sent to another process; give it as module:attribute, or "
+                "use jobs=1"
+            )
+        jobs = 1
+    cells = []
+    for scenario, task in chosen.tasks.items():
+        cells += [_Cell(scenario, task, fixed, range(seeds))] * bool(fixed)
+        for name, entrant in trained.items():
+            cells += [_Cell(scenario, task, {name: entrant}, range(n, n + 1)) for n in range(seeds)]
+    tasks = {name: task.to_dict() for name, task in chosen.tasks.items()}
+    definition = {
+        "suite": chosen.name,
+        "scenarios": list(tasks.items()),
+        "policies": list(fixed),
+        "trainings": list(trained),
+        "policy_code": {name: entrant.source.digest for name, entrant in entrants.items()},
+        "seeds": seeds,
+        "deterministic": deterministic,
+    }
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
+        done, failed = finish_cells(
+            folder,
+            definition,
+            partial(_score_cell, deterministic),
+            cells,
+            jobs,
+            scheduler,
+            progress and (lambda count: progress(count / len(cells))),
+        )
+    result = Benchmark(
+        suite=chosen.name,
+        tasks=tasks,
+        policies=tuple(entrants),
+        seeds=seeds,
+        rows=tuple(Score(**score) for cell in done.values() for score in cell["scores"]),
+        sampled=() if deterministic else tuple(entrants),
+        failures={str(cells[cell]): reason for cell, reason in failed.items()},
+    )
+    if result.failures and not result.rows:
+        raise AoIError("nothing could be scored: " + ": ".join(min(result.failures.items())))
+    if out is None:
+        return result
+    for file in _FILES:
+        result.save(folder / file, overwrite=True)
+    return replace(result, files=tuple(folder / file for file in _FILES))
+
+
+def _entrants(given: Any, trains: bool, allow_pickle: bool) -> dict[str, Entrant]:
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        given = [given]
+    given = given if isinstance(given, Mapping) else list(given)
+    named = labelled(given) if given else {}
+    return {str(name): Entrant.of(each, trains, allow_pickle) for name, each in named.items()}
+
+
+def _score_cell(deterministic: bool, cell: _Cell) -> dict[str, Any]:
+    bounds = Bounds(tight=tight_bound(cell.task.scenario))
+    assert bounds.tight
+    bound, scores = bounds.tight.value, []
+    if not bound > 0:
+        raise InputError("its bound is 0, so no score can be formed")
+    for name, entrant in cell.entrants.items():
+        try:
+            policy = entrant.build(cell.task.scenario, cell.seeds[0])
+            found = _evaluations(policy, cell, bounds, deterministic)
+        except NotApplicableError:
+            continue
+        except AoIError as error:
+            raise AoIError(f"{name}: {error}") from error
+        for seed, each in zip(cell.seeds, found, strict=True):
+            scores.append(Score.of(name, cell.scenario, seed, bound, each)._asdict())
+    return {"scores": scores}
+
+
+def _evaluations(
+    policy: Policy, cell: _Cell, bounds: Bounds, deterministic: bool
+) -> list[Evaluation | None]:
+    """One for each seed; None if the penalty overflows. The seeds' runs are made in one batch."""
+    task, seeds = cell.task, cell.seeds
+    try:
+        settings = task.settings(seeds[0], len(seeds))
+        totals = run_policy(policy, task.scenario, settings, 1, deterministic)
+    except PenaltyOverflowError:
+        if len(seeds) == 1:
+            return [None]
+        alone = (cell._replace(seeds=range(seed, seed + 1)) for seed in seeds)
+        return [_evaluations(policy, each, bounds, deterministic)[0] for each in alone]
+    parts = (totals.of_runs(place * task.runs, task.runs) for place in range(len(seeds)))
+    return [
+        Evaluation.of("", part, task.scenario, task.settings(seed), bounds)
+        for seed, part in zip(seeds, parts, strict=True)
+    ]

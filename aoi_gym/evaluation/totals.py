@@ -1,0 +1,48 @@
+"""The sums that a simulator keeps while it is measured."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_gym.kernels import state
+from aoi_gym.simulator import Simulator
+
+_RUN_COUNTS = ("channel_slots", "denied", "forbidden")
+
+
+class Totals(NamedTuple):
+    """Sums over the measured slots, with one row for each run."""
+
+    penalty: np.ndarray  # (B, N)
+    energy: np.ndarray
+    age: np.ndarray
+    jobs: np.ndarray  # (B, N, 2): local jobs and offloads started
+    peak_ages: np.ndarray  # (B, N, 2): of those that were not lost
+    channel_slots: np.ndarray  # (B,)
+    denied: np.ndarray
+    forbidden: np.ndarray
+    held_back: np.ndarray  # (B, N): slots in which the debt limit barred a job
+    held_back_penalty: np.ndarray
+    losses: np.ndarray
+    queued: np.ndarray  # slots of waiting for a server
+
+    @classmethod
+    def take(cls, simulator: Simulator) -> "Totals":
+        """The sums since they were last taken."""
+        world, devices = simulator.world, simulator.num_devices
+        sums = {n: state.from_blocks(world.tally[n], devices) for n in world.tally.dtype.names}
+        jobs = np.stack([sums.pop("local_jobs"), sums.pop("offloads")], axis=2)
+        peaks = [sums.pop("local_peaks"), sums.pop("offload_peaks") + sums["queued"]]
+        counts = {name: world.runs[name].copy() for name in _RUN_COUNTS}
+        world.tally[:] = 0
+        for name in _RUN_COUNTS:
+            world.runs[name] = 0
+        return cls(jobs=jobs, peak_ages=np.stack(peaks, axis=2), **sums, **counts)
+
+    @classmethod
+    def joined(cls, parts: Iterable["Totals"]) -> "Totals":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def of_runs(self, first: int, count: int) -> "Totals":
+        return Totals(*(sums[first : first + count] for sums in self))

@@ -1,0 +1,54 @@
+"""Stock learners on three presets: `python benchmarks/stock_learners.py FOLDER`.
+
+The folder is resumed if it is unfinished. `benchmarks/reference_scores.py` publishes its scores.
+"""
+
+import sys
+from functools import partial
+
+import torch
+from sb3_contrib import MaskablePPO, RecurrentPPO
+from stable_baselines3 import DQN, PPO
+
+import aoi_gym
+from aoi_agents import AoIVecEnv
+from aoi_gym.wrappers import vector
+
+SCENARIOS = ("small", "lossy", "hidden-fading")
+SLOTS = 131_072
+ON_POLICY = {"n_steps": 32, "batch_size": 512, "n_epochs": 4, "learning_rate": 2e-3}
+LSTM = {"lstm_hidden_size": 32, "shared_lstm": True, "enable_critic_lstm": False}
+OFF_POLICY = {
+    "train_freq": 1,
+    "batch_size": 128,
+    "learning_rate": 1e-3,
+    "buffer_size": SLOTS,
+    "target_update_interval": 2048,
+    "exploration_fraction": 0.5,
+    "exploration_final_eps": 0.02,
+}
+
+
+def train(algorithm, network, settings, scenario, seed):
+    wrappers = [vector.ScaleObservation, vector.ScaleReward]
+    wrappers += [vector.DiscreteAction] * (algorithm is DQN)
+    env = AoIVecEnv(scenario, 32 if algorithm is DQN else 64, wrappers=wrappers)
+    model = algorithm(network, env, gamma=0.9, seed=seed, device="cpu", **settings).learn(SLOTS)
+    model.exploration_rate = 0  # the others are scored on sampled actions, and DQN on its best
+    return model
+
+
+TRAININGS = {
+    "PPO": partial(train, PPO, "MlpPolicy", ON_POLICY),
+    "MaskablePPO": partial(train, MaskablePPO, "MlpPolicy", ON_POLICY),
+    "RecurrentPPO": partial(
+        train, RecurrentPPO, "MlpLstmPolicy", ON_POLICY | {"policy_kwargs": LSTM}
+    ),
+    "DQN": partial(train, DQN, "MlpPolicy", OFF_POLICY),
+}
+
+if __name__ == "__main__":
+    torch.set_num_threads(1)
+    torch.distributions.Distribution.set_default_validate_args(False)  # it only costs time
+    options = {"only": SCENARIOS, "deterministic": False, "out": sys.argv[1], "jobs": 1}
+    print(aoi_gym.benchmark(suite="presets-v1", train=TRAININGS, **options))
