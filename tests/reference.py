@@ -1,5 +1,7 @@
 """Long-run values from an independent implementation (policies: 4 million slots, ±0.1 %)."""
 
+from tests.scenarios import alone, geometric, power, sender, two_links, uniform
+
 # P4, tight bound, Max-Weight, Max-Reduction
 PRESETS = {
     "paper-linear": (875.038263, 903.338032, 914.38, 1148.0),
@@ -21,4 +23,64 @@ SWEEP = {
     ("paper-square", 20): (2313.584932, 2432.598995, 2459.9, 2666.3),
     ("paper-composite", 15): (7.656199, 7.82496, 7.99, 10.334),
     ("paper-composite", 20): (7.72598, 7.893446, 8.0975, 10.622),
+}
+
+# The wider presets' tight bounds (about 1e-5). They ignore the edge's queue, and show a hidden link
+# to its device one slot late.
+WIDER_TIGHT = {
+    "lossy": 536.139,
+    "arrivals": 560.558,
+    "fading": 943.57,
+    "hidden-fading": 143.887,
+    "harvesting": 254.086,
+    "busy-edge": 694.111,
+}
+WIDER_MAX_AGE = {"lossy": 569.0, "arrivals": 655.0, "hidden-fading": 285.1}  # ±0.2 %
+WHITTLE_ON_LOSSY = 553.0
+
+_ON_OFF = {"values": [1, 0], "transitions": [[0.9, 0.1], [0.1, 0.9]]}
+_RARE_HARVEST = {"values": [0, 1], "probabilities": [0.9, 0.1], "hidden": True}
+_EVERYTHING = {
+    "local_delay": uniform(2, 4),
+    "transmit_delay": uniform(1, 2),
+    "edge_delay": uniform(0, 2),
+    "local_energy": 1,
+    "transmit_energy": 1,
+    "battery": 5,
+    "harvest": {"values": [0, 1], "probabilities": [0.5, 0.5]},
+    "link_success": {"values": [0.9, 0.2], "transitions": [[0.8, 0.2], [0.3, 0.7]]},
+    "sample_interval": 2,
+}
+_ONE_OR_4 = {"kind": "pmf", "values": [1, 4], "probabilities": [0.5, 0.5]}
+
+# Scenario, tight bound, optimum (1e-4)
+TINY = {
+    "loss with a budget": (
+        sender(link_success=0.5, transmit_energy=1, energy_budget=0.4),
+        3.2,
+        3.2,
+    ),
+    "on-off link": (sender(link_success=_ON_OFF), 6, 6),
+    "on-off link, random samples": (
+        sender(link_success=_ON_OFF, sample_interval=geometric(3)),
+        8,
+        8,
+    ),
+    "on-off link, periodic samples": (sender(link_success=_ON_OFF, sample_interval=4), 7.5, 7.5),
+    "loss, newest sample kept": (sender(link_success=0.5, sample_interval=geometric(4)), 5, 5),
+    "loss, no buffer": (
+        sender(link_success=0.5, sample_interval=geometric(4), sample_lifetime=1),
+        8,
+        8,
+    ),
+    "battery of 1": (sender(transmit_energy=1, battery=1, harvest=_RARE_HARVEST), 9.21299, 9.21299),
+    "battery of 2": (sender(transmit_energy=1, battery=2, harvest=_RARE_HARVEST), 7.49013, 7.49013),
+    "everything on one device": (alone(**_EVERYTHING), 4.67483, 4.67483),
+    "two links": (two_links(power(), power()), 4.41111, 4.7017),
+    "two links, 13 h and h²": (two_links(power(1, 13), power(2)), 31.7339, 36.251),
+    "two devices, one server": (
+        sender(2, count=2, edge_delay=_ONE_OR_4) | {"edge_servers": 1},
+        11,
+        12.333,
+    ),
 }

@@ -18,6 +18,22 @@ def alone(channels=1, **group):
     return {"channels": channels, "devices": [{"penalty": power()} | group]}
 
 
+def geometric(mean):
+    return {"kind": "geometric", "mean": mean}
+
+
+def sender(channels=1, **group):
+    """As `alone`, for devices that transmit in one slot."""
+    return alone(channels, **{"transmit_delay": 1} | group)
+
+
+def two_links(first_penalty, second_penalty):
+    """Two devices on one channel, whose transmissions arrive with the chances 0.9 and 0.5."""
+    links = ((first_penalty, 0.9), (second_penalty, 0.5))
+    devices = [{"penalty": f, "transmit_delay": 1, "link_success": p} for f, p in links]
+    return {"channels": 1, "devices": devices}
+
+
 def delays(least, longest, endless):
     slots = st.integers(least, longest)
     kinds = [

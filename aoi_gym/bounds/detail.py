@@ -10,6 +10,8 @@ from aoi_gym.scenario.system import DeviceType
 MOST_WORK = 8e7  # products of sixteen lanes in one evaluation of a policy: a tenth of a second
 _MOST_ROUNDED_DEBTS = 48
 _UNNOTICED = 1e-6  # a tail that no figure shows
+_RARE_JOB = 1e-5
+_UNNOTICED_ENERGY = 1e-4  # of a job's
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class Detail:
     resolution: int = 64  # of the beliefs about a hidden link
     debt_step: float | None = None  # None: a battery is a budget of its mean harvest
     samples: bool = True
+    whole_overdraft: bool = False  # rather than at most a quarter of the battery
 
     def shortened(self, law: Law | None) -> Law | None:
         return law and law.capped(law.quantile(1 - self.tail))
@@ -32,12 +35,20 @@ class Detail:
         """Whether the battery is rounded or left out, so that its mean harvest must be kept to."""
         return bool(device.battery) and self.debt_step != (device.energy_step or 0)
 
+    def overdraft(self, device: DeviceType) -> float:
+        """How far past the battery a debt is followed. The rest is forgiven."""
+        if self.whole_overdraft:
+            return situations.deepest_overdraft(device, self.tail)
+        return min(situations.deepest_overdraft(device, _RARE_JOB), device.debt_limit / 4)
+
     def sizes(self, device: DeviceType) -> tuple[int, int, int]:
         """The states of the link, the sample and the battery."""
         links = situations.count_link_states(device.link, self.resolution)
-        debts = situations.count_debts(device, self.debt_step) if self.debt_step else 1
-        harvests = situations.count_harvests(device.harvest) if self.debt_step else 1
-        return links, self.oldest_sample(device) + 1, debts * harvests
+        batteries = 1
+        if self.debt_step:
+            debts = situations.count_debts(device, self.debt_step, self.overdraft(device))
+            batteries = debts * situations.count_harvests(device.harvest)
+        return links, self.oldest_sample(device) + 1, batteries
 
     def work(self, device: DeviceType, cap: int) -> float:
         links, samples, batteries = self.sizes(device)
@@ -67,6 +78,10 @@ class Detail:
             words.append(
                 rounded if self.debt_step else "the battery is a budget of its mean harvest"
             )
+        if self.debt_step:
+            overdraft = self.overdraft(device)
+            if situations.forgiven_energy(device, overdraft) > _UNNOTICED_ENERGY:
+                words.append(f"no job overdraws the battery by more than {overdraft:g}")
         return words
 
 

@@ -1,5 +1,6 @@
 """The exact optimum of a tiny system, with the channels and servers limited in every slot."""
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from aoi_gym.bounds.situated_chain import SituatedChain
 from aoi_gym.bounds.tight import TightBound, tight_bound
 from aoi_gym.errors import BoundError
 from aoi_gym.scenario import ScenarioLike, load_scenario
+from aoi_gym.scenario.processes import Chain
 from aoi_gym.scenario.system import DeviceType, System, system_of
 
 MAX_STATES = 30_000
@@ -33,7 +35,8 @@ class Optimum:
 def optimal(scenario: ScenarioLike) -> Optimum:
     """Solve the constrained MDP of two or three devices with short delays.
 
-    Raises `BoundError` if that takes too many states, or if a chain is hidden.
+    Raises `BoundError` if that takes too many states, if a chain is hidden, or if the optimum
+    depends on the state in which a chain starts.
     """
     loaded = load_scenario(scenario)
     if loaded.num_devices > MAX_DEVICES:
@@ -45,6 +48,7 @@ def optimal(scenario: ScenarioLike) -> Optimum:
         _plain_chains(devices, caps, build=False)
         return _solve(system, tight_bound(loaded), caps, lambda caps: _plain_chains(devices, caps))
     details = list(map(_exact_detail, devices))
+    _require_one_long_run(devices)
     relaxed = tight_bound(loaded)
     if len(devices) == 1 and not relaxed.notes:  # it shares nothing, so the bound relaxes nothing
         return Optimum(
@@ -81,15 +85,43 @@ def _exact_detail(device: DeviceType) -> Detail:
             "a hidden chain has no finite exact optimum, as a policy keeps a belief about it; "
             "use the tight bound instead"
         )
+    if any(map(_repeats_a_value, (device.link, device.harvest))):
+        raise BoundError(
+            "a chain in which two states have the same value is partly hidden, and has no finite "
+            "exact optimum; merge those states, or use the tight bound instead"
+        )
     if device.battery and not device.energy_step:
         raise BoundError(
             "the exact optimum needs a battery whose energies are all multiples of one step; "
             "round them, or use the tight bound instead"
         )
-    detail = Detail(1e-7, 1e-5, debt_step=device.energy_step if device.battery else None)
+    step = device.energy_step if device.battery else None
+    detail = Detail(1e-7, 1e-5, debt_step=step, whole_overdraft=True)
     if math.prod(detail.sizes(device)) > MAX_STATES:
         raise too_large("a device's link, samples and battery alone have too many states")
     return detail
+
+
+def _repeats_a_value(chain: Chain) -> bool:
+    return chain.has_memory and len(np.unique(chain.values)) < len(chain.values)
+
+
+def _require_one_long_run(devices: list[DeviceType]) -> None:
+    """A chain that goes round in a cycle starts anywhere in it, and keeps its lead on another."""
+    chains = [_period(chain) for device in devices for chain in (device.link, device.harvest)]
+    laws = [device.sample_interval for device in devices]
+    samples = [math.gcd(*law.slots[law.pmf > 0].tolist()) for law in laws]
+    pairs = [*itertools.combinations(chains, 2), *itertools.product(chains, samples)]
+    if any(math.gcd(*pair) > 1 for pair in pairs):
+        raise BoundError(
+            "a chain goes round in step with another, or with the samples, so the optimum depends "
+            "on where a run starts; let it stay in a state now and then, or use the tight bound"
+        )
+
+
+def _period(chain: Chain) -> int:
+    """With one closed class, that is the number of eigenvalues on the unit circle."""
+    return int((np.abs(np.linalg.eigvals(chain.moves)) > 1 - 1e-12).sum())
 
 
 def _solve(

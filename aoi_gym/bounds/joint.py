@@ -34,6 +34,15 @@ class JointProblem:
         self._sources = np.ravel_multi_index(
             tuple(self._per_device("state")), [c.size for c in chains]
         )
+        self._keep_what_a_run_reaches()
+
+    def _keep_what_a_run_reaches(self) -> None:
+        """Periodic samples start in step, and a solver would prefer them staggered."""
+        reached = np.sort(breadth_first_order(self._leaving().T @ self._moves, 0)[0])
+        kept = np.flatnonzero(np.isin(self._sources, reached))
+        kept = kept[np.argsort(self._sources[kept], kind="stable")]
+        self._picks, self._moves = self._picks[:, kept], self._moves[kept][:, reached]
+        self._sources = np.searchsorted(reached, self._sources[kept])
 
     def _per_device(self, name: str) -> np.ndarray:
         chosen = zip(self._chains, self._picks, strict=True)
@@ -73,13 +82,10 @@ class JointProblem:
         raise BoundError(f"the exact optimum was not found: {result.message}")
 
     def by_iteration(self, scale: float) -> tuple[float, np.ndarray]:
-        """Relative value iteration over the states that a run can reach. It knows no budgets."""
-        reached = np.sort(breadth_first_order(self._leaving().T @ self._moves, 0)[0])
-        kept = np.flatnonzero(np.isin(self._sources, reached))
-        kept = kept[np.argsort(self._sources[kept], kind="stable")]
-        moves, costs = self._moves[kept][:, reached], self._per_device("cost").sum(axis=0)[kept]
-        firsts = np.searchsorted(self._sources[kept], reached)
-        values = np.zeros(len(reached))
+        """Relative value iteration. It knows no budgets."""
+        moves, costs = self._moves, self._per_device("cost").sum(axis=0)
+        values = np.zeros(moves.shape[1])
+        firsts = np.searchsorted(self._sources, np.arange(len(values)))
         for _ in range(_MOST_SWEEPS):
             worths = costs + moves @ values
             rises = np.minimum.reduceat(worths, firsts) - values
@@ -88,11 +94,11 @@ class JointProblem:
             values += (1 - _LAZINESS) * (rises - rises[0])
         else:
             raise BoundError("the exact optimum was not found: its values do not settle")
-        best = np.lexsort((worths, self._sources[kept]))[firsts]
-        onward, shares = moves[best].T.tocsr(), np.eye(1, len(reached))[0]
+        best = np.lexsort((worths, self._sources))[firsts]
+        onward, shares = moves[best].T.tocsr(), np.eye(1, len(values))[0]
         for _ in range(_MOST_SWEEPS):
             change = onward @ shares - shares
             shares += (1 - _LAZINESS) * change
             if np.abs(change).sum() < 1e-11:
                 break
-        return float(rises.min()), self._per_device("at_cap")[:, kept[best]] @ shares
+        return float(rises.min()), self._per_device("at_cap")[:, best] @ shares

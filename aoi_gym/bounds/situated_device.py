@@ -46,7 +46,8 @@ class Situations(NamedTuple):
         samples = situations.sample_moves(device.sample_interval, oldest)
         battery = situations.NO_BATTERY
         if detail.debt_step:
-            battery = situations.battery_states(device, detail.debt_step, rounding)
+            overdraft = detail.overdraft(device)
+            battery = situations.battery_states(device, detail.debt_step, overdraft, rounding)
         levels = Levels(links.success, np.arange(oldest + 1), battery.harvests, battery.debts)
         kinds = [(links.moves, action) for action in (WAIT, LOCAL, OFFLOAD)]
         kinds += [(links.arriving, OFFLOAD), (links.failing, OFFLOAD)]

@@ -15,7 +15,6 @@ from aoi_gym.scenario.processes import Chain
 from aoi_gym.scenario.system import DeviceType
 
 _NEGLIGIBLE = 1e-9  # a chance
-_RARE = 1e-5
 _ONE = sparse.csr_array(np.ones((1, 1)))
 
 Rounding = Literal["favourable", "unbiased"]
@@ -113,22 +112,34 @@ class Battery(NamedTuple):
 NO_BATTERY = Battery(np.zeros(1), np.zeros(1), (_ONE,) * 3)
 
 
-def count_debts(device: DeviceType, step: float) -> int:
-    """The debts from 0 to where a rare long job can take one that started at its ceiling."""
-    overdraft = max(j.power * j.powered.quantile(1 - _RARE) - j.reserve for j in device.jobs if j)
-    return int((device.debt_limit + min(overdraft, device.debt_limit / 4)) / step + 1e-9) + 1
+def deepest_overdraft(device: DeviceType, tail: float) -> float:
+    """How far past the battery a job can take the debt, but for a share `tail` of jobs."""
+    return max(j.power * j.powered.quantile(1 - tail) - j.reserve for j in device.jobs if j)
+
+
+def forgiven_energy(device: DeviceType, overdraft: float) -> float:
+    """At most what share of a job's energy goes unpaid, if no debt is deeper than this."""
+    return max(
+        float(j.powered.pmf @ np.maximum(j.power * j.powered.slots - j.reserve - overdraft, 0))
+        / (j.energy or 1.0)
+        for j in device.jobs
+        if j
+    )
+
+
+def count_debts(device: DeviceType, step: float, overdraft: float) -> int:
+    return int((device.debt_limit + overdraft) / step + 1e-9) + 1
 
 
 def count_harvests(chain: Chain) -> int:
     return len(chain.values) if chain.shown or chain.inferred else 1
 
 
-def battery_states(device: DeviceType, step: float, rounding: Rounding) -> Battery:
-    chain, levels, states = (
-        device.harvest,
-        count_debts(device, step),
-        count_harvests(device.harvest),
-    )
+def battery_states(
+    device: DeviceType, step: float, overdraft: float, rounding: Rounding
+) -> Battery:
+    chain, levels = device.harvest, count_debts(device, step, overdraft)
+    states = count_harvests(chain)
 
     def after(change: float) -> sparse.csr_array:
         steps = round(change / step, 9)

@@ -31,7 +31,8 @@ class TightBound:
     channel_price: float  # μ: penalty saved per slot of channel time
     groups: tuple[TightGroup, ...]
     server_price: float = 0.0  # ν: penalty saved per slot of a server's time
-    notes: tuple[str, ...] = ()  # where a size limit made it coarser
+    notes: tuple[str, ...] = ()  # where it is coarser than it could be
+    queueing: float = 0.0  # what the least wait at the edge adds to `value`, and to nothing else
 
     @property
     def energy_prices(self) -> tuple[float, ...]:

@@ -22,6 +22,7 @@ def _tight_bound(scenario: Scenario) -> TightBound:
         raise BoundError("the surroundings are set by a Python function, whose law is unknown")
     if system.is_plain:
         return plain_bound(system)
-    from aoi_gym.bounds.wider import solve_wider  # loads scipy's solvers
+    from aoi_gym.bounds.queueing import with_least_wait  # these load scipy's solvers
+    from aoi_gym.bounds.wider import solve_wider
 
-    return solve_wider(scenario).bound
+    return with_least_wait(system, solve_wider(scenario).bound)

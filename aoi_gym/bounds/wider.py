@@ -154,10 +154,11 @@ def _bound(
     scenario: Scenario, problems: list[_Problem], found: Clearing, doubts: list[float]
 ) -> TightBound:
     system = system_of(scenario)
-    types, omissions = [], []
+    types, omissions, unproven = [], [], 0.0
     for index, (problem, rates) in enumerate(zip(problems, found.rates, strict=True)):
         prices = columns.prices_of(found.prices, index)
-        problem.cheapest(prices)
+        met, floor = problem.cheapest(prices)
+        unproven += system.type_counts[index] * (np.dot(prices.weights(), met[-1]) - floor)
         types.append(_describe(problem, rates, prices))
         omissions.append(_omissions(system.types[index], problem, doubts[index]))
     notes = {
@@ -166,11 +167,16 @@ def _bound(
         for t, name in zip(system.type_of_group.tolist(), scenario.group_names, strict=True)
         if omissions[t]
     }
+    remarks = list(notes.values())
+    if unproven > _NOTICED * found.floor + 1e-12:
+        remarks.append(
+            f"The tight bound is valid, but may be up to {unproven:.3g} lower than it need be, as "
+            "some device's best policy was not proven. Processes that go round in cycles of the "
+            "same length cause this."
+        )
     channel_price, server_price = found.prices[:2].tolist()
     groups = tuple(types[index] for index in system.type_of_group)
-    return TightBound(
-        max(found.floor, 0.0), channel_price, groups, server_price, tuple(notes.values())
-    )
+    return TightBound(max(found.floor, 0.0), channel_price, groups, server_price, tuple(remarks))
 
 
 def _omissions(device: DeviceType, problem: _Problem, doubt: float) -> list[str]:
@@ -184,11 +190,15 @@ def _omissions(device: DeviceType, problem: _Problem, doubt: float) -> list[str]
 
 
 def _describe(problem: _Problem, rates: Rates, prices: Prices) -> TightGroup:
+    gain = float(np.dot(prices.weights(), rates))
+
     def earliest(action: int, rate: float) -> int | None:
         if isinstance(problem, _PlainBuyer) or rate <= 1e-9 * (rates.local + rates.offload):
             return None
-        ages = np.flatnonzero((problem.policy[1:] == action).any(axis=1))
-        return int(ages[0]) + 1 if ages.size else None
+        # The solution may mix policies that tie, of which `problem.policy` is only one.
+        worths = np.where(problem.allowed, problem.worths(prices.weights()), np.inf)[1:]
+        regrets = (worths[..., action] - worths.min(axis=2)).min(axis=1)
+        return int((regrets <= regrets.min() + _NOTICED * gain).argmax()) + 1
 
     return TightGroup(
         penalty=rates.penalty,
@@ -197,7 +207,7 @@ def _describe(problem: _Problem, rates: Rates, prices: Prices) -> TightGroup:
         offload_rate=rates.offload,
         local_threshold=earliest(LOCAL, rates.local),
         offload_threshold=earliest(OFFLOAD, rates.offload),
-        gain=float(np.dot(prices.weights(), rates)),
+        gain=gain,
         offload_handicap=0.0,
         age_cap=problem.cap,
     )

@@ -1,0 +1,108 @@
+"""A device of the paper's model that chooses how long each of its jobs waits at the edge."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_gym.bounds.columns import Prices, Rates
+from aoi_gym.kernels.state import LOCAL, OFFLOAD, WAIT
+from aoi_gym.scenario.law import Law
+from aoi_gym.scenario.system import DeviceType, Job
+
+_MOST_ROUNDS = 40
+_RESTART = 1e-10  # without which a policy could have several long runs
+_TIE, _ROUNDING = 1e-9, 1e-14  # of the values
+_USES = 4  # penalty, energy, channel and server: the first fields of `Rates`
+
+
+class _Option(NamedTuple):
+    """One action, by the idle age from 1 at which it is taken."""
+
+    uses: np.ndarray  # (cap, _USES), until the device is idle again
+    slots: np.ndarray
+    landing: np.ndarray  # (cap, cap): the chances of the next idle age
+
+
+class WaitingDevice:
+    """A slot in the queue counts as `-toll` slots of a server. Ages are held at `cap`."""
+
+    def __init__(self, device: DeviceType, cap: int) -> None:
+        self.toll, self._device, self._cap = 0.0, device, cap
+        self._ages = ages = np.arange(1, cap + 1)
+        longest = max(law.most for law in device.stages if law)
+        self._penalties = device.penalty(np.minimum(np.arange(2 * cap + longest + 1), cap))
+        self._sums = np.cumsum(self._penalties) - self._penalties
+        idling = self._option(self._penalties[ages], 0, 0, 0, 1, np.eye(cap)[ages.clip(0, cap - 1)])
+        self._options = {WAIT: idling}
+        if job := device.local:
+            law, landing = job.powered, self._landing(job.powered, 0)
+            self._options[LOCAL] = self._option(
+                self._during(law)[ages], job.energy, 0, 0, law.mean, landing
+            )
+        if (job := device.offload) and job.edge:
+            self._sending = job.powered.capped(cap)
+            # By the age at the job's start, and the slots from then until its service begins.
+            begins = ages[:, None] + ages
+            self._costs = (self._sums[: 2 * cap + 1] + self._during(job.edge))[begins]
+            self._costs -= self._sums[ages, None]
+            self._served = np.array([self._landing(job.edge, k) for k in ages.tolist()])
+        self._values, self._gain = np.zeros(cap), float(self._penalties[cap])
+
+    def _during(self, law: Law) -> np.ndarray:
+        """By the age at its start, the mean penalty of a stage."""
+        return np.correlate(self._penalties, law.chances_of_more())[: 2 * self._cap + 1]
+
+    def _landing(self, law: Law, before: int) -> np.ndarray:
+        return np.bincount(np.minimum(before + law.slots, self._cap) - 1, law.pmf, self._cap)
+
+    def _option(self, *parts: np.ndarray | float) -> _Option:
+        *uses, slots = (np.broadcast_to(part, self._cap) for part in parts[:-1])
+        return _Option(np.stack(uses, axis=1), slots, np.broadcast_to(parts[-1], (self._cap,) * 2))
+
+    def _offload(self, job: Job, server_price: float) -> _Option:
+        """With the best waits by the present values, each chosen when the transmission ends."""
+        ages, sending = self._ages, self._sending
+        per_slot = self._gain + server_price * self.toll
+        worths = self._costs + self._served @ self._values - per_slot * ages
+        is_best = worths <= np.minimum.accumulate(worths[:, ::-1], axis=1)[:, ::-1]
+        if not job.server_time:  # such a job never queues
+            is_best[:] = True
+        places = np.where(is_best, ages - 1, self._cap)
+        chosen = np.minimum.accumulate(places[:, ::-1], axis=1)[:, ::-1][:, sending.slots - 1]
+        chances = np.zeros(worths.shape)
+        np.add.at(chances, (ages[:, None] - 1, chosen), sending.pmf)
+        before = chances @ ages
+        return self._option(
+            (chances * self._costs).sum(axis=1),
+            job.power * sending.mean,
+            sending.mean,
+            job.server_time - self.toll * (before - sending.mean),
+            before + job.server_time,
+            chances @ self._served,
+        )
+
+    def cheapest(self, prices: Prices) -> tuple[list[Rates], float]:
+        """The policies met in policy iteration, and a floor under the cost of any."""
+        weights, rows = np.array(prices.weights()[:_USES]), self._ages - 1
+        # Idling or queueing on at the cap is no better than queueing for ever.
+        met = [Rates(float(self._penalties[self._cap]), server=-self.toll)]
+        for_ever, floor = float(np.dot(prices.weights(), met[0])), -np.inf
+        for turn in range(_MOST_ROUNDS):
+            if job := self._device.offload:
+                self._options[OFFLOAD] = self._offload(job, prices.server)
+            uses, slots, landing = map(np.array, zip(*self._options.values(), strict=True))
+            worths = uses @ weights - self._gain * slots + landing @ self._values
+            worths[WAIT, -1], size = np.inf, float(np.abs(self._values).max())
+            # Any values give a floor, as no action takes less than a slot.
+            slack = min(float((worths.min(axis=0) - self._values).min()), 0.0)
+            floor = max(floor, self._gain + slack - _ROUNDING * size)
+            if turn and -slack <= _TIE * size:
+                break
+            best = worths.argmin(axis=0), rows
+            balance = np.eye(self._cap) - (1 - _RESTART) * landing[best]
+            balance[:, 0] = slots[best]  # the value of age 1 is 0, which makes room for the rates
+            solution = np.linalg.solve(balance, uses[best])
+            met.append(Rates(*solution[0].tolist()))
+            self._values = solution @ weights
+            self._gain, self._values[0] = float(self._values[0]), 0.0
+        return met, min(floor, for_ever)
