@@ -44,7 +44,7 @@ def usual_grid(system: System, device: DeviceType, wanted: Collection[str]) -> G
         "sample_age": np.arange(float(samples)),
         "harvest": _levels(device.harvest, 2 * device.harvest.values.max() * driven, False),
         "queue": np.arange(min(len(system.type_of), _MOST_QUEUE), dtype=float),
-        "debt": _debts(device),
+        "debt": _debts(device, driven),
     }
     names = {"debt" if name == "charge" else name for name in wanted}
     link, *rest = (levels if name in names else levels[:1] for name, levels in axes.items())
@@ -60,12 +60,15 @@ def _levels(chain: Chain, driven_up_to: float, believed: bool) -> np.ndarray:
     return np.unique(chain.values) if chain.shown else np.array([chain.mean])
 
 
-def _debts(device: DeviceType) -> np.ndarray:
-    if not device.can_owe:
+def _debts(device: DeviceType, driven: bool) -> np.ndarray:
+    # A harvest that Python sets can be less than the scenario's, and need not keep to its steps.
+    any_harvest = driven and device.battery
+    if not (device.can_owe or any_harvest):
         return np.zeros(1)
     step = device.energy_step if device.battery else None
     if step and device.debt_limit / step <= 2 * _LEVELS:
-        return np.arange(0, device.debt_limit + step, step)
+        parts = math.ceil(_LEVELS * step / device.debt_limit) if any_harvest else 1
+        return np.arange(0, device.debt_limit + step / parts, step / parts)
     return np.linspace(0, device.debt_limit, _LEVELS)
 
 

@@ -60,6 +60,8 @@ class Randomized(ScenarioPolicy):
 
 
 def why_not_randomized(system: System) -> str | None:
+    if system.surroundings:
+        return "it needs each link's mean, and a Python function sets the surroundings"
     offloads = [device.offload for device in system.types]
     if not all(job and job.length.most == 1 for job in offloads):
         return "it is for devices whose offloads all take one slot"

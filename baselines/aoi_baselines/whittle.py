@@ -6,7 +6,7 @@ import numpy as np
 
 from aoi_baselines.value_tables import Gains, grid_of
 from aoi_gym.bounds.columns import Prices, Rates
-from aoi_gym.bounds.detail import MOST_WORK, finest_detail
+from aoi_gym.bounds.detail import MOST_WORK, Detail, finest_detail
 from aoi_gym.bounds.situated_device import SituatedDevice
 from aoi_gym.errors import NotApplicableError
 from aoi_gym.kernels.state import OFFLOAD, WAIT
@@ -51,6 +51,8 @@ class Whittle(IndexPolicy):
 
 
 def why_not(system: System) -> str | None:
+    if system.surroundings:
+        return "it needs the law of the surroundings, which a Python function sets"
     if system.edge_servers:
         return "the devices share servers as well as channels, and it prices only one thing"
     if any(device.local for device in system.types):
@@ -80,7 +82,7 @@ def _index_of(device: DeviceType, cycle: float, name: str) -> Gains:
     rest = 20 * device.offload.length.mean / device.link.mean + 8 * device.link.memory_slots
     cap = ages + int(min(rest, 4 * ages)) + device.sample_interval.quantile(0.999)
     detail = finest_detail(device, cap)
-    if detail is None or (detail.rounds_battery(device) and not detail.debt_step):
+    if detail is None or _blurs_battery(detail, device):
         raise _refusal(f"the problem of one device of {name} is too large to solve")
     problem = SituatedDevice(device, cap, detail, "unbiased")
     count = np.clip(2 * MOST_WORK / detail.work(device, cap), _FEWEST_PRICES, _MOST_PRICES)
@@ -106,6 +108,12 @@ def _index_of(device: DeviceType, cycle: float, name: str) -> Gains:
         sends, roots = sends & still, later_roots
     index[sends] = 2 * price
     return Gains(index.T.reshape(1, *map(len, problem.levels), ages), problem.levels)
+
+
+def _blurs_battery(detail: Detail, device: DeviceType) -> bool:
+    """Whether it is left out, or followed in steps of more than a whole job."""
+    step, job = detail.debt_step, device.offload
+    return detail.rounds_battery(device) and not (step and job and step <= (job.reserve or step))
 
 
 def _choices_at(problem: SituatedDevice, price: float, ages: int) -> tuple[np.ndarray, ...]:
