@@ -76,6 +76,40 @@ def test_a_baseline_says_where_it_does_not_apply(kind, scenario, reason):
         kind(scenario)
 
 
+def gains_of_sending_by_a_deadline(values, moves, price):
+    """By age from 1, sample's age and link, for the device below, by value iteration."""
+    ages, worth = np.arange(1, 12), np.zeros((11, 2, 2))
+    late = [np.clip(ages + slots - 11, 0, slots)[:, None, None] for slots in (1, 2, 6)]
+    after = [np.linalg.matrix_power(moves, slots).T for slots in (1, 2, 6)]
+    slots = 2 + 4 * values
+    gain = 0.0
+    for _ in range(1200):
+        waiting = late[0] - gain + worth[np.minimum(ages, 10), ::-1] @ after[0]
+        lost = late[1] + worth[np.minimum(ages + 1, 10)] @ after[1]
+        landed = late[2] + worth[[5, 6], [0, 1]] @ after[2]
+        sending = 2 * price - gain * slots + values * landed + (1 - values) * lost
+        rises = np.minimum(waiting, sending) - worth
+        gain += rises.mean() / 8
+        worth += (rises - rises.mean()) / 2
+    assert np.abs(rises).max() < 1e-4
+    return waiting - sending
+
+
+def test_a_device_without_an_index_is_refused():
+    values, moves = np.array([1, 0.5]), np.array([[0.25, 0.75], [0.75, 0.25]])
+    cheap, dear = (gains_of_sending_by_a_deadline(values, moves, price) for price in (0.1, 0.5))
+    assert ((cheap < -0.1) & (dear > 0.1))[4].any()
+    scenario = alone(
+        penalty={"kind": "table", "values": [0] * 11 + [1]},
+        transmit_delay=2,
+        edge_delay=4,
+        sample_interval=2,
+        link_success={"values": values.tolist(), "transitions": moves.tolist()},
+    )
+    with pytest.raises(NotApplicableError, match="no Whittle index: at age 5"):
+        Whittle(scenario)
+
+
 def test_the_randomised_policy_on_two_links():
     scenario, roots = TINY["two links"][0], np.sqrt([1 / 0.9, 1 / 0.5])
     assert Randomized(scenario).chances == pytest.approx(roots / roots.sum(), rel=0.005)
