@@ -1,13 +1,19 @@
 # Each target makes the virtual environment and installs what it needs.
-PYTHON ?= python3
 VENV ?= .venv
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+BIN := $(VENV)/Scripts
+else
+PYTHON ?= python3
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
+endif
+INSTALL := $(BIN)/python -m pip install --constraint constraints.txt
 
 .PHONY: compare test lint wheel-check benchmark
 
 compare: $(VENV)/.base
-	$(BIN)/aoi-gym compare paper-linear
+	$(BIN)/aoi-gym compare paper-linear --policy max-weight --policy max-reduction \
+		--policy price-index --policy pretrained
 
 test: $(VENV)/.everything
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
@@ -19,19 +25,20 @@ lint: $(VENV)/.everything
 	$(BIN)/lint-imports
 
 wheel-check: $(VENV)/.everything
-	.ci/check-wheel $(VENV)
+	bash .ci/check-wheel $(BIN)/python
 
 benchmark: $(VENV)/.base
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/scale.py
+	$(BIN)/python benchmarks/reading.py
 
-$(BIN)/pip:
+$(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.base: pyproject.toml | $(BIN)/pip
+$(VENV)/.base: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(INSTALL) --editable .
 	touch $@
 
-$(VENV)/.everything: pyproject.toml constraints.txt | $(BIN)/pip
+$(VENV)/.everything: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
 	$(INSTALL) --editable ".[train,multiagent,tracking,cluster,dev]"
 	touch $@ $(VENV)/.base

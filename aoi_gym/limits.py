@@ -1,6 +1,6 @@
 """Stated limits, checked before anything large is allocated."""
 
-import os
+from contextlib import suppress
 from pathlib import Path
 
 from aoi_gym.errors import InputError, whole_number
@@ -12,11 +12,18 @@ MAX_CHAIN_STATES = 256
 MAX_ENERGY = 1e15
 MAX_AGE = 2_000_000_000  # ages are 32-bit integers
 MAX_FILE_BYTES = 64 * 2**20
+MAX_MEASUREMENT_BYTES = 256 * 2**20
+MAX_PROBES = 20_000_000
 MAX_NESTING = 20
 MAX_RUNS = 1_000_000  # also the environments of one vector
 MAX_SLOTS = 10**12
 MAX_SWEEP_CELLS = 100_000
 MAX_JOBS = 1024
+
+_CONTAINER_LIMITS = (
+    Path("/sys/fs/cgroup/memory.max"),
+    Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"),
+)
 
 
 def count_jobs(jobs: int | None) -> int:
@@ -29,13 +36,13 @@ def count_jobs(jobs: int | None) -> int:
 
 
 def memory_bytes() -> float:
-    """The memory of this machine or its container; infinite where that is unknown."""
-    sizes = [float("inf")]
-    if hasattr(os, "sysconf"):
-        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    container = Path("/sys/fs/cgroup/memory.max")
-    if os.access(container, os.R_OK) and (text := container.read_text().strip()).isdigit():
-        sizes.append(int(text))
+    """The memory of this machine or, if that is less, of its Linux container."""
+    import psutil
+
+    sizes = [psutil.virtual_memory().total]
+    for limit in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):  # no container, or one without a limit
+            sizes.append(int(limit.read_bytes()))
     return min(sizes)
 
 

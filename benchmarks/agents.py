@@ -1,54 +1,65 @@
 """Train and measure every agent of docs/training.md.
 
-python benchmarks/agents.py [CASE ...]     # finished cases are kept, unfinished ones resumed
-python benchmarks/agents.py --publish      # also replaces the shipped agents, table and figures
+python benchmarks/agents.py [CASE ...]     # finished cases are kept
+python benchmarks/agents.py --publish      # also the table and figures, and ships missing agents
 """
 
 import argparse
 import json
 import shutil
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import aoi_agents
 import aoi_gym
-from aoi_agents import lookup, storage
+from aoi_agents.running import lookup, storage
 from aoi_gym.files.records import record_header
 from aoi_gym.files.writing import json_text, write_atomically
 
 DOCS = Path(__file__).parents[1] / "docs"
 RIVALS = ("max-weight", "price-index")
+UNSEEN_SEED = 5000  # of the evaluation; the settings were chosen on others
+WIDER = ("lossy", "arrivals", "fading", "harvesting", "hidden-fading", "busy-edge")
 # case: (preset, algorithm, training seed)
-CASES = {name: (name, "shared", 0) for name in aoi_gym.preset_names()}
-CASES |= {
+CASES = {
     f"{name}.seed-{seed}": (name, "shared", seed)
-    for name in ("paper-linear", "slow-edge")
-    for seed in (1, 2)
+    for name in (*WIDER, "paper-linear")
+    for seed in range(3)
 }
+CASES |= {f"{name}.seed-0": (name, "shared", 0) for name in aoi_gym.preset_names()}
 CASES |= {f"paper-linear.{kind}": ("paper-linear", kind, 0) for kind in ("flat", "lagrangian")}
-CASES |= {"small.flat": ("small", "flat", 0), "paper-linear.x10": ("paper-linear", "shared", 0)}
+CASES |= {"small.flat": ("small", "flat", 0)}
+
+
+def command_seconds(case: str, folder: Path) -> float:
+    preset, algorithm, seed = CASES[case]
+    options = [f"--out={folder}", f"--algorithm={algorithm}", f"--seed={seed}", "--force"]
+    start = time.perf_counter()
+    command = [sys.executable, "-m", "aoi_gym", "train", preset, *options]
+    subprocess.run(command, capture_output=True, check=True)
+    return time.perf_counter() - start
 
 
 def measure(case: str, work: Path) -> dict:
     result = work / f"{case}.json"
     if result.exists():
         return json.loads(result.read_text())
-    preset, algorithm, seed = CASES[case]
-    folder = work / case.removesuffix(".x10")
-    agent = aoi_agents.train(preset, folder, algorithm=algorithm, seed=seed, resume=True)
-    history, options = agent.history, {"energy": agent.history.plan.energy}
-    if case.endswith(".x10"):
-        larger = agent.scenario.with_values({"channels": 30, "devices.*.count": 150})
-        agent, options = agent.for_scenario(larger), {"slots": 40_000, "warmup": 10_000}
-    policies = {"agent": agent, **{name: name for name in RIVALS}}
-    comparison = aoi_gym.compare(policies, agent.scenario, jobs=1, **options)
+    seconds = command_seconds(case, work / case)
+    agent = aoi_agents.load_agent(work / case)
+    history, policies = agent.history, {"agent": agent, **{name: name for name in RIVALS}}
+    comparison = aoi_gym.compare(
+        policies, agent.scenario, energy=history.plan.energy, seed=UNSEEN_SEED
+    )
     found = comparison["agent"]
     row = {
-        "preset": preset,
-        "devices": agent.scenario.num_devices,
-        "algorithm": algorithm,
-        "training_seed": seed,
+        "preset": agent.scenario.name,
+        "algorithm": history.plan.algorithm,
+        "training_seed": history.plan.seed,
         "command": history.command,
-        "cpu_seconds": history.cpu_seconds,
+        "steps": history.steps,
+        "seconds": seconds,
         "forbidden_in_training": history.forbidden,
         "settings": vars(comparison.settings),
         **found.to_row(),
@@ -57,7 +68,7 @@ def measure(case: str, work: Path) -> dict:
     for name in RIVALS:
         rival = comparison[name]
         row[name] = {"penalty": rival.penalty, "feasible": rival.feasible}
-        row[name] |= {"agent_minus": found.minus(rival)._asdict()}
+        row[name] |= {"agent_minus": found.minus(rival, charged=True)._asdict()}
     write_atomically(result, json_text(row))
     return row
 
@@ -67,33 +78,32 @@ def table_line(row: dict) -> str:
         mean, ci95 = (100 * value / rival["penalty"] for value in rival["agent_minus"].values())
         return f"{mean:+.2f} ± {ci95:.2f} %"
 
-    name = f"`{row['preset']}`" + f", {row['devices']} devices" * row["name"].endswith(".x10")
     cells = [
-        name,
-        row["algorithm"],
+        f"`{row['preset']}`" + f", {row['algorithm']}" * (row["algorithm"] != "shared"),
         str(row["training_seed"]),
-        f"{row['penalty']:.5g}",
+        f"{row['penalty']:.5g}" + " (infeasible)" * (not row["feasible"]),
         *(against(row[rival]) for rival in RIVALS),
         f"{100 * row['gap_tight']:+.1f} %",
-        f"{100 * row['energy_use']:.1f} %" + " (infeasible)" * (not row["feasible"]),
-        f"{row['cpu_seconds']:.0f} s",
+        f"{row['seconds']:.0f} s",
     ]
     return "| " + " | ".join(cells) + " |"
 
 
 def publish(rows: list[dict], work: Path) -> None:
     for preset in aoi_gym.preset_names():
-        (lookup.PRETRAINED / preset).mkdir(parents=True, exist_ok=True)
-        for name in (storage.WEIGHTS, storage.RECORD):
-            shutil.copyfile(work / preset / name, lookup.PRETRAINED / preset / name)
-    record = record_header("agent-results") | {"rows": rows}
+        # People quote a shipped agent's results, so none is ever replaced.
+        if not (home := lookup.PRETRAINED / preset).exists():
+            home.mkdir()
+            for name in (storage.WEIGHTS, storage.RECORD):
+                shutil.copyfile(work / f"{preset}.seed-0" / name, home / name)
+    record = record_header("agent-results", 2) | {"rows": rows}
     write_atomically(DOCS / "results" / "agents.json", json_text(record), overwrite=True)
     page = DOCS / "training.md"
     before, rest = page.read_text(encoding="utf-8").split("<!-- agents -->\n")
     old = rest.split("\n")
     table = [*old[:2], *map(table_line, rows), *old[old.index("") :]]
     write_atomically(page, before + "<!-- agents -->\n" + "\n".join(table), overwrite=True)
-    agent = aoi_agents.load_pretrained("slow-edge")
+    agent = aoi_agents.load_pretrained("busy-edge")
     aoi_agents.plot_choices(agent, DOCS / "figures" / "agent-choices.png", overwrite=True)
     aoi_agents.plot_learning_curve(agent, DOCS / "figures" / "agent-curve.png", overwrite=True)
 

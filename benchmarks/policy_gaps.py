@@ -39,7 +39,8 @@ def preset_rows() -> list[dict]:
 
 def is_under_bound(result: Comparison, name: str) -> bool:
     policy = result[name]
-    return policy.feasible and policy.penalty + policy.ci95 < result.bounds.tight.value
+    # Runs that are all alike have no interval, yet do not end with a whole cycle.
+    return policy.feasible and policy.penalty + policy.ci95 < (1 - 1e-6) * result.bounds.tight.value
 
 
 def random_row(seed: int, wider: bool) -> dict:

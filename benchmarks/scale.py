@@ -1,4 +1,4 @@
-"""How time and memory grow, and what starting up costs. Run it on an idle Linux machine.
+"""How time and memory grow, and what starting up costs. Run it on an idle machine.
 
 Each size has a process of its own, so that it has its own peak of memory. The two sizes take
 turns, since a machine's speed drifts, and each ratio of times is the median over the turns.
@@ -6,16 +6,18 @@ turns, since a machine's speed drifts, and each ratio of times is the median ove
 
 import itertools
 import multiprocessing
-import re
+import os
 import statistics
 import subprocess
 import sys
 import time
 from collections.abc import Callable
-from pathlib import Path
+from multiprocessing.pool import Pool
 
 import gymnasium as gym
 import numpy as np
+import psutil
+from speed import WIDER
 
 import aoi_gym
 
@@ -23,9 +25,14 @@ TURNS = 7
 _SEEDS = itertools.count()
 
 
-def crowd(devices: int) -> aoi_gym.Scenario:
-    changes = {"devices.*.count": devices // 2, "channels": devices // 10}
-    return aoi_gym.load_scenario("paper-linear").with_values(changes)
+def crowd(devices: int, preset: str = "paper-linear") -> aoi_gym.Scenario:
+    """A preset with more devices, and channels and servers in proportion."""
+    scenario = aoi_gym.load_scenario(preset)
+    changes = {"devices.*.count": devices // len(scenario.devices)}
+    for key in ("channels", "edge_servers"):
+        if number := getattr(scenario, key):
+            changes[key] = number * devices // scenario.num_devices
+    return scenario.with_values(changes)
 
 
 def all_different(devices: int, seed: int) -> aoi_gym.Scenario:
@@ -53,9 +60,11 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def evaluation(devices: int, slots: int, policy: str = "max-weight") -> float:
+def evaluation(
+    devices: int, slots: int, policy: str = "max-weight", preset: str = "paper-linear"
+) -> float:
     """Seconds per device and slot."""
-    scenario = crowd(devices)
+    scenario = crowd(devices, preset)
     if policy == "local-only":  # nobody is ever updated, so ages grow with the slots
         scenario = scenario.with_values({"devices.*.local_delay": None})
     options = {"slots": slots, "warmup": 0, "runs": 2, "jobs": 1, "bounds": False}
@@ -75,26 +84,28 @@ def bound(name: str, devices: int) -> float:
     return seconds(lambda: getattr(aoi_gym, name)(scenario))
 
 
-def with_peak_memory(measure: Callable[..., float], *arguments: object) -> tuple[float, float]:
-    taken = measure(*arguments)
-    # getrusage would report the parent's peak, which a new process inherits.
-    (kilobytes,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
-    return taken, int(kilobytes) / 1024
+def with_peak_memory(
+    pool: Pool, measure: Callable[..., float], given: tuple
+) -> tuple[float, float]:
+    """The measure, and the most MB that its process was seen to hold. Systems share no counter."""
+    worker = psutil.Process(pool.apply(os.getpid))
+    job, peak = pool.apply_async(measure, given), worker.memory_info().rss
+    while not job.ready():
+        job.wait(0.005)
+        peak = max(peak, worker.memory_info().rss)
+    return job.get(), peak / 2**20
 
 
 def report(title: str, measure: Callable[..., float], small: tuple, large: tuple) -> None:
     spawn = multiprocessing.get_context("spawn")
     with spawn.Pool(1) as one, spawn.Pool(1) as other:
         turns = [
-            (
-                *one.apply(with_peak_memory, (measure, *small)),
-                *other.apply(with_peak_memory, (measure, *large)),
-            )
+            (*with_peak_memory(one, measure, small), *with_peak_memory(other, measure, large))
             for _ in range(1 + TURNS)
         ]
     times = np.array(turns)[1:, ::2]  # the first turn loaded libraries and kernels
     (few, many), ratio = np.median(times, axis=0), np.median(times[:, 1] / times[:, 0])
-    few_memory, many_memory = turns[-1][1::2]
+    few_memory, many_memory = np.max(turns, axis=0)[1::2]
     print(
         f"{title}: time {ratio:.2f}× ({few:.3g} s, {many:.3g} s); "
         f"memory {many_memory / few_memory:.2f}× ({few_memory:.0f} MB, {many_memory:.0f} MB)"
@@ -113,6 +124,12 @@ def main() -> None:
     for policy in ("max-weight", "local-only"):
         lengths = ((30, slots, policy) for slots in (50_000, 5_000_000))
         report(f"{policy}, 100 times the slots", evaluation, *lengths)
+    for preset in WIDER:
+        evaluation(100, 10, "max-age", preset)  # or compiling would count as memory
+        sizes = ((*size, "max-age", preset) for size in ((100, 100_000), (10_000, 1000)))
+        report(f"{preset}, 100 to 10,000 devices", evaluation, *sizes)
+        lengths = ((20, slots, "max-age", preset) for slots in (10_000, 1_000_000))
+        report(f"{preset}, 100 times the slots", evaluation, *lengths)
     for name in ("p4_bound", "tight_bound"):
         report(f"{name}, 100 to 1,000 different devices", bound, (name, 100), (name, 1000))
     make = "import gymnasium, aoi_gym; env = gymnasium.make('AoI-v0')"

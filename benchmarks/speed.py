@@ -1,6 +1,7 @@
 """Speed at N = 30, as ratios to CartPole steps. Run it on an idle machine.
 
 Each ratio is the median over rounds, and each round times CartPole right beside the path.
+The wider presets follow, as rates per device and slot relative to paper-linear's.
 mobile-env is measured too if it is installed.
 """
 
@@ -18,6 +19,8 @@ import aoi_gym
 ROUNDS = 31
 BATCH = 1024
 SLOTS = 1_000_000  # of each evaluation run, as in the paper
+WIDER = ("lossy", "fading", "hidden-fading", "arrivals", "harvesting", "busy-edge")
+WIDER_ROUNDS = 9
 
 Work = Callable[[], int]  # does some steps, and returns how many
 
@@ -46,10 +49,10 @@ def single_steps(env_id: str, count: int) -> Work:
     return work
 
 
-def vector_steps(jobs: int) -> Work:
-    envs = gym.make_vec("AoI-v0", BATCH, jobs=jobs)
+def vector_steps(jobs: int, preset: str = "paper-linear") -> Work:
+    envs = gym.make_vec("AoI-v0", BATCH, scenario=preset, jobs=jobs)
     envs.reset(seed=0)
-    actions = list(np.random.default_rng(0).integers(3, size=(16, BATCH, 30))) * 40
+    actions = list(np.random.default_rng(0).integers(3, size=(16, *envs.action_space.shape))) * 40
 
     def work() -> int:
         for action in actions:
@@ -70,11 +73,11 @@ def observations_only() -> Work:
     return work
 
 
-def compiled_slots(name: str, jobs: int, slots: int = SLOTS) -> Work:
-    policy = aoi_gym.make_policy(name, "paper-linear")
+def compiled_slots(name: str, jobs: int, slots: int = SLOTS, preset: str = "paper-linear") -> Work:
+    policy = aoi_gym.make_policy(name, preset)
 
     def work() -> int:
-        aoi_gym.evaluate(policy, "paper-linear", slots=slots, warmup=0, jobs=jobs, bounds=False)
+        aoi_gym.evaluate(policy, preset, slots=slots, warmup=0, jobs=jobs, bounds=False)
         return 10 * slots
 
     return work
@@ -89,6 +92,24 @@ def separate_processes(name: str) -> Work:
     """Two processes that share nothing: what this machine's second core is worth."""
     pool = multiprocessing.get_context("spawn").Pool(2)
     return lambda: sum(pool.map(half_of_the_runs, [name] * 2, chunksize=1))
+
+
+def report_wider() -> None:
+    ways: dict[str, Callable[[str], Work]] = {
+        "make_vec": lambda preset: vector_steps(1, preset),
+        "max-weight": lambda preset: compiled_slots("max-weight", 1, SLOTS // 10, preset),
+        "price-index": lambda preset: compiled_slots("price-index", 1, SLOTS // 10, preset),
+    }
+    for way, make in ways.items():
+        paper = make("paper-linear")
+        for preset in WIDER:
+            work, share = make(preset), aoi_gym.load_scenario(preset).num_devices / 30
+            ratios = [
+                share * seconds_each(paper) / seconds_each(work) for _ in range(1 + WIDER_ROUNDS)
+            ]
+            low, median, high = statistics.quantiles(ratios[1:], n=4)
+            title = f"{preset}, {way}"
+            print(f"{title:32} {median:8.2f}× paper-linear   quartiles {low:.2f} to {high:.2f}")
 
 
 def main() -> None:
@@ -120,6 +141,7 @@ def main() -> None:
         for way in ("2 cores", "2 processes"):
             gains = np.divide(ratios[f"{name}, {way}"], ratios[f"{name}, 1 core"])[1:]
             print(f"{name}: {way} over 1 core: {np.median(gains):.2f}")
+    report_wider()
 
 
 if __name__ == "__main__":

@@ -1,9 +1,5 @@
-"""Stock learners on three presets: `python benchmarks/stock_learners.py FOLDER`.
+"""Stock learners on three presets, for `reference_scores.py`."""
 
-The folder is resumed if it is unfinished. `benchmarks/reference_scores.py` publishes its scores.
-"""
-
-import sys
 from functools import partial
 
 import torch
@@ -47,8 +43,10 @@ TRAININGS = {
     "DQN": partial(train, DQN, "MlpPolicy", OFF_POLICY),
 }
 
-if __name__ == "__main__":
+
+def score(out=None):
+    """With a folder `out`, an unfinished run is resumed."""
     torch.set_num_threads(1)
     torch.distributions.Distribution.set_default_validate_args(False)  # it only costs time
-    options = {"only": SCENARIOS, "deterministic": False, "out": sys.argv[1], "jobs": 1}
-    print(aoi_gym.benchmark(suite="presets-v1", train=TRAININGS, **options))
+    options = {"only": SCENARIOS, "deterministic": False, "out": out, "jobs": 1}
+    return aoi_gym.benchmark(suite="presets-v1", train=TRAININGS, **options)

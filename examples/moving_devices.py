@@ -1,6 +1,5 @@
 """Devices that wander about a base station, with links that a Python function sets in each slot."""
 
-
 import aoi_gym
 from aoi_gym.reports import comparison_table
 

@@ -1,6 +1,8 @@
 """Every device decides for itself, from its own observation, in the PettingZoo environment."""
 
+import aoi_gym
 from aoi_gym.multiagent import parallel_env
+from aoi_gym.wrappers import unwrap_policy
 
 WAIT, LOCAL, OFFLOAD = range(3)
 
@@ -21,3 +23,6 @@ while env.agents:
         returns[name] += reward
 for name, total in returns.items():
     print(f"{name}: penalty {-total / env.max_cycles:.1f} per slot")
+
+result = aoi_gym.evaluate(unwrap_policy(decide, env), "small", slots=5000, warmup=2000, runs=2)
+print(f"together: {result.penalty:.1f}, {result.gap_tight:.1%} above the tight bound")

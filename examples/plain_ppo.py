@@ -6,7 +6,7 @@ import gymnasium as gym
 from stable_baselines3 import PPO
 
 import aoi_gym
-from aoi_gym.wrappers import ScaleObservation, ScaleReward, unwrap_policy
+from aoi_gym.wrappers import ScaleObservation, ScaleReward
 
 steps = int(sys.argv[1]) if len(sys.argv) > 1 else 100_000
 
@@ -16,7 +16,7 @@ model = PPO("MlpPolicy", env, n_steps=512, batch_size=128, gamma=0.95, seed=0, d
 model.learn(steps)
 
 # PPO learns to act at random, so it is measured that way.
-policies = [unwrap_policy(model), "random", "max-weight"]
+policies = [model, "random", "max-weight"]
 results = aoi_gym.compare(
     policies, "small", slots=steps // 5, warmup=steps // 20, deterministic=False
 )

@@ -17,6 +17,6 @@ network = {"net_arch": [64, 64]}
 model = SAC("MlpPolicy", env, gamma=0.95, train_freq=4, policy_kwargs=network, seed=0, device="cpu")
 model.learn(steps)
 
-found = aoi_gym.evaluate(wrappers.unwrap_policy(model), "small", slots=steps, warmup=steps // 5)
+found = aoi_gym.evaluate(model, "small", slots=steps, warmup=steps // 5)
 print(f"SAC: {found.penalty:.1f} ± {found.ci95:.1f}, feasible: {found.feasible}")
 print(f"denied requests per slot: {found.denied}")

@@ -230,3 +230,32 @@ def test_a_runs_padding_spoils_no_other_runs_rows(devices):
         assert np.array_equal(rows[:, 0], simulator.ages)
         assert np.array_equal(rows[:, 3], simulator.stages == 2)
         assert np.array_equal(info["energy"].sum(axis=1), info["cost"])
+
+
+def test_a_spec_with_a_scenario_survives_json():
+    scenario = aoi_gym.load_scenario("lossy").replace(channels=3)
+    text = gym.make("AoI-v0", scenario=scenario).spec.to_json()
+    again = gym.make(gym.envs.registration.EnvSpec.from_json(text))
+    assert again.unwrapped.scenario == scenario
+
+
+def test_a_vector_draws_in_the_terminal(capsys):
+    envs = gym.make_vec("AoI-small-v0", 2, render_mode="human")
+    envs.reset(seed=0)
+    envs.step(np.ones((2, 4), int))
+    assert "Type-II" in capsys.readouterr().out
+
+
+def test_infos_are_numpy_floats_as_torchrl_needs():
+    env = gym.make("AoI-small-v0")
+    for info in (env.reset(seed=0)[1], env.step([1, 0, 0, 0])[4]):
+        assert {type(info[key]) for key in ("cost", "denied", "forbidden")} == {np.float64}
+
+
+def test_the_native_vector_answers_calls_as_gymnasiums_does():
+    native, looped = (gym.make_vec("AoI-small-v0", 3, mode) for mode in (None, "sync"))
+    for envs in (native, looped):
+        envs.reset(seed=0)
+        envs.step(np.eye(3, 4, dtype=int))
+    assert np.array_equal(native.call("action_masks"), looped.call("action_masks"))
+    assert native.get_attr("row_names") == looped.get_attr("row_names")

@@ -26,6 +26,24 @@ def test_a_scenario(name):
     assert (first.budget, first.debt_limit) == (0.5, 400)
 
 
+@pytest.mark.parametrize("name", ["scenario-v2.toml", "scenario-v2.json"])
+def test_a_wider_scenario(name):
+    scenario = aoi_gym.load_scenario(SAMPLES / name)
+    first, second = scenario.devices
+    assert (scenario.version, scenario.edge_servers) == (2, 3)
+    assert (first.battery, first.sample_lifetime) == (5, 2)
+    assert first.law("sample", None).mean == pytest.approx(3)
+    chains = [each.chain() for each in (first.link_success, first.harvest, second.link_success)]
+    assert [chain.mean for chain in chains] == pytest.approx([0.9 * 2 / 3 + 0.3 / 3, 0.5, 0.5])
+    assert [chain.hidden for chain in chains] == [True, False, False]
+
+
+def test_a_scenario_is_written_in_the_oldest_version_that_holds_it():
+    wider = aoi_gym.load_scenario("small").replace(edge_servers=1)
+    assert wider.to_dict()["version"] == 2
+    assert wider.replace(edge_servers=None).to_dict()["version"] == 1
+
+
 def test_a_comparison_runs_again_to_the_same_numbers(cli):
     stored = json.loads((SAMPLES / "comparison-v1.json").read_text())
     again = json.loads(cli("compare", SAMPLES / "comparison-v1.json", "--json")[1])

@@ -48,6 +48,8 @@ def test_the_schema_accepts_the_presets_and_refuses_a_typo():
         validator.validate(load_scenario(name).to_dict())
     assert not validator.is_valid(alone(local_delay={"kind": "uniform", "lo": 1, "high": 2}))
     assert not validator.is_valid(alone(local_delay=1, local_energy=-1))
+    fitted = {"link_success": {"file": "a.log"}, "harvest": {"file": "b.csv", "column": 2}}
+    validator.validate(alone(transmit_delay=1, battery=1, **fitted))
 
 
 def pmf(values, probabilities, **more):
@@ -95,6 +97,39 @@ def pmf(values, probabilities, **more):
 def test_a_wrong_scenario_is_refused_with_its_cause(source, message):
     with pytest.raises(InputError, match=message):
         load_scenario(source)
+
+
+def chain(transitions, values=(1, 0)):
+    return {"values": values, "transitions": transitions}
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"link_success": 1.5}, "link_success: 1.5 is too large; give values from 0 to 1"),
+        ({"link_success": -1}, "link_success: should be a finite number of at least 0"),
+        ({"link_success": "good"}, "link_success: should be a number, or a table"),
+        ({"link_success": 0}, "link_success is 0 in the long run; .* raise link_success"),
+        ({"link_success": {"values": [1, 0]}}, "link_success: add probabilities .* or transitions"),
+        ({"link_success": chain([[1, 0]])}, "link_success: transitions has 1 rows; give one for"),
+        ({"link_success": chain([[1], [0, 1]])}, "link_success: row 0 .* 1 entries; give one for"),
+        ({"link_success": chain([[0, 1], [0.5, 0.4]])}, "link_success: .*row 1 .* 0.9; make it 1"),
+        ({"link_success": chain([[2, -1], [0, 1]])}, "link_success.transitions.0.1: should be gr"),
+        ({"link_success": chain([[1, 0], [0, 1]])}, "link_success: .* closed class.* join the"),
+        ({"harvest": chain([[1]], [1]) | {"probabilities": [1]}}, "harvest: give .* not both"),
+        ({"battery": 5}, "battery needs a harvest .* such as harvest = 0.1"),
+        ({"harvest": 1}, "harvest needs a battery .* or use energy_budget"),
+        ({"battery": 0, "harvest": 1}, "battery: should be greater than 0"),
+        ({"battery": 5, "harvest": 1}, "battery cannot hold one job's .* raise it to at least 6"),
+        ({"battery": 6, "harvest": 1, "energy_budget": 1}, "battery and energy_budget .* leave"),
+        ({"battery": 6, "harvest": chain([[0, 1], [0, 1]])}, "harvest is 0 in the long .* raise"),
+        ({"sample_interval": 0}, "sample_interval: .* at least 1 slot"),
+        ({"sample_lifetime": 0}, "sample_lifetime: should be greater than or equal to 1"),
+    ],
+)
+def test_a_wrong_wider_key_is_named_with_its_remedy(keys, message):
+    with pytest.raises(InputError, match=f"devices.0.*{message}"):
+        load_scenario(alone(transmit_delay=2, transmit_energy=3, **keys))
 
 
 def law(delay, slot_ms=10):
@@ -218,7 +253,9 @@ JUNK = st.recursive(
 
 
 @settings(max_examples=600)
-@given(st.sampled_from(["tracking", "heavy-tail", "small"]), st.data(), JUNK)
+@given(
+    st.sampled_from(["tracking", "heavy-tail", "small", "harvesting", "fading"]), st.data(), JUNK
+)
 def test_a_wrong_value_never_crashes_the_reader(name, data, junk):
     scenario = load_scenario(name)
     path = data.draw(st.sampled_from(list(paths_in(scenario.to_dict()))))

@@ -1,4 +1,6 @@
 import csv
+import json
+import shutil
 import subprocess
 import sys
 import time
@@ -184,3 +186,18 @@ def test_a_scheduler_without_workers_is_reported(tmp_path, expected, monkeypatch
         options = {"out": tmp_path, "scheduler": cluster.scheduler_address} | SHORT
         result = sweep("small", {"channels": [1]}, ["max-weight"], **options)
     assert "no workers" in told[0] and penalties(result) == expected[:1]
+
+
+@pytest.mark.filterwarnings("ignore:.*another version")
+def test_an_unfinished_folder_of_version_2_is_finished(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/samples/sweep-v2", tmp_path / "sweep")
+    assert json.loads((folder / "sweep.json").read_text())["version"] == 2
+    stored = json.loads((folder / "cells/000000.json").read_text())["result"]["rows"][0]
+    # The warm-up is left out, which this version records for each cell to choose.
+    rows = sweep(
+        "small", {"channels": [1, 2]}, ["max-age"], out=folder, slots=500, runs=2, jobs=1
+    ).rows
+    assert [row["channels"] for row in rows] == [1, 2]
+    assert rows[0] == {"channels": 1} | stored
+    with pytest.raises(InputError, match="settings differ"):
+        sweep("small", {"channels": [1, 2]}, ["max-age"], out=folder, slots=500, runs=3, jobs=1)

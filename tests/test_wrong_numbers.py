@@ -298,3 +298,9 @@ def test_borrowed_generators_are_left_as_they_were():
         with borrowed_generators(2):
             assert draws() != expected
         assert draws() == expected
+
+
+def test_a_penalty_that_rare_ages_carry_is_not_passed_over():
+    # The mean is finite as 1.9 × 0.5 < 1, and the variance is not, as 1.9² × 0.5 > 1.
+    steep = alone(penalty={"kind": "exponential", "base": 1.9}, transmit_delay=1, link_success=0.5)
+    assert any("differ widely" in note for note in evaluate("max-age", steep, slots=2000).notes)

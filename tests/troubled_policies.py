@@ -1,7 +1,6 @@
 """Policies that fail, stall or kill their process when a cell has three channels."""
 
 import os
-import signal
 import time
 from pathlib import Path
 
@@ -16,7 +15,7 @@ def failing(scenario):
 
 def deadly(scenario):
     if scenario.channels == 3:
-        os.kill(os.getpid(), signal.SIGKILL)
+        os._exit(137)
     return MaxWeight(scenario)
 
 

@@ -26,7 +26,7 @@ def periodic_options(scenario: Scenario, energy: EnergyMode) -> dict[str, Any]:
     cycle = Scales.of(system).cycle[system.type_of].mean()
     warmup = int(np.clip(20 * cycle, *_WARMUPS))
     runs = int(np.clip(256 // scenario.num_devices, 2, 16))
-    fixed = {"seed": PERIODIC_SEED, "jobs": 1, "bounds": False}
+    fixed = {"seed": PERIODIC_SEED, "bounds": False}
     return {"warmup": warmup, "slots": 2 * warmup, "runs": runs, "energy": energy, **fixed}
 
 

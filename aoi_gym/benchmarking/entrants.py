@@ -22,17 +22,20 @@ class _Given:
     def __init__(self, value: Any) -> None:
         self.value = value
         self.digest = provenance.object_digest(value)
+        self._module = provenance.users_module(getattr(value, "func", value))
+        if self._module:  # workers import it, and so run the file as it is now
+            self.digest += provenance.code_digest(self._module)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        module = getattr(self.value, "__module__", None) or "__main__"
-        return _arrive, (module, pickle.dumps(CloudpickleWrapper(self.value)))
+        return _arrive, (self._module, pickle.dumps(CloudpickleWrapper(self.value)))
 
 
-def _arrive(module: str, pickled: bytes) -> _Given:
+def _arrive(module: str | None, pickled: bytes) -> _Given:
     """Workers outlive a call, and may hold a module as it was before an edit."""
-    provenance.forget_if_edited(module)
+    if module:
+        provenance.forget_if_edited(module)
     given = _Given.__new__(_Given)
-    given.value = pickle.loads(pickled).fn
+    given.value, given._module = pickle.loads(pickled).fn, module
     return given
 
 

@@ -1,5 +1,7 @@
 """The scores of a benchmark, their summaries, and the files that hold them."""
 
+import json
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -91,17 +93,22 @@ class Benchmark:
         """The scores on a suite that is part of this one."""
         part = load_suite(suite)
         tasks = {name: task.to_dict() for name, task in part.tasks.items()}
-        if any(self.tasks.get(name) != task for name, task in tasks.items()):
+        if not _alike({name: self.tasks.get(name) for name in tasks}, tasks):
             raise InputError(f"{part.name} is not contained in these scores on {self.suite}")
         rows = tuple(row for row in self.rows if row.scenario in tasks)
-        return replace(self, suite=part.name, tasks=tasks, rows=rows, files=())
+        failures = {at: why for at, why in self.failures.items() if at.split(", ")[0] in tasks}
+        return replace(self, suite=part.name, tasks=tasks, rows=rows, failures=failures, files=())
 
     def __or__(self, other: "Benchmark") -> "Benchmark":
-        if (self.tasks, self.seeds) != (other.tasks, other.seeds):
+        if self.seeds != other.seeds or not _alike(self.tasks, other.tasks):
             raise InputError(
                 f"scores on {self.suite} with {self.seeds} seed(s) cannot stand beside scores on "
                 f"{other.suite} with {other.seeds}; the scenarios and seeds must be the same"
             )
+        bounds = {row.scenario: row.bound for row in self.rows}
+        for row in other.rows:
+            if not math.isclose(bounds.get(row.scenario, row.bound), row.bound, rel_tol=1e-4):
+                raise InputError(f"these results have different bounds for {row.scenario}")
         for name in sorted(set(self.policies) & set(other.policies)):
             raise InputError(f"both results have a policy called {name!r}")
         return replace(
@@ -168,3 +175,12 @@ class Benchmark:
         except (KeyError, TypeError, ValueError, IndexError) as error:
             raise InputError(f"{path}: this benchmark is damaged ({error})") from None
         return result
+
+
+def _alike(first: Any, second: Any) -> bool:
+    """A random scenario's numbers can differ in their last bits from one processor to another."""
+
+    def rounded(data: Any) -> Any:
+        return json.loads(json.dumps(data), parse_float=lambda text: float(f"{float(text):.9g}"))
+
+    return bool(rounded(first) == rounded(second))

@@ -27,12 +27,12 @@ def train(
         ),
     ] = None,
     steps: Annotated[
-        int | None, Option(help="Slots to learn from; the default takes a few minutes.")
+        int | None, Option(help="Slots to learn from; by default, until learning levels off.")
     ] = None,
     minutes: Annotated[
         float | None, Option(help="Train for this long instead; not reproducible.")
     ] = None,
-    seed: Annotated[int | None, Option(help="With --steps it fixes the result; default 0.")] = None,
+    seed: Annotated[int | None, Option(help="One seed gives one agent; default 0.")] = None,
     resume: Annotated[bool, Option("--resume", help="Go on from the last checkpoint.")] = False,
     json: options.Json = False,
     force: options.Force = False,

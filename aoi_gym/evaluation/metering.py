@@ -32,6 +32,8 @@ class Meter:
         )
 
     def count(self, simulator: Simulator) -> None:
+        if not self.begun:
+            return
         self.slots += 1
         if self.slots == self._settings.warmup:
             Totals.take(simulator)
@@ -59,7 +61,9 @@ def run_in_env(
                     sum(1 for _ in itertools.islice(steps, _STEPS_PER_LOOK))
                     before, done = done, min(length, *ask_cores(policy.env, "metered_slots"))
                     if done == before:
-                        raise InputError("this environment's steps do not reach the simulator")
+                        raise InputError(
+                            "this environment's resets and steps do not reach the simulator"
+                        )
                     progress((done - before) * wanted)
             finally:
                 meters = ask_cores(policy.env, "swap_meter", None)

@@ -20,6 +20,7 @@ from aoi_gym.scenario.system import System, system_of
 
 FEASIBLE_ENERGY_USE = 1.01
 _COSTLY = 0.05  # of the penalty
+_ERRATIC = 0.2  # an interval's half-width, as a share of the penalty
 
 
 def keeps_budgets(energy_use: np.ndarray, system: System) -> bool:
@@ -124,6 +125,11 @@ class Evaluation:
             notes.append(
                 f"{self.name} reads {-100 * gap:.2g}% under the bound, by borrowing energy or by "
                 "chance. Quote its charged penalty, or give it a longer --warmup and more --slots."
+            )
+        if self.ci95 > _ERRATIC * self.penalty:
+            notes.append(
+                f"The runs of {self.name} differ widely. If rare great ages carry the penalty, "
+                "runs that miss them read too low; use more --slots, and look at the --tails."
             )
         if min(self.held_back_penalty, gap) > _COSTLY:
             notes.append(

@@ -6,6 +6,7 @@ import os
 import re
 import unicodedata
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -24,14 +25,14 @@ _MARKS = (
 )
 
 
-def read_text(path: PathLike) -> str:
+def read_text(path: PathLike, most_bytes: int = MAX_FILE_BYTES) -> str:
     """Read UTF-8, UTF-16, UTF-32 or Windows-1252 text, with every line end made `\\n`."""
     file = Path(path)
     try:
         if not file.is_file():
             raise InputError(f"{file}: {'not a file' if file.exists() else 'no such file'}")
-        if file.stat().st_size > MAX_FILE_BYTES:
-            raise InputError(f"{file}: larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
+        if file.stat().st_size > most_bytes:
+            raise InputError(f"{file}: larger than the limit of {most_bytes // 2**20} MiB")
         data = file.read_bytes()
     except OSError as error:
         raise InputError(f"{file}: cannot be read ({error.strerror})") from error
@@ -55,10 +56,15 @@ def _candidate_encodings(data: bytes) -> tuple[str, ...]:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return (encoding,)
-    if b"\0" in data:
+    if 20 * data.count(0) > len(data):  # a stray zero byte does not make it UTF-16
         big_endian = data[0::2].count(0) > data[1::2].count(0)
         return ("utf-16-be" if big_endian else "utf-16-le",)
     return ("utf-8", "cp1252")
+
+
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Each line with its number from 1, without a second copy of the text."""
+    return enumerate((line[0] for line in re.finditer("(?m)^.*", text)), 1)
 
 
 def read_json(path: PathLike) -> Any:

@@ -6,14 +6,17 @@ import json
 import math
 import os
 import re
+import time
 import uuid
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from aoi_gym.errors import InputError
 from aoi_gym.files.text import PathLike
 
+_PAUSES = (0.01, 0.05, 0.2, 0.5, 0)  # seconds, after each try
 _RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
@@ -44,11 +47,21 @@ def write_atomically(path: PathLike, data: str | bytes, overwrite: bool = False)
                 stream.write(data.encode() if isinstance(data, str) else data)
                 stream.flush()
                 os.fsync(stream.fileno())
-            partial.replace(file)
+            _replace(partial, file)
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{file} cannot be written ({error.strerror})") from error
+
+
+def _replace(partial: Path, file: Path) -> None:
+    """Windows refuses while either file is open, as it may briefly be in a virus scanner."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            partial.replace(file)
+            return
+        time.sleep(pause)
+    raise InputError(f"{file} cannot be replaced; check its permissions, and close it elsewhere")
 
 
 def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:

@@ -59,7 +59,9 @@ class Viewer:
         console = Console()
         lines = draw_text(self.timeline, console.width - 1, console.height - 1, True).split("\n")
         with console:
-            console.control(Control.move_to_column(0, -self._lines_shown))
+            # One line at a time, since rich moves older Windows consoles no further than that.
+            up = [(ControlType.CURSOR_UP, 1)] * self._lines_shown
+            console.control(Control(ControlType.CARRIAGE_RETURN, *up))
             for line in lines:
                 console.control(Control((ControlType.ERASE_IN_LINE, 2)))
                 console.print(Text.from_ansi(line), no_wrap=True, crop=True)

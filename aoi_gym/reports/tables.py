@@ -201,6 +201,8 @@ def solution_tables(scenario: Scenario, bounds: Bounds) -> dict[str, TextTable]:
     tables = {}
     if tight := bounds.tight:
         servers = f", server price {number(tight.server_price)}" if scenario.edge_servers else ""
+        if tight.queueing:
+            servers += f", and {number(tight.queueing, 4)} added for the least wait"
         tables[f"Tight bound: channel price {number(tight.channel_price)}{servers}"] = TextTable(
             ["group", "penalty", "energy price", "local from age", "offload from age"],
             [
@@ -222,6 +224,11 @@ def solution_tables(scenario: Scenario, bounds: Bounds) -> dict[str, TextTable]:
             ],
         )
     return tables
+
+
+def comparison_notes(comparison: Comparison) -> list[str]:
+    """The released name of `comparison.notes`."""
+    return comparison.notes
 
 
 _FORMATS = {

@@ -15,7 +15,7 @@ from aoi_gym.scenario.delays import Constant, Delay, DelayKind
 from aoi_gym.scenario.fields import NonNegative, Numeric, Part, Positive, describe, folded
 from aoi_gym.scenario.law import Law
 from aoi_gym.scenario.penalties import Function, Penalty
-from aoi_gym.scenario.processes import Process, ProcessField
+from aoi_gym.scenario.processes import Harvest, Link, Process
 
 # Version 2 adds these keys. A scenario without them is still written as version 1.
 FORMAT_VERSION = 2
@@ -51,7 +51,7 @@ class DeviceGroup(Part):
     debt_limit: PositiveEnergy | None = Field(
         None, description="Default: 1000 budgets, or four of the dearer job if that is more."
     )
-    link_success: ProcessField | None = Field(
+    link_success: Link | None = Field(
         None, description="The chance that a transmission arrives. Leave out: 1."
     )
     sample_interval: Delay | None = Field(
@@ -63,7 +63,7 @@ class DeviceGroup(Part):
     battery: PositiveEnergy | None = Field(
         None, description="The energy that can be stored; instead of energy_budget."
     )
-    harvest: ProcessField | None = Field(None, description="What charges the battery, per slot.")
+    harvest: Harvest | None = Field(None, description="What charges the battery, per slot.")
 
     @field_validator("link_success", "harvest")
     @classmethod
@@ -217,9 +217,9 @@ class Scenario(Part):
         if not isinstance(data, Mapping):
             raise InputError(f"a scenario is a table of keys, not a {type(data).__name__}")
         _require_shallow(data)
-        has_slot_ms = any(folded(key) == "slot_ms" and data[key] is not None for key in data)
+        slot_ms = next((data[key] for key in data if folded(key) == "slot_ms"), None)
         try:
-            return cls.model_validate(data, context={"folder": folder, "has_slot_ms": has_slot_ms})
+            return cls.model_validate(data, context={"folder": folder, "slot_ms": slot_ms})
         except ValidationError as error:
             raise InputError(describe(error)) from None
 

@@ -8,15 +8,13 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, PlainValidator, SerializeAsAny, ValidationInfo, model_validator
 
-from aoi_gym.files.columns import read_column
+from aoi_gym.files.cells import MILLISECONDS
 from aoi_gym.limits import MAX_DELAY
-from aoi_gym.scenario.fields import NonNegative, Part, Positive, is_number, kind_reader
+from aoi_gym.scenario.fields import NonNegative, Part, Positive, Unit, is_number, kind_reader
 from aoi_gym.scenario.law import Law
+from aoi_gym.scenario.measured import Samples
 
-_MILLISECONDS = {"s": 1000.0, "ms": 1.0, "us": 0.001}
 _NEGLECTED_TAIL = 1e-18
-
-Unit = Literal["slots", "s", "ms", "us"]
 
 
 class DelayKind(Part):
@@ -27,14 +25,14 @@ class DelayKind(Part):
 
     @property
     def timed(self) -> bool:
-        return self.unit in _MILLISECONDS
+        return self.unit in MILLISECONDS
 
     def law(self, slot_ms: float | None) -> Law:
-        if self.unit not in _MILLISECONDS:
+        if self.unit not in MILLISECONDS:
             return self._law(1.0)
         if slot_ms is None:
             raise ValueError(f"unit = {self.unit!r} needs slot_ms at the top of the scenario")
-        return self._law(_MILLISECONDS[self.unit] / slot_ms)
+        return self._law(MILLISECONDS[self.unit] / slot_ms)
 
     @abstractmethod
     def _law(self, scale: float) -> Law:
@@ -160,32 +158,6 @@ class Pmf(DelayKind):
         return Law.of(self._whole_slots(self.values, scale), np.array(self.probabilities))
 
 
-class Samples(Part):
-    """Measured delays in a column of a CSV file. Loading turns them into a `pmf`."""
-
-    kind: Literal["samples"] = "samples"
-    file: str = Field(description="Relative to the scenario file.")
-    column: str
-    unit: Unit | None = None
-    decimal: Literal[".", ","] | None = Field(None, description="Only where it is ambiguous.")
-
-    @model_validator(mode="before")
-    @classmethod
-    def _accept_paths(cls, data: Any) -> Any:
-        return {key: str(v) if isinstance(v, Path) else v for key, v in data.items()}
-
-    def measured(self, folder: Path, has_slot_ms: bool) -> Pmf:
-        if has_slot_ms and self.unit is None:
-            raise ValueError('say what the samples count: unit = "ms", "s", "us" or "slots"')
-        path = folder / self.file.strip().replace("\\", "/")
-        values, counts = np.unique(read_column(path, self.column, self.decimal), return_counts=True)
-        if values[0] < 0 or not np.isfinite(values[-1]):
-            wrong = values[0] if values[0] < 0 else values[-1]
-            raise ValueError(f"{path}: a delay must be finite and not negative, but is {wrong:g}")
-        shares = counts / counts.sum()
-        return Pmf(values=values.tolist(), probabilities=shares.tolist(), unit=self.unit)
-
-
 DelayTable = Constant | Uniform | Geometric | Poisson | Normal | Pmf | Samples
 _read_table = kind_reader("delay", DelayTable)
 
@@ -194,7 +166,7 @@ def _read_delay(data: Any, info: ValidationInfo) -> DelayKind:
     delay = _read_table({"kind": "constant", "value": data} if is_number(data) else data)
     if isinstance(delay, Samples):
         context = info.context or {}
-        return delay.measured(context.get("folder", Path()), context.get("has_slot_ms", False))
+        return Pmf(**delay.fit(context.get("folder", Path()), context.get("slot_ms")))
     return delay
 
 

@@ -3,11 +3,12 @@
 import numbers
 import re
 from collections.abc import Callable, Iterable, Mapping
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from aoi_gym.errors import unknown
+from aoi_gym.files.cells import time_unit
 
 _SHOWN_PROBLEMS = 5
 
@@ -49,6 +50,7 @@ def brief(value: Any) -> str:
 Numeric = BeforeValidator(_only_numbers)
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), Numeric]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), Numeric]
+Unit = Literal["slots", "s", "ms", "us", "ns"]
 
 
 class Part(BaseModel):
@@ -62,9 +64,11 @@ class Part(BaseModel):
         if not isinstance(data, Mapping):
             return data
         table = canonical_keys(data, cls.model_fields)
-        for word in ("kind", "unit"):
+        for word in ("kind", "unit", "missing", "negative"):
             if isinstance(table.get(word), str):
                 table[word] = folded(table[word])
+        if isinstance(table.get("unit"), str):
+            table["unit"] = time_unit(table["unit"]) or table["unit"]
         return table
 
 

@@ -3,13 +3,22 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, PlainValidator, SerializeAsAny, StrictBool, model_validator
+from pydantic import (
+    Field,
+    PlainValidator,
+    SerializeAsAny,
+    StrictBool,
+    ValidationInfo,
+    model_validator,
+)
 
 from aoi_gym.limits import MAX_CHAIN_STATES
-from aoi_gym.scenario.fields import NonNegative, Part, brief, is_number
+from aoi_gym.scenario.fields import NonNegative, Part, brief, folded, is_number
+from aoi_gym.scenario.measured import MeasuredHarvest, MeasuredLink
 
 _ROUNDING = 1e-6  # by which probabilities may miss a sum of 1
 
@@ -142,12 +151,20 @@ def _read_process(data: Any) -> Process:
             raise ValueError(f"should be a finite number of at least 0, not {data!r}")
         return Process(values=(data,))
     if not isinstance(data, Mapping):
-        raise ValueError(f"should be a number, or a table with 'values', not {brief(data)}")
+        raise ValueError(
+            f"should be a number, or a table with 'values' or 'file', not {brief(data)}"
+        )
     return Process.model_validate(data)
 
 
-ProcessField = Annotated[
-    Process,
-    PlainValidator(_read_process, json_schema_input_type=NonNegative | Process),
-    SerializeAsAny(),
-]
+def _reader(measured: type[MeasuredLink | MeasuredHarvest]) -> PlainValidator:
+    def read(data: Any, info: ValidationInfo) -> Process:
+        if isinstance(data, Mapping) and "file" in map(folded, data):
+            data = measured.model_validate(data).fit((info.context or {}).get("folder", Path()))
+        return _read_process(data)
+
+    return PlainValidator(read, json_schema_input_type=NonNegative | Process | measured)
+
+
+Link = Annotated[Process, _reader(MeasuredLink), SerializeAsAny()]
+Harvest = Annotated[Process, _reader(MeasuredHarvest), SerializeAsAny()]

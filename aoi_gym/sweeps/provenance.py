@@ -180,6 +180,12 @@ def _names(code: types.CodeType) -> list[str]:
     return sorted({*code.co_names, *(name for each in inner for name in _names(each))})
 
 
+def users_module(value: object) -> str | None:
+    """The importable module that defines a function, class or object, if it is the user's own."""
+    module = getattr(value, "__module__", None)
+    return module if module and module != "__main__" and _is_users(module) else None
+
+
 def _is_users(module: str) -> bool:
     file = getattr(sys.modules.get(module), "__file__", None)
     return not is_installed(Path(file)) if file else module not in sys.stdlib_module_names

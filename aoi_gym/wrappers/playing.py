@@ -102,8 +102,9 @@ def _interface_of(env: Any) -> _Interface:
         return _Interface(_play_agents, env.action_space(agents[0]), agents=len(agents))
     if any(hasattr(bottom, "possible_agents") for bottom in stacks.bottoms(env)):
         raise InputError(
-            "pass the PettingZoo parallel environment with its wrappers, as it was before it "
-            "became a vector or took turns"
+            "this environment has wrappers of unknown effect, and cannot be stepped as a vector "
+            "or in turns; evaluate aoi_gym.wrappers.through_env(model, env) with the wrapped "
+            "PettingZoo parallel environment that it was made from"
         )
     if isinstance(env, VectorEnv):
         return _Interface(_play_vector, env.single_action_space, env.num_envs)

@@ -85,16 +85,16 @@ def require_as_trained(model: Any, env: Any) -> None:
     normalizing = [vars(layer)["obs_rms"] for layer in layers if "obs_rms" in vars(layer)]
     if any(getattr(statistics, "count", 1) < 1 for statistics in normalizing):
         raise InputError(f"this environment's normalisation has no statistics yet; {_REMEDY}")
-    has_vec_normalize = any("norm_obs" in vars(layer) for layer in layers)
-    if not has_vec_normalize and _was_normalized(model):
+    switches = [vars(layer)["norm_obs"] for layer in layers if "norm_obs" in vars(layer)]
+    if not any(switches) and _was_normalized(model, has_vec_normalize=bool(switches)):
         raise InputError(f"this model was trained behind VecNormalize; {_REMEDY}")
 
 
-def _was_normalized(model: Any) -> bool:
+def _was_normalized(model: Any, has_vec_normalize: bool) -> bool:
     """Only `VecNormalize` makes a model keep a second, different observation."""
     last, original = model._last_obs, model._last_original_obs
     if not isinstance(original, np.ndarray):
         return False
     if last is None:  # dropped on loading; off-policy models keep an original in any case
-        return not hasattr(model, "replay_buffer")
+        return not (has_vec_normalize or hasattr(model, "replay_buffer"))
     return bool(last.min() < 0 <= original.min())

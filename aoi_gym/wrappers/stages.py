@@ -19,7 +19,7 @@ def _kinds(**by_library: str) -> set[str]:
 
 # These leave observations, actions and masks as they are.
 _PASSIVE = _kinds(
-    aoi_gym="AoIEnv AoIVectorEnv TrackingEnv ScaleReward LagrangianReward",
+    aoi_gym="AoIEnv AoIVectorEnv ScaleReward LagrangianReward",
     aoi_agents="AoIVecEnv",
     gymnasium="TimeLimit OrderEnforcing PassiveEnvChecker Autoreset RecordEpisodeStatistics "
     "RenderCollection RecordVideo HumanRendering NormalizeReward TransformReward ClipReward "

@@ -1,6 +1,10 @@
-from functools import partial
+from functools import partialmethod
 
 import pytest
+
+
+def _with_defaults(kind, **values):
+    return type(kind.__name__, (kind,), {"__init__": partialmethod(kind.__init__, **values)})
 
 
 @pytest.fixture
@@ -8,13 +12,17 @@ def quick(monkeypatch):
     """`aoi_agents`, with rounds and evaluations so short that a training takes a moment."""
     pytest.importorskip("sb3_contrib")
     import aoi_agents
-    from aoi_agents import curve, flat, learner, shared, training
+    from aoi_agents import curve
+    from aoi_agents.training import flat, learner, session, shared
 
     sizes = {"rollout_slots": 16, "round_rollouts": 2, "batch_size": 64}
-    monkeypatch.setattr(shared, "Settings", partial(shared.Settings, rows=16, **sizes))
-    monkeypatch.setattr(flat, "Settings", partial(flat.Settings, environments=4, width=8, **sizes))
+    for name in ("Settings", "WiderSettings", "EdgeSettings"):
+        monkeypatch.setattr(shared, name, _with_defaults(getattr(shared, name), rows=16, **sizes))
+    monkeypatch.setattr(
+        flat, "Settings", _with_defaults(flat.Settings, environments=4, width=8, **sizes)
+    )
     monkeypatch.setattr(learner, "_ROUND_CYCLES", 0)
     monkeypatch.setattr(curve, "_WARMUPS", (20, 20))
-    for module, name in ((training, "plot_choices"), (curve, "plot_learning_curve")):
+    for module, name in ((session, "plot_choices"), (curve, "plot_learning_curve")):
         monkeypatch.setattr(module, name, lambda *_, **__: None)
     return aoi_agents

@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from aoi_agents.training.auction import auction
 from aoi_agents.miniature import miniature
+from aoi_agents.training.auction import auction
 from aoi_gym import load_scenario
 
 

@@ -18,7 +18,8 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
         ("plain_ppo", "stable_baselines3", 500, r"PPO: \d"),
         ("maskable_ppo", "sb3_contrib", 2000, r"forbidden requests per slot: 0\.0"),
         ("sac", "stable_baselines3", 200, r"denied requests per slot: 0\.0"),
-        ("pettingzoo_agents", "pettingzoo", 0, r"device_3: penalty \d"),
+        ("dqn", "stable_baselines3", 300, r"DQN: \d"),
+        ("pettingzoo_agents", "pettingzoo", 0, r"device_3: penalty \d.*% above the tight"),
     ],
 )
 def test_the_example_runs(name, needs, steps, expected, capsys, monkeypatch, tmp_path):

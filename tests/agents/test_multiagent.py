@@ -2,8 +2,10 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
+import aoi_gym
 from aoi_gym import InputError
-from tests.scenarios import alone
+from aoi_gym.wrappers import through_env, unwrap_policy
+from tests.scenarios import alone, power
 
 checks = pytest.importorskip("pettingzoo.test")
 
@@ -51,3 +53,41 @@ def test_misuse_names_its_cause():
         env.step({"device_9": 0})
     with pytest.raises(InputError, match="device 1 was given 3"):
         env.step({"device_1": 3})
+
+
+def offload_when_old(seen):
+    return 2 if seen["observation"][0] >= 6 and seen["action_mask"][2] else 0
+
+
+@pytest.mark.parametrize("way", [unwrap_policy, through_env])
+@pytest.mark.parametrize("boxes", [False, True])
+def test_a_devices_own_policy_gets_its_gap(way, boxes):
+    # The ages go 4, 5, 6, 7, 8, 9, where offloading at once would give 4, 5, 6, 7.
+    scenario = alone(2, count=2, transmit_delay=2, edge_delay=2)
+    env = parallel_env(scenario, plain_boxes=boxes, max_cycles=11)
+    rule = (lambda obs: 2 * (obs[0] == 6)) if boxes else offload_when_old
+    result = aoi_gym.evaluate(way(rule, env), scenario, slots=60, warmup=3, runs=2)
+    assert (result.penalty, result.gap_tight) == pytest.approx((13, 6.5 / 5.5 - 1))
+
+
+@pytest.mark.parametrize("way", [unwrap_policy, through_env])
+def test_each_agent_can_have_its_own_policy(way):
+    group = {"penalty": power(), "transmit_delay": 2, "edge_delay": 2}
+    scenario = {"channels": 2, "devices": [group, group]}
+    team = {"device_1": lambda seen: 2, "device_0": offload_when_old}
+    result = aoi_gym.evaluate(way(team, parallel_env(scenario)), scenario, slots=60, warmup=6)
+    assert [group.mean_age for group in result.groups] == pytest.approx([6.5, 5.5])
+    with pytest.raises(InputError, match="one for each agent"):
+        way({"device_0": offload_when_old}, parallel_env(scenario))
+
+
+@pytest.mark.filterwarnings("error")
+def test_plain_boxes_and_a_generator_suit_supersuit():
+    env = parallel_env("busy-edge", plain_boxes=True)
+    checks.parallel_api_test(env, num_cycles=20)
+    seen, infos = env.reset(seed=3)
+    assert env.observation_space("device_0").contains(seen["device_0"])
+    assert infos["device_0"]["action_mask"].dtype == np.int8
+    first = env.np_random.random()
+    env.reset(seed=3)
+    assert env.np_random.random() == first

@@ -1,11 +1,11 @@
+from types import SimpleNamespace
+
 import gymnasium as gym
 import pytest
 
 import aoi_agents
 import aoi_gym
 from aoi_gym import InputError
-
-pytest.importorskip("safetensors")
 
 # The most that each agent may cost, as a share of Max-Weight's penalty.
 TARGETS = {
@@ -19,6 +19,9 @@ TARGETS = {
     "mains": 0.86,
     "slow-local": 0.30,
 }
+# As a share of the price index's, with room for the noise of short runs.
+WIDER_TARGETS = dict.fromkeys(["lossy", "arrivals", "fading", "harvesting"], 1.018)
+WIDER_TARGETS |= {"hidden-fading": 1.03, "busy-edge": 1.003}
 
 
 def against_max_weight(scenario, **options):
@@ -33,13 +36,40 @@ def test_each_preset_has_its_own_agent_and_the_command_that_made_it(preset):
     history = aoi_agents.load_pretrained(preset).history
     assert aoi_gym.load_scenario(history.scenario) == aoi_gym.load_scenario(preset)
     assert history.command.startswith(f"aoi-gym train {preset} --out DIR")
-    assert f"--steps {history.plan.steps}" in history.command
+    assert (f"--steps {history.plan.steps}" in history.command) != history.plan.until_plateau
     assert history.forbidden == 0
 
 
 @pytest.mark.parametrize("preset", TARGETS)
 def test_the_agents_beat_max_weight(preset):
     assert against_max_weight(preset, slots=6000, warmup=2000, runs=12, seed=900) < TARGETS[preset]
+
+
+@pytest.mark.parametrize("preset", WIDER_TARGETS)
+def test_the_wider_agents_are_near_the_price_index(preset):
+    options = {"slots": 30_000, "warmup": 10_000, "runs": 4, "seed": 900, "bounds": False}
+    agent, index = aoi_gym.compare(["pretrained", "price-index"], preset, **options).policies
+    assert agent.feasible and agent.penalty / index.penalty < WIDER_TARGETS[preset]
+
+
+@pytest.mark.parametrize("preset", ["paper-linear", *WIDER_TARGETS])
+@pytest.mark.parametrize("energy", ["mask", "cost"])
+def test_the_compiled_loop_decides_as_predict_does(preset, energy):
+    agent = aoi_agents.load_pretrained(preset)
+    options = {"slots": 400, "warmup": 0, "runs": 3, "energy": energy, "bounds": False}
+    slot_by_slot = SimpleNamespace(predict=agent.predict)
+    compiled, called = aoi_gym.compare({"a": agent, "b": slot_by_slot}, preset, **options).policies
+    assert compiled.penalty == called.penalty and compiled.energy_use == called.energy_use
+
+
+def test_an_agent_knows_its_links_samples_and_servers():
+    agent, paper = aoi_agents.load_pretrained("paper-linear"), aoi_gym.load_scenario("paper-linear")
+    with pytest.raises(InputError, match="differ in link_success"):
+        agent.for_scenario(paper.with_values({"devices.*.link_success": 0.5}))
+    with pytest.raises(InputError, match="observations with queue"):
+        agent.for_scenario(paper.replace(edge_servers=1))
+    with pytest.warns(UserWarning, match="edge servers per device"):
+        aoi_agents.load_pretrained(aoi_gym.load_scenario("busy-edge").replace(edge_servers=4))
 
 
 def test_an_agent_carries_over_to_ten_times_the_devices():

@@ -12,11 +12,8 @@ from hypothesis import strategies as st
 
 import aoi_agents
 import aoi_gym
+from aoi_agents.running import storage
 from aoi_gym import InputError
-
-pytest.importorskip("safetensors")
-
-from aoi_agents import storage
 
 SAMPLES = Path(__file__).with_name("samples")
 
@@ -36,10 +33,27 @@ def test_version_1_files_still_open():
     assert history.rounds == 1 and tensors["debts"].shape == (4, 4)
 
 
+def test_version_2_files_still_open():
+    agent = aoi_agents.load_agent(SAMPLES / "shared-v2")
+    assert agent.history.plan.until_plateau and agent.history.cooling
+    # The sample is a trained agent, and the tight bound of `fading` is 943.
+    assert aoi_gym.evaluate(agent, "fading", slots=2000, warmup=500, bounds=False).penalty < 1040
+    tensors, history = storage.read_checkpoint(SAMPLES / "checkpoint-v2")
+    assert history.rounds == len(history.round_penalties) == 1 and "winning_price" in tensors
+
+
+def test_modules_are_found_by_their_released_names():
+    from aoi_agents.storage import read_agent
+
+    from aoi_agents import lookup
+
+    assert read_agent is storage.read_agent and lookup.load_agent is aoi_agents.load_agent
+
+
 @pytest.mark.parametrize(
     ("key", "value", "cause"),
     [
-        ("version", 2, "newer release"),
+        ("version", 3, "newer release"),
         ("format", "aoi-gym/comparison", "not an aoi-gym agent"),
         ("checksum", "0", "not the weights"),
         ("plan", {"algorithm": "flat", "seed": 0, "steps": 1, "minutes": None}, "is missing"),
@@ -106,10 +120,10 @@ def test_damage_gives_a_clear_error_or_the_same_weights(tmp_path, file, place, r
 def test_using_an_agent_loads_no_torch_and_a_missing_extra_is_named():
     script = f"""
 import sys, aoi_agents, aoi_gym
-aoi_agents.load_agent({str(SAMPLES / "shared-v1")!r})
+aoi_gym.evaluate({str(SAMPLES / "shared-v1")!r}, "small", slots=10, warmup=0, bounds=False)
 print("torch" in sys.modules)
-sys.modules["safetensors"] = sys.modules["pettingzoo"] = None
-for use in ('aoi_gym.make_policy("pretrained", "small")', "import aoi_gym.multiagent"):
+sys.modules["sb3_contrib"] = sys.modules["pettingzoo"] = None
+for use in ("aoi_agents.train", "import aoi_gym.multiagent"):
     try:
         exec(use)
     except aoi_gym.MissingExtraError as error:

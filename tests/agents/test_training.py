@@ -73,20 +73,37 @@ def test_an_interrupted_training_resumes_to_the_same_agent(quick, tmp_path, algo
     assert aoi_gym.evaluate(str(tmp_path), "small", **short).forbidden == 0
 
 
-@pytest.mark.parametrize("algorithm", ["shared", "flat"])
-def test_the_saved_network_computes_what_the_trained_one_did(quick, algorithm):
+def after_one_rollout(preset, algorithm):
+    from aoi_agents.training import session
+
+    scenario = aoi_gym.load_scenario(preset)
+    learner, history = session._begin(scenario, {"algorithm": algorithm})
+    learner.begin_round(0, 0), learner.learn_rollout()
+    return learner, session.agent_class(history)(learner.agent_tensors(), history, scenario)
+
+
+def torch_logits(learner, inputs):
     import torch
 
-    from aoi_agents import training
-
-    scenario = aoi_gym.load_scenario("small")
-    learner, history = training._begin(scenario, {"algorithm": algorithm})
-    learner.begin_round(0, 0), learner.learn_rollout()
-    agent = training.agent_class(history)(learner.agent_tensors(), history, scenario)
-    inputs = torch.rand(5, len(agent.tensors["weight0"]))
     policy = learner.model.policy
-    expected = policy.action_net(policy.mlp_extractor.forward_actor(inputs)).detach().numpy()
-    assert agent._logits(inputs.numpy()) == pytest.approx(expected, abs=1e-5)
+    hidden = policy.mlp_extractor.forward_actor(torch.from_numpy(inputs))
+    return policy.action_net(hidden).detach().numpy()
+
+
+def test_the_saved_flat_network_computes_what_the_trained_one_did(quick):
+    learner, agent = after_one_rollout("small", "flat")
+    inputs = np.random.default_rng(0).random((5, 24), np.float32)
+    assert agent._logits(inputs) == pytest.approx(torch_logits(learner, inputs), abs=1e-5)
+
+
+@pytest.mark.parametrize("preset", ["small", "busy-edge"])
+def test_the_compiled_network_computes_what_the_trained_one_did(quick, preset):
+    learner, agent = after_one_rollout(preset, "shared")
+    obs, devices = learner.simulator.observe(), agent.scenario.num_devices
+    features = np.empty((len(obs), devices, len(agent.tensors["weight0"])), np.float32)
+    logits = np.empty((len(obs), devices, 3), np.float32)
+    agent._network.perceive(obs, features, logits)
+    assert logits == pytest.approx(torch_logits(learner, features), abs=1e-5)
 
 
 def test_a_finished_training_is_replaced_only_when_asked(quick, tmp_path):

@@ -9,11 +9,12 @@ from aoi_gym.wrappers import vector
 contrib = pytest.importorskip("sb3_contrib")
 
 import torch  # noqa: E402
+from aoi_agents.networks import FlatPolicy  # noqa: E402
 from stable_baselines3 import PPO  # noqa: E402
+from stable_baselines3.common.evaluation import evaluate_policy  # noqa: E402
 from stable_baselines3.common.vec_env import DummyVecEnv  # noqa: E402
 
 from aoi_agents import AoIVecEnv  # noqa: E402
-from aoi_agents.networks import FlatPolicy  # noqa: E402
 
 
 def test_it_steps_and_truncates_as_stable_baselines_own_vector_does():
@@ -74,3 +75,34 @@ def test_misuse_names_its_cause():
     env = AoIVecEnv("small", 2)
     with pytest.raises(InputError, match="changed alone"):
         env.set_attr("scenario", None, indices=0)
+
+
+def test_a_foreign_reward_wrapper_changes_no_reported_figure():
+    found = []
+    for chosen in ([], [gym.wrappers.vector.NormalizeReward]):
+        env = AoIVecEnv("small", 2, energy="cost", max_episode_steps=5, wrappers=chosen)
+        env.seed(0), env.reset()
+        steps = [env.step(np.ones((2, 4), int)) for _ in range(5)]
+        last = steps[-1][3][0]
+        found.append((last["penalty"], last["episode"]["r"]))
+        if not chosen:
+            assert found[0] == (-steps[-1][1][0], sum(step[1][0] for step in steps))
+    assert found == [(28, -88)] * 2
+
+
+@pytest.mark.filterwarnings("error")
+def test_stable_baselines_own_evaluation_reads_the_true_return():
+    class Waits:
+        def predict(self, observation, **_):
+            return np.zeros((len(observation), 4), int), None
+
+    env = AoIVecEnv("small", 2, max_episode_steps=3, wrappers=[vector.ScaleReward])
+    assert evaluate_policy(Waits(), env, 4) == (-36, 0)
+
+
+def test_resets_leave_their_infos():
+    env = AoIVecEnv("small", 2, max_episode_steps=1)
+    env.reset()
+    assert [info["cost"] for info in env.reset_infos] == [0, 0]
+    infos = env.step(np.ones((2, 4), int))[3]
+    assert (infos[0]["cost"], env.reset_infos[0]["cost"]) == (40, 0)

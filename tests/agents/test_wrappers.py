@@ -179,3 +179,48 @@ def test_misuse_names_its_cause(misuse, cause):
     env.reset(seed=0)
     with pytest.raises(InputError, match=cause):
         misuse(env)
+
+
+def test_discrete_actions_by_hand():
+    scenario = alone(1, count=2, local_delay=5, transmit_delay=5)
+    env = wrappers.DiscreteAction(gym.make("AoI-v0", scenario=scenario))
+    env.reset(seed=0)
+    assert env.action_space == gym.spaces.Discrete(5) and env.action_masks().all()
+    assert not env.step(0)[0][2:].any()
+    assert env.step(4)[0].reshape(6, 2)[2:4].tolist() == [[0, 0], [0, 1]]
+    assert env.action_masks().tolist() == [True, True, False, False, False]
+    assert env.step(1)[0].reshape(6, 2)[2:4].tolist() == [[1, 0], [0, 1]]
+
+
+@pytest.mark.parametrize("action", ["ContinuousAction", "DiscreteAction"])
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+def test_vector_wrappers_treat_a_sync_vector_as_the_native_one(action, mode):
+    def stack(**options):
+        env = gym.make_vec("AoI-small-v0", 3, energy="cost", max_episode_steps=7, **options)
+        env = wrappers.vector.LagrangianReward(env, rate=0.01, debt_weight=1)
+        return getattr(wrappers.vector, action)(wrappers.vector.ScaleReward(env))
+
+    native = stack(autoreset_mode=mode)
+    looped = stack(vectorization_mode="sync", vector_kwargs={"autoreset_mode": mode})
+    native.reset(seed=1), looped.reset(seed=1), native.action_space.seed(0)
+    for _ in range(25):
+        actions = native.action_space.sample()
+        ours, theirs = native.step(actions), looped.step(actions)
+        assert (ours[0] == theirs[0]).all() and ours[1] == pytest.approx(theirs[1])
+        assert (ours[4]["penalty"] == theirs[4]["penalty"]).all()
+        assert np.array_equal(native.call("action_masks"), looped.call("action_masks"))
+    assert native.env.env.multipliers.max() > 0
+
+
+def test_vector_wrappers_refuse_different_scenarios():
+    makers = [lambda name=name: gym.make(f"AoI-{name}-v0") for name in ("mains", "slow-edge")]
+    with pytest.raises(InputError, match="different scenarios"):
+        wrappers.vector.ScaleReward(gym.vector.SyncVectorEnv(makers))
+
+
+@pytest.mark.parametrize("name", ["ScaleReward", "LagrangianReward"])
+def test_infos_have_the_same_keys_after_a_reset_and_a_step(name):
+    single = getattr(wrappers, name)(gym.make("AoI-small-v0"))
+    batch = getattr(wrappers.vector, name)(gym.make_vec("AoI-small-v0", 2))
+    for env in (single, batch):
+        assert env.reset(seed=0)[1].keys() == env.step(env.action_space.sample())[4].keys()

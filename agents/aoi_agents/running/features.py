@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_agents.running.kernels import ROW_FEATURES, STATE_FEATURES, TRAITS
+from aoi_agents.running.kernels import ROW_FEATURES, STATE_FEATURES, TRAITS, WIDER_FEATURES
 from aoi_gym.scenario.scales import Scales
 from aoi_gym.scenario.system import DeviceType, System
 
@@ -16,7 +16,7 @@ def count_inputs(wider_rows: Iterable[str] | None) -> int:
     """For a wider scenario with these further rows, or None for the paper's model."""
     if wider_rows is None:
         return INPUTS
-    return INPUTS + 1 + sum(ROW_FEATURES[row] for row in wider_rows)
+    return INPUTS + WIDER_FEATURES + sum(ROW_FEATURES[row] for row in wider_rows)
 
 
 class Profile(NamedTuple):

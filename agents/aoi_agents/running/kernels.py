@@ -19,14 +19,15 @@ from aoi_gym.kernels.selection import award, bid, fall_back
 from aoi_gym.kernels.transition import transition
 
 STATE_FEATURES, TRAITS = 7, 6
-# What each further row of an observation adds. Any wider scenario also adds the free channels.
-ROW_FEATURES = {"link": 1, "since_loss": 3, "sample_age": 3, "harvest": 1, "queue": 3}
+# What any wider scenario adds, and what each further row of its observations does.
+WIDER_FEATURES = 3
+ROW_FEATURES = {"link": 1, "since_loss": 3, "sample_age": 3, "harvest": 1, "queue": 5}
 # Older devices all look alike, so that the network is never asked far outside what it has seen.
 OLDEST = 6.0  # cycles
 UNITS_AT_ONCE = 4  # of a layer, which is padded to a multiple of it
 
 DEVICE = np.dtype(
-    [(unit, "f8") for unit in ("cycle", "job", "debt", "stake", "harvest")]
+    [(unit, "f8") for unit in ("cycle", "job", "debt", "stake", "harvest", "transmit")]
     + [("traits", "f4", TRAITS)],
     align=True,
 )
@@ -52,19 +53,25 @@ class Scratch(NamedTuple):
 
 
 class _Crowd(NamedTuple):
-    """How many devices are at these stages."""
-
     sending: int
     at_edge: int
+    landing: float  # those that are sending, each the more the sooner it is likely to be done
+    to_send: float  # the slots that they are likely to need still
 
 
 @inlined
-def _crowd(obs: Any, count: int) -> _Crowd:
+def _crowd(network: Network, obs: Any) -> _Crowd:
+    count = len(network.devices)
     sending = at_edge = 0
     for device in range(count):
-        sending += obs[np.uint64(state.IS_TRANSMITTING * count + device)] > 0
-        at_edge += obs[np.uint64(state.IS_AT_EDGE * count + device)] > 0
-    return _Crowd(sending, at_edge)
+        sending += _read(obs, state.IS_TRANSMITTING, count, device) > 0
+        at_edge += _read(obs, state.IS_AT_EDGE, count, device) > 0
+    landing = to_send = 0.0
+    for device in range(count if network.rows[0].queue != state.ABSENT else 0):
+        if _read(obs, state.IS_TRANSMITTING, count, device) > 0:
+            left = network.devices[device].transmit - _read(obs, state.ELAPSED, count, device)
+            landing, to_send = landing + 1 / max(left, 1.0), to_send + max(left, 1.0)
+    return _Crowd(sending, at_edge, landing, to_send)
 
 
 @inlined
@@ -90,8 +97,11 @@ def _describe_situation(
     network: Network, obs: Any, device: int, crowd: _Crowd, inputs: Any
 ) -> None:
     own, rows, count = network.devices[device], network.rows[0], len(network.devices)
-    age, place = _read(obs, state.AGE, count, device), 1
+    age, place = _read(obs, state.AGE, count, device), WIDER_FEATURES
     inputs[0] = 2 * crowd.sending / max(network.channels, 1)
+    # A bad link or an empty battery can last for many cycles.
+    inputs[1] = min(age / (OLDEST * own.cycle), OLDEST)
+    inputs[2] = 2 * max(1 - _read(obs, state.DEBT, count, device) / own.debt, 0.0) ** 0.5 - 1
     if rows.link != state.ABSENT:
         inputs[place] = 4 * _read(obs, rows.link, count, device) - 2
         place += 1
@@ -115,6 +125,8 @@ def _describe_situation(
         inputs[place] = min(_read(obs, rows.queue, count, device) / network.servers, OLDEST)
         inputs[place + 1] = 2 * min(crowd.at_edge / network.servers, OLDEST) - 2
         inputs[place + 2] = 2 * min((crowd.at_edge + crowd.sending) / network.servers, OLDEST) - 3
+        inputs[place + 3] = 2 * min(crowd.landing / network.servers, OLDEST) - 1
+        inputs[place + 4] = 4 * min(crowd.to_send / (network.servers * own.job), OLDEST) - 1
 
 
 @inlined
@@ -164,7 +176,7 @@ def _weigh(network: Network, scratch: Scratch, lanes: int) -> None:
 @inlined
 def _decide(network: Network, obs: Any, scratch: Scratch, requests: Any) -> None:
     """Fill `requests`, within `scratch.may`. Only devices that have a choice are weighed."""
-    crowd = _crowd(obs, len(network.devices))
+    crowd = _crowd(network, obs)
     free, lanes = min(network.channels - crowd.sending, network.most_starts), 0
     for block in range(len(requests)):
         able = scratch.may[block].local | scratch.may[block].offload * (free > 0)
@@ -189,7 +201,7 @@ def perceive(network: Network, obs: Any, scratch: Scratch, features: Any, logits
     """Every device's (B, N, ≥ inputs) features and (B, N, 3) logits."""
     count, inputs, outputs = len(network.devices), scratch.layers[0], scratch.layers[3]
     for index in range(len(obs)):
-        crowd = _crowd(obs[index], count)
+        crowd = _crowd(network, obs[index])
         for device in range(count):
             _describe(network, obs[index], device, crowd, features[index, device])
     rows = len(obs) * count

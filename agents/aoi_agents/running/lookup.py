@@ -8,10 +8,10 @@ from aoi_agents.running.agent import Agent, agent_class
 from aoi_agents.running.storage import RECORD, read_agent
 from aoi_gym.errors import InputError
 from aoi_gym.files.text import PathLike
-from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
+from aoi_gym.scenario import ScenarioLike, load_scenario
 
 PRETRAINED = Path(__file__).parents[1] / "pretrained"
-_SIMILAR_LOAD = 1.25  # the ratio of two scenarios' channels per device
+_SIMILAR_LOAD = 1.25  # the ratio of two scenarios' channels, or servers, per device
 
 
 def load_agent(folder: PathLike, scenario: ScenarioLike | None = None) -> Agent:
@@ -46,28 +46,31 @@ def load_pretrained(scenario: ScenarioLike) -> Agent:
             "no pretrained agent fits these devices, as each knows only those of its preset. "
             "Train one for them with aoi-gym train"
         )
-    agent = min(fitting, key=_load_ratio)
+    agent = min(fitting, key=lambda each: math.prod(map(_ratio, _loads(each).values())))
     agent.name = "pretrained"
     return _with_caution(agent)
 
 
-def _load_ratio(agent: Agent) -> float:
-    """How many times more, or fewer, channels per device the agent has now than in training."""
-    trained = agent.history.channels_per_device
-    now = _channels_per_device(agent.scenario)
-    return math.exp(abs(math.log((now + 1e-9) / (trained + 1e-9))))
+def _loads(agent: Agent) -> dict[str, tuple[float, float]]:
+    """How much of each shared resource a device had in training, and has now."""
+    history, scenario = agent.history, agent.scenario
+    loads = {"channels": (history.channels_per_device, scenario.channels / scenario.num_devices)}
+    if history.servers_per_device and scenario.edge_servers:
+        now = scenario.edge_servers / scenario.num_devices
+        loads["edge servers"] = (history.servers_per_device, now)
+    return loads
 
 
-def _channels_per_device(scenario: Scenario) -> float:
-    return scenario.channels / scenario.num_devices
+def _ratio(load: tuple[float, float]) -> float:
+    return (max(load) + 1e-9) / (min(load) + 1e-9)
 
 
 def _with_caution(agent: Agent) -> Agent:
-    if _load_ratio(agent) > _SIMILAR_LOAD:
-        warnings.warn(
-            f"this agent was trained with {agent.history.channels_per_device:.3g} channels per "
-            f"device and now has {_channels_per_device(agent.scenario):.3g}; "
-            "one trained here may do better",
-            stacklevel=3,
-        )
+    for resource, (trained, now) in _loads(agent).items():
+        if _ratio((trained, now)) > _SIMILAR_LOAD:
+            warnings.warn(
+                f"this agent was trained with {trained:.3g} {resource} per device and now has "
+                f"{now:.3g}; one trained here may do better",
+                stacklevel=3,
+            )
     return agent

@@ -44,6 +44,8 @@ class SharedNetwork:
             records[name] = column
         harvests = np.array([each.harvest.values.max() or 1.0 for each in system.types])
         records["harvest"] = harvests[system.type_of]
+        held = np.array([each.offload.channel_time if each.offload else 0 for each in system.types])
+        records["transmit"] = held[system.type_of]
         self._packed = kernels.Network(
             tuple(_padded(weights) for weights, _ in layers),
             tuple(_padded(biases) for _, biases in layers),

@@ -20,14 +20,16 @@ from aoi_gym.scenario.fields import describe
 
 RECORD, WEIGHTS, CHECKPOINT = "agent.json", "agent.safetensors", "checkpoint.safetensors"
 _LIBRARIES = ("torch", "stable-baselines3", "sb3-contrib", "safetensors")
-_CHECKPOINT_FORMAT, _CHECKPOINT_VERSION = "aoi-gym/checkpoint", 1
+_CHECKPOINT_FORMAT = "aoi-gym/checkpoint"
+# Of both formats. Version 2 adds the wider model's tensors, and the plateau to the history.
+_VERSION = 2
 # Units are divided by. That of a debt is infinite where none can arise.
 _UNITS = ("cycle", "job", "debt", "stake", "units")
 
 
 def save_agent(agent: Agent, folder: Path) -> None:
     """The record is written last, so a folder that has one holds a whole agent."""
-    header = record_header("agent", libraries=_LIBRARIES)
+    header = record_header("agent", _VERSION, _LIBRARIES)
     record = header | agent.history.model_dump() | {"checksum": _checksum(agent.tensors)}
     write_atomically(folder / WEIGHTS, _encode(agent.tensors), overwrite=True)
     write_atomically(folder / RECORD, json_text(record), overwrite=True)
@@ -38,7 +40,7 @@ def read_agent(folder: Path) -> tuple[Tensors, History]:
         if (folder / CHECKPOINT).exists():
             raise InputError(f"{folder}: this training is unfinished; finish it with --resume")
         raise InputError(f"{folder}: not an agent's folder, as it has no {RECORD}")
-    record = read_record(folder / RECORD, "agent")
+    record = read_record(folder / RECORD, "agent", _VERSION)
     history = _history(record, folder / RECORD)
     path = folder / WEIGHTS
     tensors, _ = _read_tensors(path)
@@ -58,7 +60,7 @@ def save_checkpoint(tensors: Tensors, history: History, folder: Path) -> None:
     """One file, so that a kill leaves either this checkpoint or the one before."""
     notes = {
         "format": _CHECKPOINT_FORMAT,
-        "version": str(_CHECKPOINT_VERSION),
+        "version": str(_VERSION),
         "history": json_text(history.model_dump()),
         "checksum": _checksum(tensors),
     }
@@ -70,7 +72,7 @@ def read_checkpoint(folder: Path) -> tuple[Tensors, History]:
     tensors, notes = _read_tensors(path)
     if notes.get("format") != _CHECKPOINT_FORMAT:
         raise InputError(f"{path}: not an aoi-gym checkpoint")
-    if notes.get("version") != str(_CHECKPOINT_VERSION):
+    if notes.get("version") not in [str(each + 1) for each in range(_VERSION)]:
         raise InputError(
             f"{path}: format version {notes.get('version')!r} needs a newer release of aoi-gym"
         )

@@ -3,17 +3,21 @@
 import numpy as np
 
 
-def edge_charges(
-    at_edge: np.ndarray, waiting: np.ndarray, delay_costs: np.ndarray, servers: int
-) -> np.ndarray:
+def edge_charges(at_edge: np.ndarray, waiting: np.ndarray, delay_costs: np.ndarray) -> np.ndarray:
     """(slots, B, N) charges, in hindsight. `delay_costs` are those of one more slot's wait.
 
-    A slot of service puts off, by 1/`servers` of a slot, every job that leaves the queue between
-    then and the next time that it is empty.
+    A slot of service puts off the job that waits to take over the server, and the one that waits
+    for that, and so on until the server finds nobody waiting. Busy servers share this evenly.
     """
-    leaving = waiting.copy()
-    leaving[:-1] &= ~waiting[1:]
-    put_off, queued = (leaving * delay_costs).sum(axis=2), waiting.any(axis=2)
-    for slot in reversed(range(len(put_off) - 1)):
-        put_off[slot] += queued[slot] * put_off[slot + 1]
-    return (at_edge & ~waiting) * put_off[..., None] / servers
+    served = at_edge & ~waiting
+    taking_over = waiting[:-1] & served[1:]
+    busy = np.maximum(served[:-1].sum(axis=2), 1)
+    put_off = (taking_over * delay_costs[:-1]).sum(axis=2) / busy
+    going_on = (at_edge[:-1] & served[1:]).sum(axis=2) / busy
+    charges = np.zeros(at_edge.shape[:2])
+    # What follows the last slot is unknown, so a second pass takes it to be like the first slot.
+    for _ in range(2):
+        charges[-1] = charges[0].mean()
+        for slot in reversed(range(len(put_off))):
+            charges[slot] = put_off[slot] + going_on[slot] * charges[slot + 1]
+    return served * charges[..., None]

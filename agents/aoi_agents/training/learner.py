@@ -14,6 +14,7 @@ from stable_baselines3.common.logger import Logger
 
 from aoi_agents.running import fit
 from aoi_agents.running.agent import Tensors
+from aoi_agents.training.plateau import Plateau
 from aoi_gym.limits import require_memory
 from aoi_gym.scenario.scales import Scales
 from aoi_gym.simulator import Simulator
@@ -29,6 +30,7 @@ class Learner(ABC):
     """Subclasses set `model`, a Stable-Baselines3 algorithm, and keep the rest in `carried`."""
 
     model: Any
+    plateau: Plateau | None = None  # None if it is never stopped early
 
     def __init__(self, simulator: Simulator, rollout_slots: int, round_rollouts: int) -> None:
         size = _BYTES_PER_DEVICE_STEP * rollout_slots * simulator.num_runs * simulator.num_devices

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -63,9 +64,10 @@ def train(
 
     `algorithm` is "shared" (the default), "flat" or "lagrangian". A step is one slot of one
     environment. One `seed` (default 0) and number of `steps` give one result, whereas `minutes`
-    depends on the machine; with neither, training takes a few minutes. `resume` goes on from the
-    last checkpoint in `out`, with the options recorded there, and starts afresh if there is none.
-    `progress` is called with each further share of the work.
+    depends on the machine. With neither, "shared" stops once its rollouts no longer improve, which
+    also gives one result for one seed. `resume` goes on from the last checkpoint in `out`, with the
+    options recorded there, and starts afresh if there is none. `progress` is called with each
+    further share of the work.
     """
     loaded = load_scenario(scenario)
     asked = _checked_options(algorithm, steps, minutes, seed)
@@ -176,17 +178,20 @@ def _begin(scenario: Scenario, asked: dict[str, Any]) -> tuple[Learner, History]
     plan = Plan(**asked)
     learner = _make_learner(scenario, plan)
     if not (plan.steps or plan.minutes):
-        plan = plan.model_copy(update={"steps": learner.default_steps})
+        plan = plan.model_copy(
+            update={"steps": learner.default_steps, "until_plateau": bool(learner.plateau)}
+        )
     is_preset = scenario.name in preset_names() and scenario == load_scenario(str(scenario.name))
-    length = f"--steps {plan.steps}" if plan.steps else f"--minutes {plan.minutes:g}"
+    length = f"--steps {plan.steps} " if plan.steps else f"--minutes {plan.minutes:g} "
     return learner, History(
         command=f"aoi-gym train {scenario.name if is_preset else storage.RECORD} --out DIR "
-        f"--algorithm {plan.algorithm} {length} --seed {plan.seed}",
+        f"--algorithm {plan.algorithm} {length * (not plan.until_plateau)}--seed {plan.seed}",
         plan=plan,
         settings=learner.settings(),
         scenario=_recorded(scenario),
         function_values=_function_values(scenario),
         channels_per_device=scenario.channels / scenario.num_devices,
+        servers_per_device=(scenario.edge_servers or 0) / scenario.num_devices,
         yardsticks=curve.measure_yardsticks(learner.simulator.scenario, plan.energy),
     )
 
@@ -220,6 +225,8 @@ def _require_same(
     history: History, scenario: Scenario, asked: dict[str, Any], folder: Path
 ) -> None:
     differing = [name for name, value in asked.items() if getattr(history.plan, name) != value]
+    if history.plan.until_plateau and history.plan.steps == asked.get("steps"):
+        differing.append("steps")  # there, they were only the most
     if history.scenario != _recorded(scenario):
         differing.append("scenario")
     elif history.function_values not in (None, _function_values(scenario)):
@@ -250,7 +257,7 @@ def _learn(
             forbidden += learner.learn_rollout()
             steps += learner.rollout_steps
             seconds = time.monotonic() - began
-            share = plan.share_done(steps, seconds)
+            share = history.share_at(steps, seconds)
             progress(share - learner.share_done)
             learner.share_done = share
             if share == 1:
@@ -258,7 +265,7 @@ def _learn(
         learner.end_round()
         counts = {"rounds": history.rounds + 1, "steps": steps, "forbidden": forbidden}
         times = {"seconds": seconds, "cpu_seconds": time.process_time() - cpu_began}
-        history = history.model_copy(update=counts | times)
+        history = _with_round(history.model_copy(update=counts | times), learner)
         evaluating = int(_EVALUATIONS * learner.share_done) > int(_EVALUATIONS * earlier)
         if evaluating:
             history = _evaluated(learner, history)
@@ -268,6 +275,17 @@ def _learn(
         if evaluating:
             on_evaluation(history)
     return history
+
+
+def _with_round(history: History, learner: Learner) -> History:
+    """Note the round's penalty, and whether the last few have stopped improving on the rest."""
+    penalty = min(learner.logger.name_to_value["rollout/penalty"], sys.float_info.max)
+    penalties = (*history.round_penalties, float(penalty))
+    found: dict[str, Any] = {"round_penalties": penalties}
+    plateau = learner.plateau if history.plan.until_plateau else None
+    if plateau and history.cooling is None and plateau.is_reached(penalties):
+        found["cooling"] = plateau.cooling_from(history.steps)
+    return history.model_copy(update=found)
 
 
 def _evaluated(learner: Learner, history: History) -> History:

@@ -5,6 +5,7 @@ grows with its debt, and a charge for the channels that it wins in the auction.
 """
 
 from dataclasses import asdict, dataclass
+from typing import ClassVar
 
 import numpy as np
 import torch
@@ -19,12 +20,13 @@ from aoi_agents.training.auction import auction
 from aoi_agents.training.edge_charge import edge_charges
 from aoi_agents.training.learner import Learner
 from aoi_agents.training.networks import LOGIT_GAIN, DevicePolicy
+from aoi_agents.training.plateau import Plateau
 from aoi_gym.kernels.state import FORBIDDEN, OFFLOAD
 from aoi_gym.scenario import Scenario
+from aoi_gym.scenario.system import System, system_of
 from aoi_gym.simulator import Observed, Simulator
 
 _MASKED = -1e4
-_EDGE = 1.0
 # Where updates are rarer than this, the default training is longer, to see as many.
 _USUAL_CYCLE, _LONGEST_STRETCH = 300, 10
 _WORST_PENALTY = 100.0  # in a device's own unit; a steeper one would swamp the critic
@@ -32,9 +34,10 @@ _WORST_PENALTY = 100.0  # in a device's own unit; a steeper one would swamp the 
 
 @dataclass(frozen=True)
 class Settings:
-    """The same for every scenario. Times in cycles and rewards in `Scales` make them so."""
+    """The same for every scenario of the paper's model, as `Scales` give times and rewards."""
 
-    device_steps: int = 21_000_000  # the default length of a training
+    plateau: ClassVar = Plateau(1, 0.5)
+    device_steps: int = 21_000_000  # the most that a training takes by default
     rows: int = 768
     rollout_slots: int = 64
     round_rollouts: int = 32
@@ -50,9 +53,39 @@ class Settings:
     channel_price_gain: float = 0.02
 
 
+@dataclass(frozen=True)
+class WiderSettings(Settings):
+    """For wider scenarios. Losses and harvests make rewards far noisier."""
+
+    plateau: ClassVar = Plateau(7, 1.0)
+    device_steps: int = 42_000_000
+    learning_rate: float = 3e-3
+    trace_cycles: float = 0.15
+    channel_price_gain: float = 0.025
+    trace_charges: float = 0.6  # times that a battery takes to fill
+
+
+@dataclass(frozen=True)
+class EdgeSettings(WiderSettings):
+    """For a shared edge. Jobs that start at random queue, so the policy must become sharp."""
+
+    plateau: ClassVar = Plateau(14, 1.0)
+    device_steps: int = 54_000_000
+    learning_rate: float = 7e-3
+    last_temperature: float = 0.008
+    edge_charge: float = 1.15  # above 1, as a whole job puts off more than a moment of it does
+
+
+def _settings_for(system: System) -> Settings:
+    if system.is_plain:
+        return Settings()
+    return EdgeSettings() if system.edge_servers else WiderSettings()
+
+
 class SharedLearner(Learner):
     def __init__(self, scenario: Scenario, seed: int) -> None:
-        settings = Settings()
+        settings = _settings_for(system_of(scenario))
+        self.plateau = settings.plateau
         simulator = Simulator(scenario, max(settings.rows // scenario.num_devices, 1))
         super().__init__(simulator, settings.rollout_slots, settings.round_rollouts)
         stretch = float(np.clip(self.cycle / _USUAL_CYCLE, 1, _LONGEST_STRETCH))
@@ -63,7 +96,11 @@ class SharedLearner(Learner):
         self._devices = self._profile.take(system.type_of)
         self._units = self.scales.penalty[system.type_of]
         self._stakes = self._devices.stake / self._devices.stake.mean()
+        self._held = self._units / self._devices.stake
         self._most_starts = most_starts(system)
+        self._price_gain = settings.channel_price_gain * self.cycle
+        if system.channels > self._most_starts * self._held.mean():
+            self._price_gain /= self._held.mean()  # bids are for a start, which lasts one slot
         fresh = [d.penalty(d.offload.length.mean) if d.offload else 0.0 for d in system.types]
         self._fresh_penalties = np.array(fresh)[system.type_of]
         by_action = [[0, *(job.energy if job else 0 for job in d.jobs)] for d in system.types]
@@ -106,12 +143,21 @@ class SharedLearner(Learner):
         model.set_logger(self.logger)
         # A new policy starts about one job in a cycle.
         model.policy.state_dict()["action_net.bias"][1:] = -np.log(self.cycle) / LOGIT_GAIN
-        cycles = np.tile(self._devices.cycle, runs)
+        horizon, trace = (np.tile(slots, runs) for slots in self._horizons_and_traces())
         vars(model.rollout_buffer).update(
-            gamma=1 - 1 / (settings.horizon_cycles * cycles),
-            gae_lambda=np.maximum(1 - 1 / (settings.trace_cycles * cycles), 0),
+            gamma=1 - 1 / horizon, gae_lambda=np.maximum(1 - 1 / trace, 0)
         )
         return model
+
+    def _horizons_and_traces(self) -> tuple[np.ndarray, np.ndarray]:
+        """In slots, by device. What a battery spends is missed until it could have filled."""
+        settings, system, cycles = self._settings, self.simulator.system, self._devices.cycle
+        if not isinstance(settings, WiderSettings):
+            return settings.horizon_cycles * cycles, settings.trace_cycles * cycles
+        fills = np.array([(d.battery or 0) / d.budget * d.can_owe for d in system.types])
+        fills = np.minimum(fills[system.type_of], settings.horizon_cycles * cycles)
+        traces = [settings.trace_cycles * cycles, settings.trace_charges * fills, self._devices.job]
+        return settings.horizon_cycles * np.maximum(cycles, fills), np.max(traces, axis=0)
 
     def settings(self) -> dict[str, float]:
         return asdict(self._settings)
@@ -176,15 +222,13 @@ class SharedLearner(Learner):
 
     def _edge_charges(self, seen: Observed, penalties: np.ndarray) -> np.ndarray | float:
         """A result that comes a slot later costs about the penalty that it takes away."""
-        if seen.queue is None:
+        if seen.queue is None or not isinstance(self._settings, EdgeSettings):
             return 0.0
         at_edge, waiting = (
             (row > 0).reshape(penalties.shape) for row in (seen.at_edge, seen.queue)
         )
         costs = np.clip(penalties - self._fresh_penalties, 0, _WORST_PENALTY * self._units)
-        return _EDGE * edge_charges(
-            at_edge, waiting, costs, self.simulator.system.edge_servers or 1
-        )
+        return self._settings.edge_charge * edge_charges(at_edge, waiting, costs)
 
     def _rewards(
         self,
@@ -197,9 +241,13 @@ class SharedLearner(Learner):
         """Jobs are charged their mean use when they start, which takes noise out of the reward."""
         type_of = self.simulator.system.type_of
         # Bids rise while a channel is worth more than it costs, so the charge follows their level.
-        level = self.carried["winning_price"]
-        charges = self._settings.channel_price_gain * self.cycle * level
-        charges = charges + self.model.ent_coef * (prices - level)
+        level, gain = self.carried["winning_price"], self._price_gain
+        slope = self.model.ent_coef
+        if isinstance(self._settings, WiderSettings):
+            # A job's first slot costs just that slot's price. A channel is then never left idle
+            # for the sake of a later job that it would be free for anyway.
+            slope = np.maximum(gain / self._held, slope)
+        charges = gain * level + slope * (prices - level)
         overspent = self._overspending[np.arange(len(type_of)), actions]
         rewards = -(
             np.minimum(penalties / self._units, _WORST_PENALTY)

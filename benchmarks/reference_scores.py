@@ -1,0 +1,102 @@
+"""The reference scores of docs/benchmark.md.
+
+    python benchmarks/reference_scores.py [baselines] [pretrained] [stock]
+
+Those that are named are run again, into docs/results. The page's tables and figure are then made
+from what is stored there.
+"""
+
+import json
+import re
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import aoi_gym
+from aoi_gym.benchmarking import Benchmark
+from aoi_gym.files.writing import json_text, write_atomically
+from aoi_gym.policies.lookup import BASELINES
+from aoi_gym.reports.tables import TextTable
+
+DOCS = Path(__file__).parents[1] / "docs"
+SUITES = ("paper-v1", "presets-v1", "random-v1", "all-v1")
+
+
+def stock():
+    import stock_learners
+
+    return stock_learners.score()
+
+
+RUNS = {
+    "baselines": lambda: aoi_gym.benchmark(BASELINES, "all-v1"),
+    "pretrained": lambda: aoi_gym.benchmark(["pretrained"], "presets-v1"),
+    "stock": stock,
+}
+
+
+def stored(name):
+    return Benchmark.load(DOCS / f"results/benchmark-{name}.json")
+
+
+def store(name, result):
+    if result.failures:
+        sys.exit(f"{name} failed: {result.failures}")
+    text = json.dumps(json.loads(json_text(result.to_dict())), separators=(",", ":")) + "\n"
+    write_atomically(DOCS / f"results/benchmark-{name}.json", text, overwrite=True)
+
+
+def on_presets():
+    return stored("baselines").on("presets-v1") | stored("pretrained")
+
+
+def suites_table():
+    results = [on_presets().on(name) for name in SUITES[:2]]
+    results += [stored("baselines").on(name) for name in SUITES[2:]]
+
+    def cell(result, policy):
+        found = result.summaries.get(policy)
+        return "{:.4f} ({:.4f}, {:.4f})".format(*found) if found else "-"
+
+    rows = [[name, *(cell(each, name) for each in results)] for name in results[1].summaries]
+    return TextTable(["policy", *SUITES], rows)
+
+
+def stock_table():
+    learned, others = stored("stock"), on_presets()
+
+    def cell(result, policy, scenario):
+        scores = result.scores(policy)[:, list(result.tasks).index(scenario)]
+        spread = f" ({scores.min():.3f} to {scores.max():.3f})" * (result is learned)
+        return f"{np.mean(scores):.3f}{spread}"
+
+    shown = [(learned, policy) for policy in learned.policies]
+    shown += [(others, policy) for policy in ("random", "price-index", "pretrained")]
+    rows = [[name, *(cell(each, name, on) for on in learned.tasks)] for each, name in shown]
+    return TextTable(["policy", *learned.tasks], rows)
+
+
+TABLES = {
+    "suites": suites_table,
+    "presets": lambda: on_presets().tables()[1],
+    "random": lambda: stored("baselines").on("random-v1").tables()[1],
+    "stock": stock_table,
+}
+
+
+def with_tables(page):
+    for name, table in TABLES.items():
+        before, marker, after = page.partition(f"<!-- {name} -->\n")
+        page = before + marker + table().markdown() + re.sub(r"\A(\|.*\n)*", "", after)
+    return page
+
+
+if __name__ == "__main__":
+    if not set(sys.argv[1:]) <= set(RUNS):
+        sys.exit(__doc__)
+    for name in sys.argv[1:]:
+        store(name, RUNS[name]())
+    page = DOCS / "benchmark.md"
+    write_atomically(page, with_tables(page.read_text("utf-8")), overwrite=True)
+    on_presets().save(DOCS / "figures/benchmark.png", overwrite=True)

@@ -1,0 +1,19 @@
+"""Loading a scenario that names a measured file."""
+
+import numpy as np
+
+from aoi_gym import load_scenario
+from tests.scenarios import alone
+
+
+def saved(folder, text, encoding="utf-8"):
+    (folder / "t.txt").write_bytes(text.encode(encoding))
+    return folder / "t.txt"
+
+
+def delay_mean(folder, text, encoding="utf-8", **keys):
+    """The mean of the measured delays. A key of None is left out."""
+    table = {"kind": "samples", "file": saved(folder, text, encoding), "column": "delay"}
+    table = {k: v for k, v in (table | {"unit": "ms"} | keys).items() if v is not None}
+    delay = load_scenario(alone(local_delay=table) | {"slot_ms": 10}).devices[0].local_delay
+    return np.dot(delay.values, delay.probabilities)
