@@ -20,7 +20,7 @@ from aoi_gym.files.writing import csv_text, refuse_existing, write_atomically
 from aoi_gym.reports import figures
 from aoi_gym.reports.tables import TextTable, number, percent
 
-SEEDS = {"random": [*range(200), *range(5000, 5200)], "wider": range(10_000, 10_200)}
+SEEDS = {"random": [*range(200), *range(5000, 5200)], "wider": range(11_000, 11_200)}
 FILES = {"presets": "presets", "random": "random-scenarios", "wider": "random-wider"}
 SHOWN = ("max-weight", "max-reduction", "max-age", "whittle", "price-index", "pretrained")
 

@@ -296,3 +296,14 @@ def test_the_charge_is_followed_when_python_cuts_the_harvest():
     run = aoi_gym.trace(OnCharge(scenario), scenario, slots=40)
     assert ((run["stage"] == "transmit") == (run["debt"] <= 1)).all()
     assert run["debt"].max() == 1.75
+
+
+def test_the_price_index_does_not_wait_for_news_of_a_hidden_link(monkeypatch):
+    """Energy is so scarce that it would pay to wait for a hint, which only the bound's grid gives."""
+    from aoi_gym.bounds import detail
+
+    monkeypatch.setattr(detail, "_ladder", lambda _: iter([detail.Detail(resolution=8)]))
+    link = {"values": [0.95, 0.08], "transitions": [[0.87, 0.13], [0.16, 0.84]], "hidden": True}
+    scenario = sender(link_success=link, transmit_energy=1, energy_budget=0.005, debt_limit=8)
+    index, blind = compare(["price-index", "max-weight"], scenario, bounds=False).policies
+    assert index.energy_use > 0.9 and index.penalty < blind.penalty

@@ -41,7 +41,7 @@ class Situations(NamedTuple):
 
     @classmethod
     def of(cls, device: DeviceType, detail: Detail, rounding: situations.Rounding) -> "Situations":
-        links = situations.link_states(device.link, detail.resolution)
+        links = situations.link_states(device.link, detail.resolution, rounding)
         oldest = detail.oldest_sample(device)
         samples = situations.sample_moves(device.sample_interval, oldest)
         battery = situations.NO_BATTERY

@@ -29,10 +29,10 @@ class Links(NamedTuple):
     failing: sparse.csr_array
 
 
-def link_states(chain: Chain, resolution: int) -> Links:
+def link_states(chain: Chain, resolution: int, rounding: Rounding) -> Links:
     """A hidden chain's beliefs are multiples of 1 / `resolution`."""
     if chain.inferred:
-        return _beliefs(chain, resolution)
+        return _beliefs(chain, resolution, rounding)
     seen = chain if chain.shown else Chain.constant(chain.mean)
     weights = (np.ones_like(seen.values), seen.values, 1 - seen.values)
     return Links(seen.values, *(sparse.csr_array(each[:, None] * seen.moves) for each in weights))
@@ -45,7 +45,7 @@ def count_link_states(chain: Chain, resolution: int) -> int:
     return size if chain.shown else 1
 
 
-def _beliefs(chain: Chain, resolution: int) -> Links:
+def _beliefs(chain: Chain, resolution: int, rounding: Rounding) -> Links:
     """Beliefs about the last slot's state. At a resolution of 1, the device is told that state."""
     size = len(chain.values)
     # A point of the grid is given by how many parts lie on each state and those after it.
@@ -61,7 +61,13 @@ def _beliefs(chain: Chain, resolution: int) -> Links:
                     moves[place, places[corner]] += chance * share
         return moves.tocsr()
 
-    return Links(now @ chain.values, *map(updated, (np.ones(size), chain.values, 1 - chain.values)))
+    idle = updated(np.ones(size)).tolil()
+    if rounding == "unbiased":
+        # A true belief comes to rest, where the grid's would hop about. A plan would wait for that.
+        for corner, _ in _corners(chain.stationary, resolution):
+            idle[places[corner]] = 0
+            idle[places[corner], places[corner]] = 1
+    return Links(now @ chain.values, idle.tocsr(), updated(chain.values), updated(1 - chain.values))
 
 
 def _corners(belief: np.ndarray, resolution: int) -> list[tuple[tuple[int, ...], float]]:

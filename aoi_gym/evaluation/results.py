@@ -123,8 +123,9 @@ class Evaluation:
             )
         elif gap < -1e-6 and -gap * self.penalty > (1 + gap) * np.nan_to_num(self.ci95):
             notes.append(
-                f"{self.name} reads {-100 * gap:.2g}% under the bound, by borrowing energy or by "
-                "chance. Quote its charged penalty, or give it a longer --warmup and more --slots."
+                f"{self.name} reads {-100 * gap:.2g}% under the bound: by borrowing energy, by "
+                "chance, or as its runs missed rare great ages. Quote its charged penalty, or give "
+                "it a longer --warmup and more --slots."
             )
         if self.ci95 > _ERRATIC * self.penalty:
             notes.append(

@@ -54,9 +54,11 @@ class Gains(NamedTuple):
 def grid_of(system: System, device: DeviceType, levels: Levels, oldest: int) -> Grid:
     """Where a policy is tabulated whose gains are known at these levels."""
     usual = usual_grid(system, device, ["link", "sample_age", "harvest"])
-    coarse = device.link.inferred and len(levels.link) < _FINE
+    links = usual.link
+    if device.link.inferred:  # gains have a kink at the mean, where an idle device's belief rests
+        links = np.union1d(links[:: 4 if len(levels.link) < _FINE else 1], device.link.mean)
     return Grid(
-        usual.link[:: 4 if coarse else 1],
+        links,
         levels.sample_age.astype(float) if len(levels.sample_age) > 1 else usual.sample_age[:_FINE],
         usual.harvest if len(levels.harvest) > 1 else usual.harvest[:1],
         np.zeros(1),
