@@ -15,7 +15,7 @@ from aoi_gym.cli.main import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
-EXTRAS = {"training.md": ("sb3_contrib", "pettingzoo"), "tracking.md": ("cv2",)}
+EXTRAS = {"libraries.md": ("sb3_contrib", "pettingzoo"), "tracking.md": ("cv2",)}
 
 
 def blocks(page, language):

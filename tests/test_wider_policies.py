@@ -299,7 +299,7 @@ def test_the_charge_is_followed_when_python_cuts_the_harvest():
 
 
 def test_the_price_index_does_not_wait_for_news_of_a_hidden_link(monkeypatch):
-    """Energy is so scarce that it would pay to wait for a hint, which only the bound's grid gives."""
+    """Energy is so scarce that it would pay to wait for a hint, which only the bound is given."""
     from aoi_gym.bounds import detail
 
     monkeypatch.setattr(detail, "_ladder", lambda _: iter([detail.Detail(resolution=8)]))
