@@ -75,6 +75,19 @@ def read_masks(masks: Any, index: int, block: int) -> tuple[int, int]:
     return local, offload
 
 
+@inlined
+def allowed_by_masks(masks: Any, index: int, may: Any) -> None:
+    """Fill `may`, which is (K,) REQUESTS, for one run."""
+    for block in range(len(may)):
+        may[block].local, may[block].offload = read_masks(masks, index, block)
+
+
+@inlined
+def allowed_in_world(world: Any, index: int, gates: Any, may: Any) -> None:
+    for block in range(len(gates)):
+        _, may[block].local, may[block].offload = may_start(world, index, block, gates[block])
+
+
 @kernel
 def masks_of_world(world: Any, masks: Any) -> None:
     """Fill (B, N, 3) masks."""

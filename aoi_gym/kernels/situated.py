@@ -11,7 +11,7 @@ from aoi_gym.kernels import state
 from aoi_gym.kernels.compiling import inlined, kernel
 from aoi_gym.kernels.deciding import write_actions
 from aoi_gym.kernels.lanes import LANES, first_lane, load, store, where
-from aoi_gym.kernels.masks import may_start, read_masks
+from aoi_gym.kernels.masks import allowed_by_masks, allowed_in_world
 from aoi_gym.kernels.observing import observe_run
 from aoi_gym.kernels.selection import NO_BID, award, bid, fall_back
 from aoi_gym.kernels.transition import transition
@@ -222,8 +222,7 @@ def decide(
 ) -> None:
     """The actions for a batch. `memory` is (B, N, BELIEF + states), and moves on by a slot."""
     for index in range(len(actions)):
-        for block in range(len(requests)):
-            scratch.may[block].local, scratch.may[block].offload = read_masks(masks, index, block)
+        allowed_by_masks(masks, index, scratch.may)
         _decide(rule, obs[index], memory[index], channels, scratch, requests)
         write_actions(requests, actions, index)
 
@@ -243,8 +242,6 @@ def run_rule(
     for index in range(len(world.runs)):
         for _ in range(slots):
             observe_run(world, index, obs, 0)
-            for block in range(len(gates)):
-                _, local, offload = may_start(world, index, block, gates[block])
-                scratch.may[block].local, scratch.may[block].offload = local, offload
+            allowed_in_world(world, index, gates, scratch.may)
             _decide(rule, obs[0], memory[index], channels, scratch, world.requests)
             transition(world, index, None)

@@ -13,7 +13,7 @@ from aoi_gym.kernels import state
 from aoi_gym.kernels.compiling import inlined, kernel
 from aoi_gym.kernels.deciding import write_actions
 from aoi_gym.kernels.lanes import LANES, convert, first_lane, load, multiply_add, store, where
-from aoi_gym.kernels.masks import may_start, read_masks
+from aoi_gym.kernels.masks import allowed_by_masks, allowed_in_world
 from aoi_gym.kernels.observing import observe_run
 from aoi_gym.kernels.selection import award, bid, fall_back
 from aoi_gym.kernels.transition import transition
@@ -222,8 +222,7 @@ def decide(
     network: Network, obs: Any, masks: Any, scratch: Scratch, requests: Any, actions: Any
 ) -> None:
     for index in range(len(actions)):
-        for block in range(len(requests)):
-            scratch.may[block].local, scratch.may[block].offload = read_masks(masks, index, block)
+        allowed_by_masks(masks, index, scratch.may)
         _decide(network, obs[index], scratch, requests)
         write_actions(requests, actions, index)
 
@@ -236,8 +235,6 @@ def run_network(
     for index in range(len(world.runs)):
         for _ in range(slots):
             observe_run(world, index, obs, 0)
-            for block in range(len(gates)):
-                _, local, offload = may_start(world, index, block, gates[block])
-                scratch.may[block].local, scratch.may[block].offload = local, offload
+            allowed_in_world(world, index, gates, scratch.may)
             _decide(network, obs[0], scratch, world.requests)
             transition(world, index, None)
