@@ -1,13 +1,16 @@
 """Speed at N = 30, as ratios to CartPole steps. Run it on an idle machine.
 
 Each ratio is the median over rounds, and each round times CartPole right beside the path.
-The wider presets follow, as rates per device and slot relative to paper-linear's.
+The wider presets follow, as rates per device and slot relative to paper-linear's, and then
+the whole command that compares a shipped agent, relative to the one that compares Max-Weight.
 mobile-env is measured too if it is installed.
 """
 
 import importlib.util
 import multiprocessing
 import statistics
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 
@@ -21,6 +24,7 @@ BATCH = 1024
 SLOTS = 1_000_000  # of each evaluation run, as in the paper
 WIDER = ("lossy", "fading", "hidden-fading", "arrivals", "harvesting", "busy-edge")
 WIDER_ROUNDS = 9
+COMMAND_ROUNDS = 3
 
 Work = Callable[[], int]  # does some steps, and returns how many
 
@@ -112,6 +116,24 @@ def report_wider() -> None:
             print(f"{title:32} {median:8.2f}× paper-linear   quartiles {low:.2f} to {high:.2f}")
 
 
+def comparing(policy: str, preset: str) -> Work:
+    command = [sys.executable, "-m", "aoi_gym", "compare", preset, f"--policy={policy}", "--jobs=1"]
+
+    def work() -> int:
+        subprocess.run(command, capture_output=True, check=True)
+        return 1
+
+    return work
+
+
+def report_agents() -> None:
+    for preset in ("paper-linear", *WIDER):
+        agent, baseline = comparing("pretrained", preset), comparing("max-weight", preset)
+        ratios = [seconds_each(agent) / seconds_each(baseline) for _ in range(COMMAND_ROUNDS)]
+        title = f"{preset}, pretrained"
+        print(f"{title:32} {statistics.median(ratios):8.2f}× as long as Max-Weight", flush=True)
+
+
 def main() -> None:
     cartpole = single_steps("CartPole-v1", 10_000)
     paths = {
@@ -142,6 +164,7 @@ def main() -> None:
             gains = np.divide(ratios[f"{name}, {way}"], ratios[f"{name}, 1 core"])[1:]
             print(f"{name}: {way} over 1 core: {np.median(gains):.2f}")
     report_wider()
+    report_agents()
 
 
 if __name__ == "__main__":
