@@ -69,8 +69,8 @@ class WiderSettings(Settings):
 class EdgeSettings(WiderSettings):
     """For a shared edge. Jobs that start at random queue, so the policy must become sharp."""
 
-    plateau: ClassVar = Plateau(14, 1.0)
-    device_steps: int = 54_000_000
+    plateau: ClassVar = Plateau(20, 1.0)
+    device_steps: int = 78_000_000
     learning_rate: float = 7e-3
     last_temperature: float = 0.008
     edge_charge: float = 1.15  # above 1, as a whole job puts off more than a moment of it does
