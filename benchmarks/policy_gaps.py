@@ -28,7 +28,7 @@ SHOWN = ("max-weight", "max-reduction", "max-age", "whittle", "price-index", "pr
 def preset_rows() -> list[dict]:
     rows, lines = [], []
     for name in aoi_gym.preset_names():
-        names = dict.fromkeys([*SHOWN[:3], *suited_policies(name), "pretrained"])
+        names = list(dict.fromkeys([*SHOWN[:3], *suited_policies(name), "pretrained"]))
         result = aoi_gym.compare(names, name)
         rows += [{"scenario": name} | row for row in result.to_rows()]
         cells = [percent(result[each].gap_tight, ".2f") if each in names else "" for each in SHOWN]
