@@ -20,7 +20,7 @@ from aoi_gym.files.writing import json_text, write_atomically
 
 DOCS = Path(__file__).parents[1] / "docs"
 RIVALS = ("max-weight", "price-index")
-UNSEEN_SEED = 5000  # of the evaluation; the settings were chosen on others
+UNSEEN_SEED = 5000  # of the evaluation; no training meets its runs
 WIDER = ("lossy", "arrivals", "fading", "harvesting", "hidden-fading", "busy-edge")
 # case: (preset, algorithm, training seed)
 CASES = {
