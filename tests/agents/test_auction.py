@@ -1,6 +1,9 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+
+pytest.importorskip("sb3_contrib")
 
 from aoi_agents.miniature import miniature
 from aoi_agents.training.auction import auction
