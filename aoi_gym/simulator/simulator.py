@@ -163,8 +163,7 @@ class Simulator:
             checked_actions(actions, shape)
         if outcome == stepping.OVERFLOW:
             raise self.overflow(self.penalties())
-        # Step's own constructor would be a twentieth of a single environment's step.
-        return tuple.__new__(Step, (self.observe() if self._driven else obs, energy, totals))
+        return Step(self.observe() if self._driven else obs, energy, totals)
 
     def reserve(self, slots: int) -> int:
         """Make the age tables last for up to `slots` more slots, and return for how many."""
