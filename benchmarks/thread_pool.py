@@ -25,7 +25,7 @@ class PlainPool:
         self.own, self.pool, self.world = own, ThreadPoolExecutor(1), None
         self.check, self.step_runs = Shortcut(stepping.has_bad_action), Shortcut(stepping.step_runs)
 
-    def step(self, world, job) -> int:
+    def call(self, world, job) -> int:
         if world is not self.world:
             self.world, self.helpers = world, with_own_scratch(world)
         if self.check.call(job[0]):
@@ -40,7 +40,8 @@ def main() -> None:
     envs = {name: gym.make_vec("AoI-v0", BATCH, jobs=2) for name in ("crew", *pools)}
     times: dict[str, list[float]] = {name: [] for name in envs}
     for name, env in envs.items():
-        env.simulator._crew = pools.get(name, env.simulator._crew)
+        if name in pools:
+            env.simulator._batch = env.simulator._batch._replace(kernel=pools[name])
         env.reset(seed=0)
     for _ in range(1 + ROUNDS):
         for name, env in envs.items():

@@ -12,7 +12,7 @@ from aoi_gym.kernels.state import COST, DENIED, FORBIDDEN, REWARD
 from aoi_gym.rendering import RENDER_FPS, RENDER_MODES, make_viewer
 from aoi_gym.scenario import ScenarioLike
 from aoi_gym.scenario.system import EnergyMode
-from aoi_gym.simulator.simulator import Simulator, checked_actions, episode_key
+from aoi_gym.simulator.simulator import Simulator, episode_key
 
 
 class AoIEnv(SimulatorEnv, gym.Env[np.ndarray, np.ndarray]):
@@ -111,7 +111,6 @@ class AoIEnv(SimulatorEnv, gym.Env[np.ndarray, np.ndarray]):
         self.observation_space = spaces.observation_space(self.scenario.num_devices, rows)
         self.render_mode = render_mode
         self._viewer = make_viewer(self.simulator, render_mode)
-        self._action_shape = (self.simulator.num_devices,)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -124,15 +123,13 @@ class AoIEnv(SimulatorEnv, gym.Env[np.ndarray, np.ndarray]):
                 self._viewer.restart()
             if self._meter:
                 self._meter.begin(self.simulator)
-        energy = np.zeros(self._action_shape)
+        energy = np.zeros(self.simulator.num_devices)
         zero = np.float64(0)
         info = {"cost": zero, "energy": energy, "denied": zero, "forbidden": zero}
         return self.simulator.observe()[0], info
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        if type(action) is not np.ndarray or action.shape != self._action_shape:
-            action = checked_actions(action, self._action_shape)
-        obs, energy, totals = self.simulator.step(action[None])
+        obs, energy, totals = self.simulator.step_single(action)
         reward = totals.item(REWARD)
         self.last_penalty = -reward  # for wrappers, whatever other wrappers make of the reward
         if self._viewer:
@@ -140,9 +137,9 @@ class AoIEnv(SimulatorEnv, gym.Env[np.ndarray, np.ndarray]):
         if self._meter:
             self._meter.count(self.simulator)
         # As numpy's floats, which are Python's too: TorchRL reads no others.
-        cost, denied, forbidden = totals[COST, 0], totals[DENIED, 0], totals[FORBIDDEN, 0]
-        info = {"cost": cost, "energy": energy[0], "denied": denied, "forbidden": forbidden}
-        return obs[0], reward, False, False, info
+        cost, denied, forbidden = totals[COST], totals[DENIED], totals[FORBIDDEN]
+        info = {"cost": cost, "energy": energy, "denied": denied, "forbidden": forbidden}
+        return obs, reward, False, False, info
 
     def action_masks(self) -> np.ndarray:
         """3N booleans: for each device, whether it may wait, compute locally and offload."""

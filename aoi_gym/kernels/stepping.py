@@ -30,6 +30,14 @@ def step(world: Any, job: Any) -> int:
 
 
 @kernel
+def step_single(world: Any, job: Any) -> int:
+    """As `step` for a world of one run, whose arrays lack the runs' axis."""
+    actions, horizon, obs, energies, totals = job
+    results = obs.reshape(1, -1), energies.reshape(1, -1), totals.reshape(-1, 1)
+    return step(world, (actions.reshape(1, -1), horizon, *results))
+
+
+@kernel
 def step_runs(world: Any, job: Any, first: int, last: int) -> int:
     actions, horizon, obs, energies, totals = job
     obs, energies = obs[:last], energies[:last]  # nothing may spill into another thread's rows

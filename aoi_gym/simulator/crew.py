@@ -56,6 +56,8 @@ class Crew:
             self._review()
         return int(outcome)
 
+    call = step  # so that a crew can stand in for a kernel's `Shortcut`
+
     def _review(self) -> None:
         """Work alone, for ever longer, while the helpers slow things down, as on busy cores."""
         if self._alone:

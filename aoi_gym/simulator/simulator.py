@@ -47,6 +47,15 @@ class Step(NamedTuple):
     totals: np.ndarray  # (4, B): reward, energy, denied requests, and the forbidden among those
 
 
+class _Stepper(NamedTuple):
+    """What takes a step, and the shapes of its arrays."""
+
+    kernel: Shortcut | Crew
+    per_device: tuple[int, ...]
+    observations: tuple[int, ...]
+    totals: tuple[int, ...]
+
+
 class Simulator:
     """`num_runs` runs of a scenario. Call `reset`, then `step`."""
 
@@ -67,12 +76,13 @@ class Simulator:
         self.layout = Layout.first(self.system)
         self._penalties = AgeTable(self.system, _penalty)
         self._slots_covered = 0
-        self._shape = (runs, devices)
         blocks = state.count_blocks(devices)
         threads = min(threads, runs, runs * blocks // _BLOCKS_PER_THREAD)
-        self._crew = Crew(runs, threads) if threads > 1 else None
         self._driven = DrivenSurroundings(self.system, runs) if self.system.surroundings else None
-        self.observation_size = len(self.system.row_names) * devices
+        self.observation_size = size = len(self.system.row_names) * devices
+        kernel = Crew(runs, threads) if threads > 1 else Shortcut(stepping.step)
+        self._batch = _Stepper(kernel, (runs, devices), (runs, size), (4, runs))
+        self._single = _Stepper(Shortcut(stepping.step_single), (devices,), (size,), (4,))
         self.world = state.World(
             state.aligned_zeros((runs,), state.RUN),
             state.aligned_zeros((runs, blocks), state.DEVICES),
@@ -86,7 +96,7 @@ class Simulator:
             starters=state.aligned_zeros((2, blocks * state.LANES), np.int32),
             wider=pack_wider(self.system, runs),
         )
-        self._step, self._fill_masks = Shortcut(stepping.step), Shortcut(masks.masks_of_world)
+        self._fill_masks = Shortcut(masks.masks_of_world)
         self.reset([0] * runs)
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
@@ -140,8 +150,19 @@ class Simulator:
 
     def step(self, actions: ArrayLike, horizon: int = NO_HORIZON) -> Step:
         """Advance by one slot. A run that has had `horizon` slots is skipped, its rows unset."""
+        return Step(*self._step(self._batch, actions, int(min(NO_HORIZON, horizon))))
+
+    def step_single(self, action: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """As `step` for the only run, without the runs' axis, which takes long to index away."""
+        if self.num_runs > 1:
+            raise InputError(f"step_single is for one run, not {self.num_runs}; use step")
+        return self._step(self._single, action, NO_HORIZON)
+
+    def _step(
+        self, stepper: _Stepper, actions: ArrayLike, horizon: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         asked: Any = actions
-        shape, runs = self._shape, self.num_runs
+        kernel, shape, obs_shape, totals_shape = stepper
         if not (
             type(asked) is np.ndarray
             and asked.dtype is _INT64
@@ -153,17 +174,15 @@ class Simulator:
             self._slots_covered -= 1
         else:
             self.reserve(1)
-        obs = np.empty((runs, self.observation_size), _FLOAT32)
-        energy, totals = np.empty(shape), np.empty((4, runs))
-        job = (asked, int(horizon) if horizon < NO_HORIZON else NO_HORIZON, obs, energy, totals)
+        obs, energy, totals = np.empty(obs_shape, _FLOAT32), np.empty(shape), np.empty(totals_shape)
         if self._driven:
             self._driven.catch_up(self.world)
-        outcome = (self._crew.step if self._crew else self._step.call)(self.world, job)
+        outcome = kernel.call(self.world, (asked, horizon, obs, energy, totals))
         if outcome == stepping.BAD_ACTION:
             checked_actions(actions, shape)
         if outcome == stepping.OVERFLOW:
             raise self.overflow(self.penalties())
-        return Step(self.observe() if self._driven else obs, energy, totals)
+        return self.observe().reshape(obs_shape) if self._driven else obs, energy, totals
 
     def reserve(self, slots: int) -> int:
         """Make the age tables last for up to `slots` more slots, and return for how many."""
@@ -210,7 +229,7 @@ class Simulator:
 
     def action_masks(self) -> np.ndarray:
         """(B, N, 3): whether each device may wait, compute locally and offload."""
-        allowed = np.empty((*self._shape, 3), bool)
+        allowed = np.empty((self.num_runs, self.num_devices, 3), bool)
         self._fill_masks.call(self.world, allowed)
         return allowed
 
