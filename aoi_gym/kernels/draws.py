@@ -7,11 +7,13 @@ import numpy as np
 from aoi_gym.kernels.compiling import inlined
 from aoi_gym.kernels.lanes import LANES, lane_numbers
 
-# What numbers are drawn for. A stage's delay has the purpose of the stage's own number, 1 to 3.
-# Published results rest on these values, so a new purpose takes the next multiple of 2³².
+# What numbers are drawn for. Published results rest on these values. A stage's delay has the
+# purpose of the stage's own number, 1 to 3, and each device or channel has a stream for each.
 LOTS = 0
-LOSSES, SAMPLES, LINK_MOVES, HARVEST_MOVES = (n << 32 for n in range(1, 5))
 _INTERLEAVED = 4
+# All devices of a run share the wider model's streams. A new one goes last.
+SHARED_STREAMS = 4
+LOSSES, SAMPLES, LINK_MOVES, HARVEST_MOVES = range(SHARED_STREAMS)
 TICKETS = 2**31
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -27,14 +29,21 @@ def _split_mix(state: Any, index: int) -> Any:
 
 
 @inlined
-def _bits(key: Any, purpose: int, number: int, index: int) -> Any:
-    return _split_mix(_split_mix(key, purpose + _INTERLEAVED * number), index)
+def _own_stream(key: Any, purpose: int, number: int) -> Any:
+    return _split_mix(key, purpose + _INTERLEAVED * number)
 
 
 @inlined
-def uniform(key: Any, purpose: int, number: int, index: int) -> Any:
-    """Draw `index` in [0, 1), for one purpose of the device or the channel `number`."""
-    return np.int64(_bits(key, purpose, number, index) >> np.uint64(11)) * 2.0**-53
+def begin(wider: Any, run: Any, index: int) -> None:
+    if wider is not None:
+        for purpose in range(SHARED_STREAMS):
+            wider.streams[index, purpose] = _split_mix(run.key, purpose + 1 << 32)
+
+
+@inlined
+def uniform(stream: Any, index: int) -> Any:
+    """A stream's draw number `index`, in [0, 1)."""
+    return np.int64(_split_mix(stream, index) >> np.uint64(11)) * 2.0**-53
 
 
 @inlined
@@ -46,12 +55,12 @@ def _mix(lanes: Any) -> Any:
 
 
 @inlined
-def tickets(run: Any, purpose: int, block: int) -> Any:
-    """For each device of a block, this slot's whole number below `TICKETS`.
+def tickets(stream: Any, slot: int, block: int) -> Any:
+    """For each device of a block, a slot's whole number below `TICKETS`.
 
     Lanes of 32 bits are several times quicker than `uniform`, and all devices need one each slot.
     """
-    bits = np.int64(_bits(run.key, purpose, 0, run.slot))
+    bits = np.int64(_split_mix(stream, slot))
     return _mix(_mix(lane_numbers() + (block * LANES + bits)) + (bits >> 32)) >> 1
 
 
@@ -61,7 +70,7 @@ def draw_delay(world: Any, key: Any, device: int, stage: int, job: int) -> int:
     law = world.laws[np.uint64(device), np.uint64(stage - 1)]
     if not law.guide_size:
         return law.least
-    share = uniform(key, stage, device, job)
+    share = uniform(_own_stream(key, stage, device), job)
     place = np.int64(world.guide[np.uint64(law.guide_start + int(share * law.guide_size))])
     while world.cumulative[np.uint64(law.start + place)] <= share:
         place += 1
@@ -71,4 +80,4 @@ def draw_delay(world: Any, key: Any, device: int, stage: int, job: int) -> int:
 @inlined
 def draw_place(key: Any, slot: int, turn: int, choices: int) -> int:
     """One of `choices` places, for a slot's channel number `turn`."""
-    return int(uniform(key, LOTS, turn, slot) * choices)
+    return int(uniform(_own_stream(key, LOTS, turn), slot) * choices)

@@ -111,6 +111,13 @@ def store_where(field: Any, lanes: int, value: Any) -> None:
     store(field, where(lanes, value, load(field)))
 
 
+@inlined
+def block_and_lane(device: int) -> tuple[Any, Any]:
+    """Both are unsigned, which spares the tests for a negative number, here and in an index."""
+    number, lanes = np.uint64(device), np.uint64(LANES)
+    return number // lanes, number % lanes
+
+
 @contextmanager
 def _near_end(context: Any, builder: Any, array_type: Any, array: Any, start: Any) -> Iterator[Any]:
     """Two branches, for fewer than sixteen items left and for more, and the former's flags.

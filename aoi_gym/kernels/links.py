@@ -2,11 +2,9 @@
 
 from typing import Any
 
-import numpy as np
-
 from aoi_gym.kernels.compiling import inlined
 from aoi_gym.kernels.draws import LOSSES, uniform
-from aoi_gym.kernels.lanes import LANES, load, store, store_where, where
+from aoi_gym.kernels.lanes import block_and_lane, load, store, store_where, where
 from aoi_gym.kernels.state import ABSENT
 
 _DEVICES = 2**20  # more than there can be; all share one stream, which is quicker
@@ -27,8 +25,10 @@ def draw_fate(wider: Any, run: Any, index: int, device: int) -> bool:
         return False
     if not wider.extras[0].lossy:
         return False
-    situations, lane = wider.situations[index, np.uint64(device // LANES)], device % LANES
-    doomed = uniform(run.key, LOSSES, 0, run.slot * _DEVICES + device) >= situations.link[lane]
+    block, lane = block_and_lane(device)
+    situations = wider.situations[index, block]
+    share = uniform(wider.streams[index, LOSSES], run.slot * _DEVICES + device)
+    doomed = share >= situations.link[lane]
     store_where(situations.doomed, 1 << lane, doomed)
     return doomed
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from aoi_gym.kernels import state, uses
 from aoi_gym.kernels.compiling import inlined
-from aoi_gym.kernels.lanes import LANES, convert, gather, load, store, store_where, where
+from aoi_gym.kernels.lanes import block_and_lane, convert, gather, load, store, store_where, where
 
 
 @inlined
@@ -17,7 +17,7 @@ def _add(field: Any, amounts: Any) -> None:
 @inlined
 def count_held_back(world: Any, index: int, block: int, no_local: int, no_offload: int) -> None:
     """Count the ready devices that cannot pay for a job, where that is the debt limit's doing."""
-    if not (len(world.tally) and uses.energy(world.wider) and no_local | no_offload):
+    if not (len(world.tally) and uses.debt_limits(world.wider) and no_local | no_offload):
         return
     gates = world.gates[block]
     held = no_local & (load(gates.local_limited) > 0)
@@ -34,7 +34,7 @@ def count_job(world: Any, index: int, device: int, stage: int, length: int, doom
     """Its peak age leaves out any wait at the edge, which `queued` counts."""
     if not len(world.tally):
         return
-    block, lane = np.uint64(device // LANES), device % LANES
+    block, lane = block_and_lane(device)
     tally, local = world.tally[index, block], stage == state.COMPUTING
     (tally.local_jobs if local else tally.offloads)[lane] += 1
     tally.losses[lane] += doomed

@@ -38,6 +38,7 @@ def arrive(wider: Any, run: Any, index: int) -> None:
         return
     for block in range(len(wider.origins)):
         own, origin = wider.situations[index, block], load(wider.origins[block].samples)
-        new = tickets(run, SAMPLES, block) <= gather(wider.sample_tickets, own.sample_cursor)
+        drawn = tickets(wider.streams[index, SAMPLES], run.slot, block)
+        new = drawn <= gather(wider.sample_tickets, own.sample_cursor)
         store(own.sample_age, where(new, 0, load(own.sample_age) + 1))
         store(own.sample_cursor, origin + load(own.sample_age))

@@ -121,6 +121,8 @@ SITUATIONS = _block(
 # Where a device's entries start in `Wider`'s tables. Before a chain's first state is one for the
 # time before the run, which leads to the stationary law.
 ORIGINS = _block(samples="i4", link="i4", harvest="i4")
+# A chain of one or two states: for each, its value and the last ticket that leads to the first.
+PAIRS = _block(first="f8", second="f8", after_first="i4", after_second="i4")
 # What an observation shows in place of a value that is hidden; NaN where it is not.
 STAND_INS = _block(link="f4", harvest="f4")
 # The observation's further rows, or ABSENT; how many it has in all; and what needs any work.
@@ -133,6 +135,7 @@ EXTRAS = _record(
     rows="i8",
     computes="?",
     spends="?",
+    limited="?",
     lossy="?",
     links_move="?",
     harvests_move="?",
@@ -143,6 +146,7 @@ class Wider(NamedTuple):
     """What a world has beyond the paper's model."""
 
     situations: Any  # (B, K) SITUATIONS
+    streams: Any  # (B, draws.SHARED_STREAMS)
     extras: Any  # (1,) EXTRAS
     stand_ins: Any  # (K,) STAND_INS
     origins: Any  # (K,) ORIGINS
@@ -151,6 +155,9 @@ class Wider(NamedTuple):
     # By state: its value, and in row i the last ticket that leads to its chain's state i or below.
     chain_values: Any
     chain_tickets: Any
+    # (K, 2) PAIRS, for links and harvests. They spare looking into the tables, unless some chain
+    # has more states: then there are none.
+    pairs: Any
 
 
 class World(NamedTuple):

@@ -6,6 +6,8 @@ from aoi_gym.kernels.compiling import inlined
 from aoi_gym.kernels.draws import HARVEST_MOVES, LINK_MOVES, tickets
 from aoi_gym.kernels.lanes import gather, load, store, where
 
+LINK, HARVEST = range(2)
+
 
 @inlined
 def income(wider: Any, index: int, block: int, traits: Any) -> Any:
@@ -23,29 +25,39 @@ def begin(wider: Any, run: Any, index: int) -> None:
         own, origins = wider.situations[index, block], wider.origins[block]
         store(own.link_state, load(origins.link) - 1)
         store(own.harvest_state, load(origins.harvest) - 1)
-    _move(wider, run, index, True, True)
+        drawn = tickets(wider.streams[index, LINK_MOVES], run.slot, block)
+        store(own.link, _next_in_tables(wider, origins.link, own.link_state, drawn))
+        drawn = tickets(wider.streams[index, HARVEST_MOVES], run.slot, block)
+        store(own.income, _next_in_tables(wider, origins.harvest, own.harvest_state, drawn))
 
 
 @inlined
 def move(wider: Any, run: Any, index: int) -> None:
-    if wider is not None:
-        _move(wider, run, index, wider.extras[0].links_move, wider.extras[0].harvests_move)
+    if wider is None:
+        return
+    for block in range(len(wider.origins) * wider.extras[0].links_move):
+        own, origin = wider.situations[index, block], wider.origins[block].link
+        drawn = tickets(wider.streams[index, LINK_MOVES], run.slot, block)
+        store(own.link, _next(wider, block, LINK, origin, own.link_state, drawn))
+    for block in range(len(wider.origins) * wider.extras[0].harvests_move):
+        own, origin = wider.situations[index, block], wider.origins[block].harvest
+        drawn = tickets(wider.streams[index, HARVEST_MOVES], run.slot, block)
+        store(own.income, _next(wider, block, HARVEST, origin, own.harvest_state, drawn))
 
 
 @inlined
-def _move(wider: Any, run: Any, index: int, links: bool, harvests: bool) -> None:
-    for block in range(len(wider.origins)):
-        own, origins = wider.situations[index, block], wider.origins[block]
-        if links:
-            drawn = tickets(run, LINK_MOVES, block)
-            store(own.link, _next_values(wider, origins.link, own.link_state, drawn))
-        if harvests:
-            drawn = tickets(run, HARVEST_MOVES, block)
-            store(own.income, _next_values(wider, origins.harvest, own.harvest_state, drawn))
+def _next(wider: Any, block: int, chain: int, first_states: Any, states: Any, drawn: Any) -> Any:
+    """Move the states on, and return their values."""
+    if not len(wider.pairs):
+        return _next_in_tables(wider, first_states, states, drawn)
+    pair, first = wider.pairs[block, chain], load(first_states)
+    second = drawn > where(load(states) > first, load(pair.after_second), load(pair.after_first))
+    store(states, where(second, first + 1, first))
+    return where(second, load(pair.second), load(pair.first))
 
 
 @inlined
-def _next_values(wider: Any, first_states: Any, states: Any, drawn: Any) -> Any:
+def _next_in_tables(wider: Any, first_states: Any, states: Any, drawn: Any) -> Any:
     following = load(first_states)
     for last_tickets in wider.chain_tickets:
         following = where(drawn > gather(last_tickets, states), following + 1, following)

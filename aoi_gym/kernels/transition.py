@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.kernels import edge_queue, links, recording, samples, surroundings, uses
+from aoi_gym.kernels import draws, edge_queue, links, recording, samples, surroundings, uses
 from aoi_gym.kernels.compiling import inlined
-from aoi_gym.kernels.draws import draw_delay, draw_place
 from aoi_gym.kernels.lanes import (
     LANES,
+    block_and_lane,
     convert,
     count_lanes,
     gather,
@@ -70,7 +70,7 @@ def _grant(world: Any, index: int) -> tuple[int, int]:
     for turn in range(winners):
         place = turn
         if hoping > winners:
-            place += draw_place(run.key, run.slot, turn, hoping - turn)
+            place += draws.draw_place(run.key, run.slot, turn, hoping - turn)
         _start(world, index, senders[np.uint64(place)], TRANSMITTING)
         senders[np.uint64(place)] = senders[turn]
     run.free -= winners
@@ -82,17 +82,17 @@ def _grant(world: Any, index: int) -> tuple[int, int]:
 @inlined
 def _start(world: Any, index: int, device: int, stage: int) -> None:
     """Draw all that will happen to a job. No policy sees it before it does."""
-    block, lane = np.uint64(device // LANES), device % LANES
+    block, lane = block_and_lane(device)
     devices, run = world.devices[index, block], world.runs[index]
     started = devices.local_jobs if stage == COMPUTING else devices.offloads
     job = started[lane]
     started[lane] += 1
     store_where(devices.stage, 1 << lane, stage)
-    length = draw_delay(world, run.key, device, stage, job)
+    length = draws.draw_delay(world, run.key, device, stage, job)
     store_where(devices.due, 1 << lane, length)
     doomed = False
     if stage == TRANSMITTING:
-        edge = draw_delay(world, run.key, device, AT_EDGE, job)
+        edge = draws.draw_delay(world, run.key, device, AT_EDGE, job)
         store_where(devices.edge, 1 << lane, edge)
         length += edge
         doomed = links.draw_fate(world.wider, run, index, device)
@@ -157,6 +157,7 @@ def _move_surroundings(world: Any, index: int) -> None:
 @inlined
 def begin(world: Any, index: int) -> None:
     """Draw what a run starts with, once all its other numbers are set."""
+    draws.begin(world.wider, world.runs[index], index)
     samples.begin(world.wider, index)
     links.begin(world.wider, index)
     surroundings.begin(world.wider, world.runs[index], index)

@@ -21,5 +21,12 @@ def energy(wider: Any) -> bool:
 
 
 @inlined
+def debt_limits(wider: Any) -> bool:
+    if wider is None:
+        return True
+    return wider.extras[0].limited
+
+
+@inlined
 def samples(wider: Any) -> bool:
     return wider.extras[0].sample_age != ABSENT

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from aoi_gym.kernels import state
-from aoi_gym.kernels.draws import TICKETS
+from aoi_gym.kernels.draws import SHARED_STREAMS, TICKETS
 from aoi_gym.limits import require_memory
 from aoi_gym.scenario.law import Law
 from aoi_gym.scenario.processes import Chain
@@ -90,6 +90,9 @@ def pack_extras(system: System) -> np.ndarray:
     extras["spends"] = any(
         job.power or device.budget < math.inf for device in types for job in device.jobs if job
     )
+    extras["limited"] = extras["spends"] and any(
+        device.debt_limit < math.inf and not device.battery for device in types
+    )
     extras["lossy"] = system.is_lossy
     extras["links_move"] = driven or any(device.link.varies for device in types)
     extras["harvests_move"] = driven or any(device.harvest.varies for device in types)
@@ -114,7 +117,7 @@ def pack_wider(system: System, runs: int) -> state.Wider | None:
         [each.sample_interval for each in system.types]
     )
     chains = [chain for each in system.types for chain in (each.link, income(each))]
-    chain_origins, *chain_tables = _pack_chains(chains)
+    chain_origins, values, tickets = _pack_chains(chains)
     blocks = state.count_blocks(len(system.type_of))
     origins = state.aligned_zeros((blocks,), state.ORIGINS)
     # Lanes without a device are at place 1, where nothing changes.
@@ -123,11 +126,14 @@ def pack_wider(system: System, runs: int) -> state.Wider | None:
         origins[name] = state.to_blocks(places[system.type_of], 1)
     return state.Wider(
         state.aligned_zeros((runs, blocks), state.SITUATIONS),
+        state.aligned_zeros((runs, SHARED_STREAMS), np.uint64),
         pack_extras(system),
         pack_by_type(system, state.STAND_INS, stand_ins),
         origins,
         sample_tickets,
-        *chain_tables,
+        values,
+        tickets,
+        _pack_pairs(np.stack([origins["link"], origins["harvest"]], axis=1), values, tickets),
     )
 
 
@@ -155,3 +161,15 @@ def _pack_chains(chains: list[Chain]) -> tuple[np.ndarray, np.ndarray, np.ndarra
         moves = np.cumsum(np.vstack([chain.stationary, chain.moves]), axis=1)
         chances[: size - 1, end - size - 1 : end] = moves[:, :-1].T
     return ends - sizes, values, _last_tickets(chances)
+
+
+def _pack_pairs(origins: np.ndarray, values: np.ndarray, tickets: np.ndarray) -> np.ndarray:
+    """`Wider.pairs`, from the (K, 2, LANES) origins in those tables."""
+    if len(tickets) != 1:
+        return state.aligned_zeros((0, 2), state.PAIRS)
+    pairs = state.aligned_zeros(origins.shape[:2], state.PAIRS)
+    # A chain of one state never gets to its second, so that may be anything.
+    for name, places in (("first", origins), ("second", origins + 1)):
+        pairs[name] = values.take(places, mode="clip")
+        pairs[f"after_{name}"] = tickets.take(places, mode="clip")
+    return pairs
