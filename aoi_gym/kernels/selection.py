@@ -54,17 +54,27 @@ def award(bids: Any, requests: Any, free: int) -> None:
             floor = pivot
         else:
             for block in range(len(bids)):
-                _give(bids, requests, block, load(bids[block]) > pivot)
+                _give(requests[block], load(bids[block]) > pivot)
             free = _give_equal(bids, requests, pivot, free - higher)
+            for block in range(len(bids)):
+                store(bids[block], _below(load(bids[block]), pivot))
+    # Each turn needs only the last one's price, so the processor can overlap them.
+    price = np.nan
     while free > 0:
         highest = convert(NO_BID, np.float64)
         for block in range(len(bids)):
-            offered = load(bids[block])
+            offered = _below(load(bids[block]), price)
             highest = where(offered > highest, offered, highest)
-        best = largest(highest)
-        if best == NO_BID:
+        price = largest(highest)
+        if price == NO_BID:
             return
-        free = _give_equal(bids, requests, best, free)
+        free = _give_equal(bids, requests, price, free)
+
+
+@inlined
+def _below(offered: Any, price: float) -> Any:
+    """The bids under a price, or all if it is NaN."""
+    return where(offered >= price, NO_BID, offered)
 
 
 @inlined
@@ -90,13 +100,12 @@ def _give_equal(bids: Any, requests: Any, price: float, free: int) -> int:
         else:
             for _ in range(free):
                 beyond &= beyond - 1
-        _give(bids, requests, block, tied & ~beyond)
+        _give(requests[block], tied & ~beyond)
         free -= count_lanes(tied & ~beyond)
     return free
 
 
 @inlined
-def _give(bids: Any, requests: Any, block: int, winners: int) -> None:
-    requests[block].offload |= winners
-    requests[block].local &= ~winners
-    store(bids[block], where(winners, NO_BID, load(bids[block])))
+def _give(request: Any, winners: int) -> None:
+    request.offload |= winners
+    request.local &= ~winners

@@ -163,7 +163,7 @@ def _award(rule: SituatedRule, bids: Any, requests: Any, free: int) -> None:
         free, bidding = free - at_once, 0
         for block in range(len(rule.fees)):
             lower = load(bids[block]) - load(rule.fees[block])
-            still = (load(bids[block]) >= 0.0) & (lower >= 0.0)
+            still = (load(bids[block]) >= 0.0) & (lower >= 0.0) & ~requests[block].offload
             store(bids[block], where(still, lower, NO_BID))
             bidding |= still
         free *= bidding != 0
