@@ -10,7 +10,8 @@ from aoi_gym.bounds.columns import Prices, Rates
 from aoi_gym.bounds.detail import Detail
 from aoi_gym.errors import PenaltyOverflowError
 from aoi_gym.kernels import sweeping
-from aoi_gym.kernels.state import LANES, LOCAL, OFFLOAD, WAIT
+from aoi_gym.kernels.lanes import WIDE_LANES
+from aoi_gym.kernels.state import LOCAL, OFFLOAD, WAIT
 from aoi_gym.scenario.law import Law
 from aoi_gym.scenario.system import DeviceType
 
@@ -107,7 +108,7 @@ class SituatedDevice:
         self._sums = self._rate_sums(success, *laws)
         self.size = size = len(success)
         shapes = ((cap + 1, size), (cap + 1, size), (2, size), (3,))
-        self._room = tuple(np.zeros((*shape, LANES)) for shape in shapes)
+        self._room = tuple(np.zeros((*shape, WIDE_LANES)) for shape in shapes)
         self.policy = np.where(self.allowed[..., LOCAL], LOCAL, WAIT)
         self.policy[self.allowed[..., OFFLOAD]] = OFFLOAD
         self._evaluated: tuple[Rates, np.ndarray] | None = None
@@ -138,12 +139,12 @@ class SituatedDevice:
             OFFLOAD: {"slots": sent.mean + served, "energy": sending * sent.mean, "offload": 1.0}
             | {"channel": sent.mean, "server": served},
         }
-        choice, at_cap = np.zeros((2, len(success), 3, LANES))
+        choice, at_cap = np.zeros((2, len(success), 3, WIDE_LANES))
         for action, uses in by_action.items():
             for name, use in uses.items():
                 choice[:, action, (*Rates._fields, "slots").index(name)] = use
         at_cap[..., _AT_CAP] = choice[..., _SLOTS]
-        return sweeping.Sums(np.eye(LANES)[_PENALTY], choice, at_cap)
+        return sweeping.Sums(np.eye(WIDE_LANES)[_PENALTY], choice, at_cap)
 
     def _sweep(
         self,
@@ -151,8 +152,8 @@ class SituatedDevice:
         boundary: np.ndarray,
         choices: sweeping.Choices = sweeping.NO_CHOICES,
     ) -> tuple[np.ndarray, int]:
-        """`boundary` and the one returned are (3 × situations, LANES)."""
-        found = np.zeros((3, self.size, LANES))
+        """`boundary` and the one returned are (3 × situations, WIDE_LANES)."""
+        found = np.zeros((3, self.size, WIDE_LANES))
         given = boundary.reshape(found.shape)
         changes = sweeping.sweep(
             self._dynamics, sums, given, self.policy, choices, self._room, found
@@ -163,13 +164,13 @@ class SituatedDevice:
         """The policy's rates, and the boundary's value for each of them."""
         if self._evaluated:
             return self._evaluated
-        blank = np.zeros((3 * self.size, LANES))
+        blank = np.zeros((3 * self.size, WIDE_LANES))
         totals = self._sweep(self._sums, blank)[0]
         jobs = [(self.policy[1:] == job).any(axis=0) for job in (LOCAL, OFFLOAD)]
         used = np.flatnonzero(np.concatenate([np.ones(self.size, bool), *jobs]))
         nothing = sweeping.Sums(*map(np.zeros_like, self._sums))
         parts = []
-        for some in np.split(used, range(LANES, len(used), LANES)):
+        for some in np.split(used, range(WIDE_LANES, len(used), WIDE_LANES)):
             boundary = blank.copy()
             boundary[some, np.arange(len(some))] = 1
             parts.append(self._sweep(nothing, boundary)[0][:, : len(some)])
@@ -187,7 +188,7 @@ class SituatedDevice:
 
     def _priced(self, weights: Rates) -> tuple[sweeping.Sums, np.ndarray]:
         """Sums and a boundary whose first lane holds the policy's values, at these weights."""
-        (rates, boundary), lanes = self._evaluate(), np.outer(weights, np.eye(LANES)[0])
+        (rates, boundary), lanes = self._evaluate(), np.outer(weights, np.eye(WIDE_LANES)[0])
         choice = self._sums.choice[..., : _SLOTS + 1] @ np.vstack([lanes, -np.array(rates) @ lanes])
         return sweeping.Sums(lanes[_PENALTY], choice, 0 * choice), boundary @ lanes
 

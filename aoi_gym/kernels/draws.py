@@ -55,12 +55,17 @@ def _mix(lanes: Any) -> Any:
 
 
 @inlined
-def tickets(stream: Any, slot: int, block: int) -> Any:
-    """For each device of a block, a slot's whole number below `TICKETS`.
+def slot_bits(wider: Any, run: Any, index: int, purpose: int) -> Any:
+    """What this slot's tickets follow from, in all blocks."""
+    return np.int64(_split_mix(wider.streams[index, purpose], run.slot))
+
+
+@inlined
+def tickets(bits: int, block: int) -> Any:
+    """For each device of a block, a whole number below `TICKETS`.
 
     Lanes of 32 bits are several times quicker than `uniform`, and all devices need one each slot.
     """
-    bits = np.int64(_split_mix(stream, slot))
     return _mix(_mix(lane_numbers() + (block * LANES + bits)) + (bits >> 32)) >> 1
 
 

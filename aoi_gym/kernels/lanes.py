@@ -1,4 +1,4 @@
-"""Sixteen numbers at a time, for kernels.
+"""Several numbers at a time, for kernels.
 
 numba does not vectorise loops as short as 30 devices, so kernels state their vectors. LLVM maps
 them to whatever the processor has, with the same results on all. Lanes take +, −, ×, ^ and >>, with
@@ -18,23 +18,25 @@ from numba.extending import intrinsic, models, overload, register_model
 
 from aoi_gym.kernels.compiling import inlined
 
-LANES = 16
+# Devices in a block. Sixteen are slower: more lanes stay empty, and comparisons span registers.
+LANES = 8
+# For long sums of products, which need two vectors in flight to keep the processor busy.
+WIDE_LANES = 16
 
 _I32 = ir.IntType(32)
-_FLAGS = ir.VectorType(ir.IntType(1), LANES)
 
 
 class Lanes(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"Lanes({dtype})")
+    def __init__(self, dtype: Any, count: int = LANES) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(f"Lanes({dtype}, {count})")
 
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: Lanes) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
-        super().__init__(manager, lanes, ir.VectorType(element, LANES))
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
 
 
 def _is_float(lanes: Lanes) -> bool:
@@ -50,7 +52,7 @@ def _as_lanes(context: Any, builder: Any, value: Any, given: Any, wanted: Lanes)
     """Repeat a number in every lane, or convert lanes to another element type."""
     target = context.get_value_type(wanted)
     if not isinstance(given, Lanes):
-        return _repeated(builder, context.cast(builder, value, given, wanted.dtype), LANES)
+        return _repeated(builder, context.cast(builder, value, given, wanted.dtype), wanted.count)
     if given == wanted:
         return value
     wider = wanted.dtype.bitwidth > given.dtype.bitwidth
@@ -61,14 +63,18 @@ def _as_lanes(context: Any, builder: Any, value: Any, given: Any, wanted: Lanes)
     return (builder.sext if wider else builder.trunc)(value, target)
 
 
-def _flags(builder: Any, bits: Any) -> Any:
-    return builder.bitcast(builder.trunc(bits, ir.IntType(LANES)), _FLAGS)
+def _flags(builder: Any, bits: Any, count: int = LANES) -> Any:
+    flags = ir.VectorType(ir.IntType(1), count)
+    return builder.bitcast(builder.trunc(bits, ir.IntType(count)), flags)
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, start: Any) -> Any:
+def _address(
+    context: Any, builder: Any, array_type: Any, array: Any, start: Any, count: int = LANES
+) -> Any:
     assert array_type.layout == "C"
     first = builder.gep(context.make_array(array_type)(context, builder, array).data, [start])
-    return builder.bitcast(first, context.get_value_type(Lanes(array_type.dtype)).as_pointer())
+    vector = context.get_value_type(Lanes(array_type.dtype, count))
+    return builder.bitcast(first, vector.as_pointer())
 
 
 def _masked(builder: Any, name: str, lanes: Lanes, returns: Any, arguments: list[Any]) -> Any:
@@ -81,25 +87,32 @@ def _call(builder: Any, name: str, returns: Any, arguments: list[Any]) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
 
 
-@intrinsic
-def load(_: Any, array: Any) -> Any:
-    """The sixteen items of a block's field."""
+def _loading(count: int) -> Any:
+    @intrinsic
+    def load(_: Any, array: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            address = _address(context, builder, array, values[0], _I32(0), count)
+            return builder.load(address, align=1)
 
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, values[0], _I32(0)), align=1)
+        return Lanes(array.dtype, count)(array), build
 
-    return Lanes(array.dtype)(array), build
+    return load
+
+
+# The items of a block's field, or of any other array that is as long as the lanes.
+load, load_wide = _loading(LANES), _loading(WIDE_LANES)
 
 
 @intrinsic
 def store(_: Any, array: Any, value: Any) -> Any:
-    """Fill a block's field."""
+    """Fill a block's field, or an array that is as long as wide lanes."""
+    count = value.count if isinstance(value, Lanes) else LANES
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        lanes = _as_lanes(context, builder, values[1], value, Lanes(array.dtype))
+        lanes = _as_lanes(context, builder, values[1], value, Lanes(array.dtype, count))
         # This costs no instruction, and keeps LLVM from making a slow masked store of a `where`.
         builder.fence("release", "singlethread")
-        builder.store(lanes, _address(context, builder, array, values[0], _I32(0)), align=1)
+        builder.store(lanes, _address(context, builder, array, values[0], _I32(0), count), align=1)
 
     return types.void(array, value), build
 
@@ -120,7 +133,7 @@ def block_and_lane(device: int) -> tuple[Any, Any]:
 
 @contextmanager
 def _near_end(context: Any, builder: Any, array_type: Any, array: Any, start: Any) -> Iterator[Any]:
-    """Two branches, for fewer than sixteen items left and for more, and the former's flags.
+    """Two branches, for fewer items left than lanes and for more, and the former's flags.
 
     Without AVX-512 a masked access is many times slower than a whole one.
     """
@@ -174,27 +187,25 @@ def store_from(_: Any, array: Any, start: Any, value: Any) -> Any:
 def list_lanes(_: Any, queue: Any, start: Any, bits: Any, first: Any) -> Any:
     """Write `first` plus the number of each lane in `bits` to `queue[start:]`, without a loop.
 
-    The queue needs room for sixteen items there.
+    The queue needs room for a whole block there.
     """
     assert queue.dtype == types.int32
-    eight = ir.VectorType(_I32, 8)
-    listings = np.zeros((256, 8), np.uint8)
-    for byte, listing in enumerate(listings):
-        listing[: byte.bit_count()] = [lane for lane in range(8) if byte >> lane & 1]
+    numbers = ir.VectorType(_I32, LANES)
+    listings = np.zeros((2**LANES, LANES), np.uint8)
+    for chosen, listing in enumerate(listings):
+        listing[: chosen.bit_count()] = [lane for lane in range(LANES) if chosen >> lane & 1]
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
         items, place, lanes, number = values
         packed = cgutils.make_bytearray(listings.tobytes())
         table = context.insert_unique_const(builder.module, "lane_listings", packed)
-        table = builder.bitcast(table, ir.VectorType(ir.IntType(8), 8).as_pointer())
+        table = builder.bitcast(table, ir.VectorType(ir.IntType(8), LANES).as_pointer())
         data = context.make_array(queue)(context, builder, items).data
-        for half in map(place.type, (0, 8)):
-            byte = builder.and_(builder.lshr(lanes, half), place.type(255))
-            listed = builder.zext(builder.load(builder.gep(table, [byte]), align=1), eight)
-            lowest = _repeated(builder, builder.trunc(builder.add(number, half), _I32), 8)
-            address = builder.bitcast(builder.gep(data, [place]), eight.as_pointer())
-            builder.store(builder.add(listed, lowest), address, align=1)
-            place = builder.add(place, builder.ctpop(byte))
+        row = builder.and_(lanes, place.type(2**LANES - 1))
+        listed = builder.zext(builder.load(builder.gep(table, [row]), align=1), numbers)
+        lowest = _repeated(builder, builder.trunc(number, _I32), LANES)
+        address = builder.bitcast(builder.gep(data, [place]), numbers.as_pointer())
+        builder.store(builder.add(listed, lowest), address, align=1)
 
     return types.void(queue, types.int64, types.int64, types.int64), build
 
@@ -228,8 +239,18 @@ def convert(_: Any, value: Any, dtype: Any) -> Any:
 
 
 @intrinsic
+def wide_zeros(_: Any, dtype: Any) -> Any:
+    lanes = Lanes(dtype.instance_type, WIDE_LANES)
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.get_value_type(lanes)(None)
+
+    return lanes(dtype), build
+
+
+@intrinsic
 def lane_numbers(_: Any) -> Any:
-    """0 to 15."""
+    """0, 1, 2, ..."""
     lanes = Lanes(types.int32)
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -246,7 +267,7 @@ def where(_: Any, bits: Any, chosen: Any, otherwise: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         first = _as_lanes(context, builder, values[1], chosen, lanes)
         second = _as_lanes(context, builder, values[2], otherwise, lanes)
-        return builder.select(_flags(builder, values[0]), first, second)
+        return builder.select(_flags(builder, values[0], lanes.count), first, second)
 
     return lanes(types.int64, chosen, otherwise), build
 
@@ -257,7 +278,7 @@ def multiply_add(_: Any, lanes: Any, factor: Any, addend: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         operands = [values[0], _as_lanes(context, builder, values[1], factor, lanes), values[2]]
-        name = f"llvm.fma.v{LANES}f{lanes.dtype.bitwidth}"
+        name = f"llvm.fma.v{lanes.count}f{lanes.dtype.bitwidth}"
         return _call(builder, name, values[0].type, operands)
 
     return lanes(lanes, factor, lanes), build
@@ -310,7 +331,7 @@ def _define(operation: Any, instruction: str) -> None:
             if not compares:
                 return getattr(builder, "f" * _is_float(left) + instruction)(*operands)
             compare = builder.fcmp_ordered if _is_float(left) else builder.icmp_signed
-            bits = builder.bitcast(compare(instruction, *operands), ir.IntType(LANES))
+            bits = builder.bitcast(compare(instruction, *operands), ir.IntType(left.count))
             return builder.zext(bits, ir.IntType(64))
 
         return (types.int64 if compares else left)(left, right), build

@@ -4,7 +4,7 @@ from typing import Any
 
 from aoi_gym.kernels.compiling import inlined
 from aoi_gym.kernels.draws import LOSSES, uniform
-from aoi_gym.kernels.lanes import block_and_lane, load, store, store_where, where
+from aoi_gym.kernels.lanes import block_and_lane, lane_numbers, load, store, store_where, where
 from aoi_gym.kernels.state import ABSENT
 
 _DEVICES = 2**20  # more than there can be; all share one stream, which is quicker
@@ -29,7 +29,7 @@ def draw_fate(wider: Any, run: Any, index: int, device: int) -> bool:
     situations = wider.situations[index, block]
     share = uniform(wider.streams[index, LOSSES], run.slot * _DEVICES + device)
     doomed = share >= situations.link[lane]
-    store_where(situations.doomed, 1 << lane, doomed)
+    store_where(situations.doomed, lane_numbers() == lane, doomed)
     return doomed
 
 
@@ -38,9 +38,14 @@ def lose(wider: Any, index: int, block: int, sent: int) -> int:
     """Those of the transmissions just `sent` that are lost."""
     if wider is None:
         return 0
-    situations = wider.situations[index, block]
-    lost = sent & (load(situations.doomed) > 0)
+    return sent & (load(wider.situations[index, block].doomed) > 0)
+
+
+@inlined
+def count_since_loss(wider: Any, index: int, block: int, lost: int) -> None:
+    if wider is None:
+        return
     if wider.extras[0].since_loss != ABSENT:
+        situations = wider.situations[index, block]
         since = load(situations.since_loss)
         store(situations.since_loss, where(lost, 1, where(since < _LONG_AGO, since + 1, since)))
-    return lost

@@ -4,8 +4,8 @@ from typing import Any
 
 from aoi_gym.kernels import uses
 from aoi_gym.kernels.compiling import inlined
-from aoi_gym.kernels.draws import SAMPLES, tickets
-from aoi_gym.kernels.lanes import gather, load, store, where
+from aoi_gym.kernels.draws import SAMPLES, slot_bits, tickets
+from aoi_gym.kernels.lanes import gather, lane_numbers, load, store, store_where, where
 
 
 @inlined
@@ -17,16 +17,21 @@ def begin(wider: Any, index: int) -> None:
 
 
 @inlined
+def take(wider: Any, index: int, block: int, lane: int) -> None:
+    """A job that starts takes the newest sample."""
+    if wider is None:
+        return
+    if uses.samples(wider):
+        situations = wider.situations[index, block]
+        store_where(situations.taken, lane_numbers() == lane, load(situations.sample_age))
+
+
+@inlined
 def age_of_taken(wider: Any, index: int, block: int, elapsed: Any) -> Any:
-    """The age of the sample in a job that has had `elapsed` slots. It took it in the first."""
+    """The age of the sample in a job that has had `elapsed` slots."""
     if wider is None:
         return elapsed
-    if not uses.samples(wider):
-        return elapsed
-    situations = wider.situations[index, block]
-    taken = where(elapsed == 1, load(situations.sample_age), load(situations.taken))
-    store(situations.taken, taken)
-    return elapsed + taken
+    return elapsed + load(wider.situations[index, block].taken)
 
 
 @inlined
@@ -36,9 +41,9 @@ def arrive(wider: Any, run: Any, index: int) -> None:
         return
     if not uses.samples(wider):
         return
+    bits = slot_bits(wider, run, index, SAMPLES)
     for block in range(len(wider.origins)):
         own, origin = wider.situations[index, block], load(wider.origins[block].samples)
-        drawn = tickets(wider.streams[index, SAMPLES], run.slot, block)
-        new = drawn <= gather(wider.sample_tickets, own.sample_cursor)
+        new = tickets(bits, block) <= gather(wider.sample_tickets, own.sample_cursor)
         store(own.sample_age, where(new, 0, load(own.sample_age) + 1))
         store(own.sample_cursor, origin + load(own.sample_age))

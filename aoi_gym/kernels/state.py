@@ -1,4 +1,4 @@
-"""The arrays that kernels work on. Devices are stored in blocks of sixteen, one to a lane."""
+"""The arrays that kernels work on. Devices are stored in blocks of eight, one to a lane."""
 
 from typing import Any, NamedTuple
 

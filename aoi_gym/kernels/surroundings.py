@@ -3,7 +3,7 @@
 from typing import Any
 
 from aoi_gym.kernels.compiling import inlined
-from aoi_gym.kernels.draws import HARVEST_MOVES, LINK_MOVES, tickets
+from aoi_gym.kernels.draws import HARVEST_MOVES, LINK_MOVES, slot_bits, tickets
 from aoi_gym.kernels.lanes import gather, load, store, where
 
 LINK, HARVEST = range(2)
@@ -25,9 +25,9 @@ def begin(wider: Any, run: Any, index: int) -> None:
         own, origins = wider.situations[index, block], wider.origins[block]
         store(own.link_state, load(origins.link) - 1)
         store(own.harvest_state, load(origins.harvest) - 1)
-        drawn = tickets(wider.streams[index, LINK_MOVES], run.slot, block)
+        drawn = tickets(slot_bits(wider, run, index, LINK_MOVES), block)
         store(own.link, _next_in_tables(wider, origins.link, own.link_state, drawn))
-        drawn = tickets(wider.streams[index, HARVEST_MOVES], run.slot, block)
+        drawn = tickets(slot_bits(wider, run, index, HARVEST_MOVES), block)
         store(own.income, _next_in_tables(wider, origins.harvest, own.harvest_state, drawn))
 
 
@@ -35,14 +35,18 @@ def begin(wider: Any, run: Any, index: int) -> None:
 def move(wider: Any, run: Any, index: int) -> None:
     if wider is None:
         return
-    for block in range(len(wider.origins) * wider.extras[0].links_move):
-        own, origin = wider.situations[index, block], wider.origins[block].link
-        drawn = tickets(wider.streams[index, LINK_MOVES], run.slot, block)
-        store(own.link, _next(wider, block, LINK, origin, own.link_state, drawn))
-    for block in range(len(wider.origins) * wider.extras[0].harvests_move):
-        own, origin = wider.situations[index, block], wider.origins[block].harvest
-        drawn = tickets(wider.streams[index, HARVEST_MOVES], run.slot, block)
-        store(own.income, _next(wider, block, HARVEST, origin, own.harvest_state, drawn))
+    if wider.extras[0].links_move:
+        bits = slot_bits(wider, run, index, LINK_MOVES)
+        for block in range(len(wider.origins)):
+            own, first = wider.situations[index, block], wider.origins[block].link
+            drawn = tickets(bits, block)
+            store(own.link, _next(wider, block, LINK, first, own.link_state, drawn))
+    if wider.extras[0].harvests_move:
+        bits = slot_bits(wider, run, index, HARVEST_MOVES)
+        for block in range(len(wider.origins)):
+            own, first = wider.situations[index, block], wider.origins[block].harvest
+            drawn = tickets(bits, block)
+            store(own.income, _next(wider, block, HARVEST, first, own.harvest_state, drawn))
 
 
 @inlined

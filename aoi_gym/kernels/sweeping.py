@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoi_gym.kernels.compiling import inlined, kernel
-from aoi_gym.kernels.lanes import convert, load, store
+from aoi_gym.kernels.lanes import load_wide, store, wide_zeros
 from aoi_gym.kernels.state import LOCAL, OFFLOAD, WAIT
 
 AT_CAP = WAIT  # a boundary's other two rows are LOCAL and OFFLOAD
@@ -45,8 +45,8 @@ class Dynamics(NamedTuple):
 class Sums(NamedTuple):
     """What each lane adds up."""
 
-    penalty: Any  # (LANES,): the weight of the penalty
-    choice: Any  # (X, 3, LANES): for each choice that is made
+    penalty: Any  # (WIDE_LANES,): the weight of the penalty
+    choice: Any  # (X, 3, WIDE_LANES): for each choice that is made
     choice_at_cap: Any  # likewise, and further, at the cap
 
 
@@ -62,18 +62,17 @@ NO_CHOICES = Choices(np.zeros((0, 0, 0)), np.zeros((0, 0, 0), bool))
 
 @inlined
 def _mean_next(moves: Moves, situation: int, values: Any) -> Any:
-    mean = convert(0.0, np.float64)
+    mean = wide_zeros(np.float64)
     for place in range(moves.starts[situation], moves.starts[situation + 1]):
-        mean = (
-            mean + load(values[moves.targets[np.uint64(place)]]) * moves.chances[np.uint64(place)]
-        )
+        following = load_wide(values[moves.targets[np.uint64(place)]])
+        mean = mean + following * moves.chances[np.uint64(place)]
     return mean
 
 
 @inlined
 def _add(sums: Any, weight: float, values: Any) -> None:
     for situation in range(len(sums)):
-        store(sums[situation], load(sums[situation]) + load(values[situation]) * weight)
+        store(sums[situation], load_wide(sums[situation]) + load_wide(values[situation]) * weight)
 
 
 @inlined
@@ -85,7 +84,7 @@ def _step_back(moves: Moves, values: Any, earlier: Any) -> None:
 @inlined
 def _clear(values: Any) -> None:
     for situation in range(len(values)):
-        store(values[situation], 0.0)
+        store(values[situation], wide_zeros(np.float64))
 
 
 @inlined
@@ -137,7 +136,7 @@ def sweep(
     room: Any,
     found: Any,
 ) -> int:
-    """Work out, in `found`, the (3, X, LANES) boundary that `boundary` leads to under `policy`.
+    """Put in `found` the (3, X, WIDE_LANES) boundary that `boundary` leads to under `policy`.
 
     Returns how many of the policy's choices changed.
     """
@@ -155,20 +154,20 @@ def sweep(
         for situation in range(len(now)):
             chosen = policy[age, situation]
             for choice in range(0 if choosing else chosen, 3 if choosing else chosen + 1):
-                worth = load(lanes.choice[situation, choice])
-                worth = worth + load(lanes.penalty) * device.penalties[age, situation, choice]
+                penalty = load_wide(lanes.penalty) * device.penalties[age, situation, choice]
+                worth = load_wide(lanes.choice[situation, choice]) + penalty
                 if age == cap:
-                    worth = worth + load(lanes.choice_at_cap[situation, choice])
+                    worth = worth + load_wide(lanes.choice_at_cap[situation, choice])
                 if choice == WAIT:
                     worth = worth + _mean_next(device.waiting, situation, values[min(age + 1, cap)])
                 else:
-                    worth = worth + load(boundary[choice, situation])
+                    worth = worth + load_wide(boundary[choice, situation])
                 if choice == OFFLOAD:
                     worth = worth + _mean_next(device.failing, situation, lost[age])
                 store(options[choice], worth)
             if choosing:
                 changes += _improve(device, age, situation, options, policy, choices)
-            store(now[situation], load(options[policy[age, situation]]))
+            store(now[situation], load_wide(options[policy[age, situation]]))
 
     _land(device, device.computing, device.computing, device.local_pmf, values, spare, found[LOCAL])
     # `lost` is free now, for the values as a job reaches the edge.

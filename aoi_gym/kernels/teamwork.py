@@ -14,7 +14,7 @@ from aoi_gym.kernels.compiling import inlined, kernel
 from aoi_gym.kernels.stepping import BAD_ACTION, has_bad_action, step_runs
 
 NEXT, FIRST, LAST = range(3)  # the runs in a share's row
-_BLOCKS_PER_CHUNK = 32
+_BLOCKS_PER_CHUNK = 64
 PHASES = 8
 # A finished helper's phase is _DONE plus its outcome.
 _POSTED, _CLAIMED, _DONE = 1, 2, 3

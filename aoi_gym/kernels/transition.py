@@ -3,7 +3,7 @@
 Each part of the wider model has a module whose functions do nothing if `world.wider` is None.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from aoi_gym.kernels.lanes import (
     convert,
     count_lanes,
     gather,
+    lane_numbers,
     list_lanes,
     load,
     store,
@@ -27,6 +28,16 @@ from aoi_gym.kernels.masks import may_start
 from aoi_gym.kernels.state import AT_EDGE, COMPUTING, IDLE, TRANSMITTING
 
 
+class _Ends(NamedTuple):
+    """How a block's slot ended: each job's slots so far, and then sets of lanes."""
+
+    elapsed: Any
+    arrived: int
+    lost: int
+    to_edge: int
+    served: int
+
+
 @inlined
 def transition(world: Any, index: int, energies: Any) -> tuple[float, float, int, int]:
     """Carry out `world.requests` in run `index`.
@@ -36,17 +47,18 @@ def transition(world: Any, index: int, energies: Any) -> tuple[float, float, int
     are spoilt.
     """
     denied, forbidden = _grant(world, index)
-    penalty_sum = energy_sum = convert(0.0, np.float64)
+    # Odd and even blocks are summed apart: another order would change the rewards' last digit.
+    penalties = other_penalties = costs = other_costs = convert(0.0, np.float64)
     for block in range(len(world.traits)):
         stage = load(world.devices[index, block].stage)
         penalty, energy = _charge(world, index, block, stage)
-        penalty_sum, energy_sum = penalty_sum + penalty, energy_sum + energy
+        penalties, other_penalties = other_penalties, penalties + penalty
+        costs, other_costs = other_costs, costs + energy
         if energies is not None:
             store_from(energies, index * energies.shape[1] + block * LANES, energy)
-        elapsed, arrived, lost = _advance(world, index, block, stage)
-        _deliver(world, index, block, elapsed, arrived, lost)
+        _deliver(world, index, block, _advance(world, index, block, stage))
     _move_surroundings(world, index)
-    return total(penalty_sum), total(energy_sum), denied, forbidden
+    return total(penalties + other_penalties), total(costs + other_costs), denied, forbidden
 
 
 @inlined
@@ -87,16 +99,17 @@ def _start(world: Any, index: int, device: int, stage: int) -> None:
     started = devices.local_jobs if stage == COMPUTING else devices.offloads
     job = started[lane]
     started[lane] += 1
-    store_where(devices.stage, 1 << lane, stage)
-    length = draws.draw_delay(world, run.key, device, stage, job)
-    store_where(devices.due, 1 << lane, length)
-    doomed = False
+    length, edge, doomed = draws.draw_delay(world, run.key, device, stage, job), 0, False
     if stage == TRANSMITTING:
         edge = draws.draw_delay(world, run.key, device, AT_EDGE, job)
-        store_where(devices.edge, 1 << lane, edge)
-        length += edge
         doomed = links.draw_fate(world.wider, run, index, device)
-    recording.count_job(world, index, device, stage, length, doomed)
+    own = lane_numbers() == lane
+    store_where(devices.stage, own, stage)
+    store_where(devices.due, own, length)
+    if stage == TRANSMITTING:
+        store_where(devices.edge, own, edge)
+    samples.take(world.wider, index, block, lane)
+    recording.count_job(world, index, device, stage, length + edge, doomed)
 
 
 @inlined
@@ -117,8 +130,8 @@ def _charge(world: Any, index: int, block: int, stage: Any) -> tuple[Any, Any]:
 
 
 @inlined
-def _advance(world: Any, index: int, block: int, stage: Any) -> tuple[Any, int, int]:
-    """Move jobs on by a slot. Returns their slots so far, and the lanes done and lost."""
+def _advance(world: Any, index: int, block: int, stage: Any) -> _Ends:
+    """Move jobs on by a slot."""
     devices, run = world.devices[index, block], world.runs[index]
     busy, due, edge = stage > IDLE, load(devices.due), load(devices.edge)
     elapsed = where(busy, load(devices.elapsed) + 1, 0)
@@ -128,22 +141,25 @@ def _advance(world: Any, index: int, block: int, stage: Any) -> tuple[Any, int, 
     lost = links.lose(world.wider, index, block, sent)
     to_edge = sent & ~lost & (edge > 0)
     over = ending & ~to_edge
-    edge_queue.join_and_leave(world.wider, run, index, block, to_edge, over & (stage == AT_EDGE))
     store(devices.due, where(to_edge, due + edge, due))
     store(devices.stage, where(over, IDLE, where(to_edge, AT_EDGE, stage)))
     store(devices.elapsed, where(over, 0, elapsed))
-    return elapsed, over & ~lost, lost
+    return _Ends(elapsed, over & ~lost, lost, to_edge, over & (stage == AT_EDGE))
 
 
 @inlined
-def _deliver(world: Any, index: int, block: int, elapsed: Any, arrived: int, lost: int) -> None:
+def _deliver(world: Any, index: int, block: int, ends: _Ends) -> None:
     """A job that is done sets the age to that of its sample. All other ages grow by one."""
     devices, traits = world.devices[index, block], world.traits[block]
-    fresh, present = samples.age_of_taken(world.wider, index, block, elapsed), load(traits.present)
+    fresh = samples.age_of_taken(world.wider, index, block, ends.elapsed)
+    arrived, present = ends.arrived, load(traits.present)
     store(devices.age, where(arrived, fresh, load(devices.age) + present))
     restart = load(traits.origin) + fresh
     store(devices.cursor, where(arrived, restart, load(devices.cursor) + present))
-    recording.record_outcomes(world, index, block, arrived, lost)
+    recording.record_outcomes(world, index, block, arrived, ends.lost)
+    links.count_since_loss(world.wider, index, block, ends.lost)
+    run = world.runs[index]
+    edge_queue.join_and_leave(world.wider, run, index, block, ends.to_edge, ends.served)
 
 
 @inlined

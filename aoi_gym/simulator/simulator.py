@@ -19,7 +19,7 @@ from aoi_gym.simulator.packing import pack_gates, pack_laws, pack_traits, pack_w
 
 NO_HORIZON = 2**62
 _BYTES_PER_DEVICE = 350  # state, tally and the arrays of one step
-_BLOCKS_PER_THREAD = 256  # less work than this is not worth handing over
+_BLOCKS_PER_THREAD = 512  # less work than this is not worth handing over
 _INT64, _FLOAT32 = np.dtype(np.int64), np.dtype(np.float32)
 
 

@@ -12,7 +12,18 @@ import numpy as np
 from aoi_gym.kernels import state
 from aoi_gym.kernels.compiling import inlined, kernel
 from aoi_gym.kernels.deciding import write_actions
-from aoi_gym.kernels.lanes import LANES, convert, first_lane, load, multiply_add, store, where
+from aoi_gym.kernels.lanes import (
+    LANES,
+    WIDE_LANES,
+    block_and_lane,
+    first_lane,
+    load,
+    load_wide,
+    multiply_add,
+    store,
+    where,
+    wide_zeros,
+)
 from aoi_gym.kernels.masks import allowed_by_masks, allowed_in_world
 from aoi_gym.kernels.observing import observe_run
 from aoi_gym.kernels.selection import award, bid, fall_back
@@ -45,8 +56,8 @@ class Network(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    layers: Any  # the inputs and each layer's outputs, each (its size, LANES)
-    members: Any  # (LANES,): the device in each lane
+    layers: Any  # the inputs and each layer's outputs, each (its size, WIDE_LANES)
+    members: Any  # (WIDE_LANES,): the device in each lane
     weights: Any  # (2, K, LANES): of local jobs and of offloads
     bids: Any  # (K, LANES)
     may: Any  # (K,) REQUESTS
@@ -142,9 +153,9 @@ def _think(network: Network, layers: Any) -> None:
         inputs, outputs = layers[layer], layers[layer + 1]
         floor = 0.0 if layer < 2 else -math.inf
         for unit in range(0, len(biases), UNITS_AT_ONCE):
-            first = second = third = fourth = convert(0.0, np.float32)
+            first = second = third = fourth = wide_zeros(np.float32)
             for source in range(len(weights)):
-                signal, factors = load(inputs[source]), weights[source]
+                signal, factors = load_wide(inputs[source]), weights[source]
                 first = multiply_add(signal, factors[np.uint64(unit)], first)
                 second = multiply_add(signal, factors[np.uint64(unit + 1)], second)
                 third = multiply_add(signal, factors[np.uint64(unit + 2)], third)
@@ -167,10 +178,11 @@ def _weigh(network: Network, scratch: Scratch, lanes: int) -> None:
     logits = scratch.layers[3]
     for lane in range(lanes):
         device = scratch.members[lane]
+        block, place = block_and_lane(device)
         for job in range(2):
             gain = logits[state.LOCAL + job, lane] - logits[state.WAIT, lane]
             weight = network.devices[device].stake * gain
-            scratch.weights[job, device // LANES, device % LANES] = weight
+            scratch.weights[job, block, place] = weight
 
 
 @inlined
@@ -183,9 +195,9 @@ def _decide(network: Network, obs: Any, scratch: Scratch, requests: Any) -> None
         while able:
             scratch.members[lanes] = device = block * LANES + first_lane(able)
             _describe(network, obs, device, crowd, scratch.layers[0][:, lanes])
-            able, lanes = able & able - 1, (lanes + 1) % LANES
+            able, lanes = able & able - 1, (lanes + 1) % WIDE_LANES
             if not lanes:
-                _weigh(network, scratch, LANES)
+                _weigh(network, scratch, WIDE_LANES)
     if lanes:
         _weigh(network, scratch, lanes)
     for block in range(len(requests)):
@@ -205,13 +217,13 @@ def perceive(network: Network, obs: Any, scratch: Scratch, features: Any, logits
         for device in range(count):
             _describe(network, obs[index], device, crowd, features[index, device])
     rows = len(obs) * count
-    for first in range(0, rows, LANES):
-        for lane in range(min(LANES, rows - first)):
+    for first in range(0, rows, WIDE_LANES):
+        for lane in range(min(WIDE_LANES, rows - first)):
             index, device = divmod(first + lane, count)
             for feature in range(len(inputs)):
                 inputs[feature, lane] = features[index, device, feature]
         _think(network, scratch.layers)
-        for lane in range(min(LANES, rows - first)):
+        for lane in range(min(WIDE_LANES, rows - first)):
             index, device = divmod(first + lane, count)
             for action in range(3):
                 logits[index, device, action] = outputs[action, lane]

@@ -9,6 +9,7 @@ import numpy as np
 from aoi_agents.running import kernels
 from aoi_agents.running.features import Profile
 from aoi_gym.kernels import state
+from aoi_gym.kernels.lanes import WIDE_LANES
 from aoi_gym.policies.base import Loop
 from aoi_gym.policies.scheduling import scratch_for
 from aoi_gym.scenario.system import System
@@ -66,8 +67,8 @@ class SharedNetwork:
         sizes = [len(self._packed.weights[0]), *map(len, self._packed.biases)]
         bids, may = map(state.aligned_copy, scratch_for(len(self._packed.devices)))
         return kernels.Scratch(
-            tuple(state.aligned_zeros((size, state.LANES), np.float32) for size in sizes),
-            state.aligned_zeros((state.LANES,), np.int64),
+            tuple(state.aligned_zeros((size, WIDE_LANES), np.float32) for size in sizes),
+            state.aligned_zeros((WIDE_LANES,), np.int64),
             state.aligned_zeros((2, *bids.shape), float),
             bids,
             may,
