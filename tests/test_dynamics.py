@@ -144,3 +144,12 @@ def test_overflow_is_an_error(penalty):
 def test_the_papers_system_matches_the_oracle():
     scenario = aoi_gym.load_scenario("paper-linear").to_dict()
     assert_follows_oracle(scenario, 0, "mask", np.random.default_rng(0).integers(3, size=(300, 30)))
+
+
+def test_a_single_step_is_a_batch_of_one_without_its_axis():
+    single, batch = Simulator("fading"), Simulator("fading")
+    for action in np.random.default_rng(0).integers(3, size=(50, 30)):
+        obs, energy, totals = batch.step(action[None])
+        np.testing.assert_equal(single.step_single(action), (obs[0], energy[0], totals[:, 0]))
+    with pytest.raises(aoi_gym.InputError, match="one run, not 2"):
+        Simulator("fading", 2).step_single(action)

@@ -269,24 +269,59 @@ def test_a_users_weights_follow_the_situation_that_they_name(kind, wanted):
     assert_compiled_equals_called(policy, EVERYTHING)
 
 
-def test_a_hidden_link_is_given_as_the_chance_by_bayes_rule():
+HIDDEN_LINKS = [  # values, moves, their stationary law, and the slots of a transmission
+    ([0.9, 0.1], [[0.95, 0.05], [0.15, 0.85]], [0.75, 0.25], 2),
+    ([0.9, 0.7, 0.1], [[0.9, 0.05, 0.05], [0.05, 0.9, 0.05], [0.05, 0.05, 0.9]], [1 / 3] * 3, 3),
+]
+
+
+@pytest.mark.parametrize("device", [3, 6, 9])
+def test_a_hidden_link_is_given_as_the_chance_by_bayes_rule_among_other_kinds(device):
     class Probing(IndexPolicy):
         def weights(self, device, ages, link):
             return sends_if(link > 0.5)
 
-    values, moves = np.array([0.9, 0.1]), np.array([[0.95, 0.05], [0.15, 0.85]])
-    link = {"values": values.tolist(), "transitions": moves.tolist(), "hidden": True}
-    scenario = alone(transmit_delay=2, link_success=link)
+    scenario = sender(channels=10, count=3, link_success=ON_OFF)
+    for (values, moves, _, slots), count in zip(HIDDEN_LINKS, (3, 4), strict=True):
+        link = {"values": values, "transitions": moves, "hidden": True}
+        scenario["devices"] += alone(count=count, transmit_delay=slots, link_success=link)[
+            "devices"
+        ]
     run = aoi_gym.trace(Probing(scenario), scenario, slots=3000)
-    belief, slot, waits = np.array([0.75, 0.25]), 0, 0
-    while slot < 2998:
-        sends = run["stage"][slot] == "transmit"
+    stages, losses = run["stage"][device::10], run["lost"][device::10]
+    values, moves, belief, slots = map(np.array, HIDDEN_LINKS[device >= 6])
+    slot = waits = 0
+    while slot < 2997:
+        sends = stages[slot] == "transmit"
         # The table's levels are 0.025 apart.
         assert sends == (belief @ values > 0.5) or abs(belief @ values - 0.5) < 0.025
         if sends:
-            belief = belief * (1 - values if run["lost"][slot + 1] else values) @ moves
-        belief, slot, waits = belief / belief.sum() @ moves, slot + 1 + sends, waits + (not sends)
+            belief = belief * (1 - values if losses[slot + slots - 1] else values)
+        passed = int(slots) if sends else 1
+        belief = belief / belief.sum() @ np.linalg.matrix_power(moves, passed)
+        slot, waits = slot + passed, waits + (not sends)
     assert 100 < waits < 2000
+
+
+def test_each_type_reads_its_own_levels_and_goes_on_beyond_them():
+    class OnSquaredDebt(IndexPolicy):
+        def weights(self, device, ages, debt):
+            return Weights(offload=ages - debt**2)
+
+        def grid(self, device):
+            debts = {1: [0], 2: [0, 2], 3: [0, 1, 2, 4, 8]}[device.offload.power]
+            return super().grid(device)._replace(debt=np.array(debts, float), oldest=100)
+
+    groups = [sender(count=3, transmit_energy=energy, energy_budget=0.5) for energy in (1, 2, 3)]
+    scenario = {"channels": 9, "devices": [group["devices"][0] for group in groups]}
+    policy, obs = OnSquaredDebt(scenario), np.zeros((6, 9), np.float32)
+    obs[5] = [0.5, 3, 9] * 3
+    # The straight lines through the squares of the two nearest levels.
+    lines = np.array([0, 0, 0, 1, 6, 18, 0.5, 10, 76])
+    for ages in (1, 5, 7, 9, 11, 17, 19, 75, 77, 1e9):
+        obs[0] = ages
+        actions = policy.predict(obs.ravel(), action_masks=np.tile([True, False, True], 9))[0]
+        assert (actions == 2 * (ages >= lines)).all()
 
 
 def test_the_charge_is_followed_when_python_cuts_the_harvest():

@@ -1,8 +1,8 @@
 """Several numbers at a time, for kernels.
 
 numba does not vectorise loops as short as 30 devices, so kernels state their vectors. LLVM maps
-them to whatever the processor has, with the same results on all. Lanes take +, −, ×, ^ and >>, with
-each other or with a number. A comparison gives an integer whose bit i speaks for lane i.
+them to whatever the processor has, with the same results on all. Lanes take +, −, ×, /, ^ and >>,
+with each other or with a number. A comparison gives an integer whose bit i speaks for lane i.
 """
 
 import operator
@@ -212,15 +212,19 @@ def list_lanes(_: Any, queue: Any, start: Any, bits: Any, first: Any) -> Any:
 
 @intrinsic
 def gather(_: Any, table: Any, places: Any) -> Any:
-    """`table[places[i]]` in lane i, for a field `places`."""
+    """`table[places[i]]` in lane i, for lanes or a field `places`."""
     lanes = Lanes(table.dtype)
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         items = context.make_array(table)(context, builder, values[0]).data
-        indices = context.make_array(places)(context, builder, values[1]).data
         found = context.get_value_type(lanes)(ir.Undefined)
         for lane in map(_I32, range(LANES)):
-            place = builder.zext(builder.load(builder.gep(indices, [lane])), ir.IntType(64))
+            if isinstance(places, Lanes):
+                place = builder.extract_element(values[1], lane)
+            else:
+                field = context.make_array(places)(context, builder, values[1]).data
+                place = builder.load(builder.gep(field, [lane]))
+            place = builder.zext(place, ir.IntType(64))
             found = builder.insert_element(found, builder.load(builder.gep(items, [place])), lane)
         return found
 
@@ -343,6 +347,7 @@ def _define(operation: Any, instruction: str) -> None:
 
 for _name in ("add", "sub", "mul"):
     _define(getattr(operator, _name), _name)
+_define(operator.truediv, "div")
 _define(operator.xor, "xor")
 _define(operator.rshift, "lshr")
 for _name, _sign in {"eq": "==", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():

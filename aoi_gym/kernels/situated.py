@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoi_gym.kernels import state
+from aoi_gym.kernels import beliefs, state
 from aoi_gym.kernels.compiling import inlined, kernel
 from aoi_gym.kernels.deciding import write_actions
-from aoi_gym.kernels.lanes import LANES, first_lane, load, store, where
+from aoi_gym.kernels.lanes import LANES, convert, count_lanes, gather, load, load_from, store, where
 from aoi_gym.kernels.masks import allowed_by_masks, allowed_in_world
 from aoi_gym.kernels.observing import observe_run
 from aoi_gym.kernels.selection import NO_BID, award, bid, fall_back
@@ -22,98 +22,134 @@ LINK, SAMPLE_AGE, HARVEST, QUEUE, DEBT = range(len(AXES))
 LOCAL_WEIGHT, OFFLOAD_WEIGHT, SAVING = range(3)
 
 # A type's table starts at the cell `first`, and goes by age last of all. Each axis has `sizes`
-# levels from its place in `starts`. `chain` is where a hidden link's values, stationary law and
-# moves start, and `states` is 0 if it has none. The rest is as in `Weights`.
+# levels. The rest is as in `Weights`.
 TYPE = np.dtype(
     [
-        ("first", "i8"),
-        ("oldest", "i8"),
-        ("starts", "i8", len(AXES)),
-        ("sizes", "i8", len(AXES)),
-        ("chain", "i8"),
-        ("states", "i8"),
+        ("first", "i4"),
+        ("oldest", "i4"),
+        ("first_debt", "i4"),
+        ("sizes", "i4", len(AXES)),
+        ("states", "i4"),  # of a hidden link that the weights follow, or 0
         ("link", "f8"),  # where the observation has no such row
         ("per_debt", "f8", 3),
         ("hold", "f8"),
         ("per_sending", "f8"),
         ("per_at_edge", "f8"),
-    ],
-    align=True,
+    ]
 )
-# A device's memory: the slots that its running transmission has had, then its belief.
-SENDING, BELIEF = range(2)
+# The types of a block's devices, lane by lane.
+TYPES = np.dtype(
+    [(name, TYPE[name].base, (*TYPE[name].shape, LANES)) for name in TYPE.names or ()], align=True
+)
 
 
 class SituatedRule(NamedTuple):
-    types: Any  # TYPE
-    type_of: Any  # (N,)
-    numbers: Any  # the levels and the chains, end to end
-    cells: Any  # (cells, 3)
+    mix_of: Any  # (K,): blocks with the same types in the same lanes are of one mix
+    types: Any  # (mixes,) TYPES
+    chains: Any  # (mixes, ...) as in `beliefs`
+    # (rows, LANES): the least value that is in each level but the first, padded with NaN. An axis
+    # of a mix has the rows from its `first_border`, which is (mixes, AXES + 1), to the next one's.
+    borders: Any
+    first_border: Any
+    debts: Any  # each type's levels, end to end
+    cells: Any  # each one's three weights, end to end
     extras: Any  # (1,) EXTRAS
     fees: Any  # (K, LANES): what each further transmission takes off a bid; empty if nothing
 
 
 class Scratch(NamedTuple):
     bids: Any  # (K, LANES)
-    weights: Any  # (3, LANES)
     may: Any  # (K,) REQUESTS
-    spare: Any  # as long as a belief
+    spare: Any  # the size of a block's beliefs
+
+
+class _Seen(NamedTuple):
+    """A block's part of an observation."""
+
+    obs: Any
+    devices: int
+    start: int
+
+
+class _Place(NamedTuple):
+    """Where a block's devices are in their tables: `share` of the way from one cell to another."""
+
+    near: Any
+    far: Any
+    share: Any
+    debt: Any
 
 
 @inlined
-def _below(levels: Any, start: int, size: int, value: float) -> int:
-    """The last level but one that is not above the value, or the first."""
-    low, left = 0, size - 1
-    while left > 1:
-        half = left // 2
-        low += half * (levels[np.uint64(start + low + half)] <= value)
-        left -= half
-    return low
+def _read(seen: _Seen, row: int) -> Any:
+    if row == state.ABSENT:
+        return convert(0.0, np.float32)
+    return load_from(seen.obs, row * seen.devices + seen.start)
 
 
 @inlined
-def _nearest(rule: SituatedRule, own: Any, axis: int, value: float) -> int:
-    start, size = own.starts[axis], own.sizes[axis]
-    if size == 1:
-        return 0
-    low = _below(rule.numbers, start, size, value)
-    return low + (2 * value > rule.numbers[start + low] + rule.numbers[start + low + 1])
+def _at_most(value: Any, most: Any) -> Any:
+    return where(value < most, convert(value, np.int32), most)
 
 
 @inlined
-def _read(obs: Any, row: int, count: int, device: int, otherwise: float) -> float:
-    return otherwise if row == state.ABSENT else obs[np.uint64(row * count + device)]
+def _level(rule: SituatedRule, mix: int, axis: int, value: Any) -> Any:
+    # Counting beats a binary search, each of whose look-ups must wait for the last.
+    level, wide = convert(0.0, np.float64), convert(value, np.float64)
+    for row in range(rule.first_border[mix, axis], rule.first_border[mix, axis + 1]):
+        level = level + where(wide >= load(rule.borders[row]), convert(1.0, np.float64), 0.0)
+    return convert(level, np.int32)
 
 
 @inlined
-def _look_up(
-    rule: SituatedRule, obs: Any, device: int, belief: Any, queue: int, weights: Any
-) -> None:
-    own, rows, count = rule.types[rule.type_of[device]], rule.extras[0], len(rule.type_of)
-    link = _read(obs, rows.link, count, device, own.link)
-    if own.states:
-        link = 0.0
-        for each in range(own.states):
-            link += belief[each] * rule.numbers[own.chain + each]
-    cell = _nearest(rule, own, LINK, link)
-    sample_age = _read(obs, rows.sample_age, count, device, 0.0)
-    cell = cell * own.sizes[SAMPLE_AGE] + min(int(sample_age), own.sizes[SAMPLE_AGE] - 1)
-    harvest = _read(obs, rows.harvest, count, device, 0.0)
-    cell = cell * own.sizes[HARVEST] + _nearest(rule, own, HARVEST, harvest)
-    cell = (cell * own.sizes[QUEUE] + min(queue, own.sizes[QUEUE] - 1)) * own.sizes[DEBT]
-    debt, share, apart = float(obs[state.DEBT * count + device]), 0.0, 0
-    if own.sizes[DEBT] > 1:
-        low = _below(rule.numbers, own.starts[DEBT], own.sizes[DEBT], debt)
-        first, second = (
-            rule.numbers[own.starts[DEBT] + low],
-            rule.numbers[own.starts[DEBT] + low + 1],
-        )
-        cell, share, apart = cell + low, (debt - first) / (second - first), own.oldest
-    cell = own.first + cell * own.oldest + min(int(obs[state.AGE * count + device]), own.oldest) - 1
-    for kind in range(3):
-        near, far = rule.cells[np.uint64(cell), kind], rule.cells[np.uint64(cell + apart), kind]
-        weight = (1 - share) * near + share * far if near != far else near
-        weights[kind, device % LANES] = weight - own.per_debt[kind] * debt
+def _link(rule: SituatedRule, mix: int, seen: _Seen, memory: Any) -> Any:
+    own, row = rule.types[mix], rule.extras[0].link
+    link = load(own.link) if row == state.ABSENT else convert(_read(seen, row), np.float64)
+    hidden = load(own.states) > 0
+    if hidden:
+        return where(hidden, beliefs.chance_of_success(rule.chains[mix], memory), link)
+    return link
+
+
+@inlined
+def _locate(rule: SituatedRule, mix: int, seen: _Seen, link: Any, queue: int) -> _Place:
+    own, rows = rule.types[mix], rule.extras[0]
+    cell, sizes = _level(rule, mix, LINK, link), load(own.sizes[SAMPLE_AGE])
+    cell = cell * sizes + _at_most(_read(seen, rows.sample_age), sizes - 1)
+    harvest = _level(rule, mix, HARVEST, _read(seen, rows.harvest))
+    cell, sizes = cell * load(own.sizes[HARVEST]) + harvest, load(own.sizes[QUEUE])
+    cell = cell * sizes + _at_most(sizes - 1, queue)
+    debt, oldest = convert(_read(seen, state.DEBT), np.float64), load(own.oldest)
+    low, sizes = _level(rule, mix, DEBT, debt), load(own.sizes[DEBT])
+    age = _at_most(_read(seen, state.AGE), oldest)
+    # The lanes that pad the last block read the next row, so their age can be 0.
+    near = far = load(own.first) + (cell * sizes + low) * oldest + where(age > 0, age - 1, 0)
+    share, interpolated = convert(0.0, np.float64), sizes > 1
+    if interpolated:
+        place = load(own.first_debt) + low
+        below = gather(rule.debts, place)
+        share = (debt - below) / (gather(rule.debts, where(interpolated, place + 1, place)) - below)
+        far = where(interpolated, near + oldest, near)
+    return _Place(near * 3, far * 3, share, debt)
+
+
+@inlined
+def _weight(rule: SituatedRule, own: Any, place: _Place, kind: int) -> Any:
+    weight = gather(rule.cells[kind:], place.near)
+    if place.far > place.near:
+        far, rest = gather(rule.cells[kind:], place.far), convert(1.0, np.float64) - place.share
+        weight = where(weight == far, weight, rest * weight + place.share * far)
+    return weight - load(own.per_debt[kind]) * place.debt
+
+
+@inlined
+def _count(obs: Any, count: int, row: int) -> int:
+    """The devices whose flag is set in a row."""
+    found = 0
+    for start in range(0, count, LANES):
+        present = (1 << min(count - start, LANES)) - 1
+        found += count_lanes((_read(_Seen(obs, count, start), row) > 0.0) & present)
+    return found
 
 
 @inlined
@@ -121,37 +157,34 @@ def _decide(
     rule: SituatedRule, obs: Any, memory: Any, channels: int, scratch: Scratch, requests: Any
 ) -> None:
     """Fill `requests`, within `scratch.may`."""
-    count, weights = len(rule.type_of), scratch.weights
-    sending = at_edge = 0
-    for device in range(count):
-        sending += obs[state.IS_TRANSMITTING * count + device] > 0
-        at_edge += obs[state.IS_AT_EDGE * count + device] > 0
-    free = channels - sending
-    _update_beliefs(rule, obs, memory, scratch.spare)
+    count, remembers = len(obs) // rule.extras[0].rows, len(scratch.spare) > 0
+    sending = _count(obs, count, state.IS_TRANSMITTING)
+    at_edge, free = _count(obs, count, state.IS_AT_EDGE), channels - sending
     for block in range(len(requests)):
+        mix, seen = rule.mix_of[block], _Seen(obs, count, block * LANES)
+        own = rule.types[mix]
+        if remembers:
+            hidden, transmitting = load(own.states) > 0, _read(seen, state.IS_TRANSMITTING) > 0.0
+            lost = _read(seen, rule.extras[0].since_loss) == 1.0
+            beliefs.update(
+                rule.chains[mix], memory[block], hidden, transmitting, lost, scratch.spare
+            )
         may_local, may_offload = scratch.may[block].local, scratch.may[block].offload * (free > 0)
-        able, holding = may_local | may_offload, 0
-        while able:
-            lane = first_lane(able)
-            able &= able - 1
-            device = block * LANES + lane
-            own = rule.types[rule.type_of[device]]
-            _look_up(rule, obs, device, memory[device, BELIEF:], sending + at_edge, weights)
-            fee = own.per_sending * sending + own.per_at_edge * at_edge
-            weights[OFFLOAD_WEIGHT, lane] -= fee
-            weights[SAVING, lane] -= fee
-            holding |= (weights[SAVING, lane] > own.hold) << lane
-        fall_back(requests[block], load(weights[LOCAL_WEIGHT]), may_local & ~holding)
-        bid(
-            scratch.bids[block],
-            load(weights[OFFLOAD_WEIGHT]),
-            load(weights[SAVING]),
-            may_local,
-            may_offload,
-        )
+        local = offload = saving = convert(0.0, np.float64)
+        if may_local | may_offload:
+            link = _link(rule, mix, seen, memory[block])
+            place = _locate(rule, mix, seen, link, sending + at_edge)
+            fee = load(own.per_sending) * sending + load(own.per_at_edge) * at_edge
+            if may_local:
+                local = _weight(rule, own, place, LOCAL_WEIGHT)
+                saving = _weight(rule, own, place, SAVING) - fee
+            if may_offload:
+                offload = _weight(rule, own, place, OFFLOAD_WEIGHT) - fee
+        fall_back(requests[block], local, may_local & ~(saving > load(own.hold)))
+        bid(scratch.bids[block], offload, saving, may_local, may_offload)
     _award(rule, scratch.bids, requests, free)
-    for device in range(count if memory.shape[1] > BELIEF else 0):
-        memory[device, SENDING] += requests[device // LANES].offload >> device % LANES & 1
+    for block in range(len(requests) if remembers else 0):
+        beliefs.note_offloads(memory[block], requests[block].offload)
 
 
 @inlined
@@ -169,46 +202,6 @@ def _award(rule: SituatedRule, bids: Any, requests: Any, free: int) -> None:
         free *= bidding != 0
 
 
-@inlined
-def _update_beliefs(rule: SituatedRule, obs: Any, memory: Any, spare: Any) -> None:
-    """Bayes' rule. A belief stays at a transmission's first slot until its fate is known."""
-    count = len(rule.type_of)
-    for device in range(count if memory.shape[1] > BELIEF else 0):
-        own, belief = rule.types[rule.type_of[device]], memory[device, BELIEF:]
-        slots = int(memory[device, SENDING])
-        if slots > 0 and obs[state.IS_TRANSMITTING * count + device] > 0:
-            memory[device, SENDING] += 1
-        elif own.states:
-            if slots > 0:
-                lost = obs[rule.extras[0].since_loss * count + device] == 1
-                _weigh_evidence(rule.numbers[own.chain :], own.states, lost, belief)
-            for _ in range(max(slots, 1)):
-                _move_belief(rule.numbers[own.chain + 2 * own.states :], own.states, belief, spare)
-            memory[device, SENDING] = 0
-
-
-@inlined
-def _weigh_evidence(chain: Any, states: int, lost: bool, belief: Any) -> None:
-    chance = 0.0
-    for each in range(states):
-        # A trace of the stationary law lets a belief recover from what it held impossible.
-        belief[each] += 1e-12 * chain[states + each]
-        belief[each] *= (1 - chain[each] if lost else chain[each]) + 1e-100
-        chance += belief[each]
-    for each in range(states):
-        belief[each] /= chance
-
-
-@inlined
-def _move_belief(moves: Any, states: int, belief: Any, spare: Any) -> None:
-    for following in range(states):
-        spare[following] = 0.0
-        for each in range(states):
-            spare[following] += belief[each] * moves[each * states + following]
-    for each in range(states):
-        belief[each] = spare[each]
-
-
 @kernel
 def decide(
     rule: SituatedRule,
@@ -220,7 +213,7 @@ def decide(
     requests: Any,
     actions: Any,
 ) -> None:
-    """The actions for a batch. `memory` is (B, N, BELIEF + states), and moves on by a slot."""
+    """The actions for a batch. `memory` is (B, K, ...) as in `beliefs`, and moves on by a slot."""
     for index in range(len(actions)):
         allowed_by_masks(masks, index, scratch.may)
         _decide(rule, obs[index], memory[index], channels, scratch, requests)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_gym.errors import InputError
-from aoi_gym.kernels import situated, state
+from aoi_gym.kernels import beliefs, situated, state
 from aoi_gym.limits import require_memory
 from aoi_gym.policies.base import Loop
 from aoi_gym.policies.scheduling import scratch_for
@@ -21,6 +21,7 @@ SITUATIONS = (*situated.AXES, "charge")
 _LEVELS = 33  # of something that varies continuously
 _MOST_SAMPLE_AGES = _MOST_QUEUE = 64
 _CELLS = 2**21  # over all types, as far as that leaves each a useful range of ages
+_MOST_CELLS = 2**31 // 3  # that kernels can number
 _FEWEST_AGES, _MOST_AGES = 256, 2**16
 
 
@@ -84,13 +85,15 @@ class SituatedRules:
     ) -> None:
         self._system = system
         shapes = [(*map(len, grid[:-1]), grid.oldest) for grid in grids]
-        size = 100.0 * sum(map(math.prod, shapes))
-        require_memory(size, "the policy's tables", "let its weights depend on less")
+        size, remedy = sum(map(math.prod, shapes)), "let its weights depend on less"
+        require_memory(100.0 * size, "the policy's tables", remedy)
+        if size > _MOST_CELLS:
+            raise InputError(f"the policy's tables would have {size:,} cells; {remedy}")
         types = np.zeros(len(grids), situated.TYPE)
-        numbers, cells, start, first = [], [], 0, 0
+        cells, start, first = [], 0, 0
         for own, device, grid, shape in zip(types, system.types, grids, shapes, strict=True):
-            *levels, ages = np.ix_(*grid[:-1], np.arange(1.0, grid.oldest + 1))
-            offered = dict(zip(situated.AXES, levels, strict=True))
+            *axes, ages = np.ix_(*grid[:-1], np.arange(1.0, grid.oldest + 1))
+            offered = dict(zip(situated.AXES, axes, strict=True))
             offered["charge"] = np.maximum((device.battery or 0) - offered["debt"], 0)
             with np.errstate(over="ignore"):
                 found = weights(device, ages.ravel(), **{name: offered[name] for name in wanted})
@@ -98,46 +101,41 @@ class SituatedRules:
             own["per_debt"], own["hold"] = slopes[:3], slopes[3]
             own["per_sending"], own["per_at_edge"] = found.per_sending, found.per_at_edge
             own["first"], own["oldest"], own["sizes"] = first, grid.oldest, shape[:-1]
-            own["link"], own["states"] = (
-                link.mean,
-                len(link.values) * (link.inferred and "link" in wanted),
-            )
-            parts = [*grid[:-1], np.concatenate([link.values, link.stationary, link.moves.ravel()])]
-            starts = start + np.cumsum([0, *map(len, parts)])
-            own["starts"], own["chain"], start = starts[:-2], starts[-2], starts[-1]
-            numbers += parts
+            own["link"] = link.mean
+            own["states"] = len(link.values) * (link.inferred and "link" in wanted)
+            own["first_debt"], start = start, start + len(grid.debt)
             cells.append(rows_of(found, ages.ravel(), shape).reshape(3, -1).T)
             first += len(cells[-1])
         fees = state.to_blocks(types["per_sending"][system.type_of])
+        mixes, mix_of = np.unique(state.to_blocks(system.type_of), axis=0, return_inverse=True)
+        by_lane = state.aligned_zeros((len(mixes),), situated.TYPES)
+        for name in situated.TYPE.names or ():
+            by_lane[name] = np.moveaxis(types[name][mixes], 1, -1)
+        chains = _chains(system, types["states"])
         self._rule = situated.SituatedRule(
-            types,
-            system.type_of,
-            np.concatenate(numbers, dtype=float),
-            np.ascontiguousarray(np.concatenate(cells)),
+            mix_of.ravel().astype(np.uint64),
+            by_lane,
+            state.aligned_copy(np.moveaxis(chains[mixes], 1, -1)),
+            *_borders(grids, mixes),
+            np.concatenate([grid.debt for grid in grids], dtype=float),
+            np.concatenate(cells).ravel(),
             pack_extras(system),
             fees if fees.any() else fees[:0],
         )
-        self._first_memory = self._blank_memory()
-
-    def _blank_memory(self) -> np.ndarray:
-        """(N, its length): nothing is being sent, and each belief is the stationary law."""
-        states = self._rule.types["states"]
-        memory = np.zeros((len(states), situated.BELIEF + states.max()))
-        for row, size, device in zip(memory, states, self._system.types, strict=True):
-            row[situated.BELIEF : situated.BELIEF + size] = device.link.stationary[:size]
-        return memory[self._system.type_of]
+        # Nothing is being sent, and each belief is the stationary law.
+        stationary = chains[system.type_of, beliefs.STATIONARY]
+        self._first_memory = np.pad(stationary, ((0, 0), (beliefs.BELIEF, 0)))
 
     def _scratch(self) -> situated.Scratch:
         bids, may = map(state.aligned_copy, scratch_for(len(self._system.type_of)))
-        weights = state.aligned_zeros((3, state.LANES), float)
-        return situated.Scratch(bids, weights, may, state.aligned_copy(self._first_memory[0]))
+        return situated.Scratch(bids, may, state.aligned_zeros(self._rule.chains.shape[2:], float))
 
     def decide(
         self, seen: Observed, masks: np.ndarray, memory: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray | None]:
         """The actions and the new memory. It starts afresh in each row whose run has just begun."""
         fresh = np.repeat(self._first_memory[None], len(masks), axis=0)
-        remembers = seen.since_loss is not None and fresh.shape[2] > situated.BELIEF
+        remembers = seen.since_loss is not None and fresh.shape[2] > beliefs.BELIEF
         if remembers and memory is not None and np.shape(memory) == fresh.shape:
             goes_on = ((seen.age > 1) | (seen.since_loss != 1)).any(axis=1)
             fresh[goes_on] = np.asarray(memory)[goes_on]
@@ -147,13 +145,14 @@ class SituatedRules:
             raise InputError(
                 "this observation holds negative numbers; the policy needs it unscaled"
             )
+        kept = _in_blocks(fresh)
         situated.decide(
-            self._rule, obs, masks, fresh, channels, scratch, scratch.may.copy(), actions
+            self._rule, obs, masks, kept, channels, scratch, scratch.may.copy(), actions
         )
-        return actions, fresh if remembers else None
+        return actions, _by_device(kept, fresh.shape[1]) if remembers else None
 
     def loop(self, simulator: Simulator, gates: np.ndarray) -> Loop:
-        memory = state.aligned_copy(np.repeat(self._first_memory[None], simulator.num_runs, axis=0))
+        memory = _in_blocks(np.repeat(self._first_memory[None], simulator.num_runs, axis=0))
         obs = state.aligned_zeros((1, simulator.observation_size), np.float32)
         fixed = (self._rule, gates, memory, self._system.channels, self._scratch(), obs)
 
@@ -163,3 +162,40 @@ class SituatedRules:
             return slots
 
         return advance
+
+
+def _borders(grids: list[Grid], mixes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`SituatedRule.borders` and `first_border`. Whole numbers need none."""
+
+    def halfway(levels: np.ndarray) -> np.ndarray:
+        return np.nextafter((levels[:-1] + levels[1:]) / 2, np.inf)
+
+    none = np.empty(0)
+    own = [(halfway(g.link), none, halfway(g.harvest), none, g.debt[1:-1]) for g in grids]
+    lengths = np.array([list(map(len, axes)) for axes in own])[mixes].max(axis=1)
+    lengths = np.pad(lengths, ((0, 0), (1, 0)))
+    first = lengths.cumsum().reshape(lengths.shape)
+    borders = np.full((lengths.sum(), state.LANES), np.nan)
+    for (mix, lane), kind in np.ndenumerate(mixes):
+        for start, values in zip(first[mix], own[kind], strict=False):
+            borders[start : start + len(values), lane] = values
+    return state.aligned_copy(borders), first.astype(np.uint64)
+
+
+def _chains(system: System, states: np.ndarray) -> np.ndarray:
+    """Each type's hidden link, as `beliefs` has it in one lane."""
+    chains = np.zeros((len(states), beliefs.MOVES + states.max(), states.max()))
+    for chain, size, device in zip(chains, states, system.types, strict=True):
+        if size:
+            link = device.link
+            chain[: beliefs.MOVES + size, :size] = link.values, link.stationary, *link.moves
+    return chains
+
+
+def _in_blocks(memory: np.ndarray) -> np.ndarray:
+    """(B, N, length) as (B, K, length, LANES)."""
+    return state.aligned_copy(state.to_blocks(memory.swapaxes(1, 2)).swapaxes(1, 2))
+
+
+def _by_device(memory: np.ndarray, devices: int) -> np.ndarray:
+    return state.from_blocks(memory.swapaxes(1, 2), devices).swapaxes(1, 2)
