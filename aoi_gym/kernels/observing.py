@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.kernels import state
+from aoi_gym.kernels import state, uses
 from aoi_gym.kernels.compiling import inlined, kernel
 from aoi_gym.kernels.lanes import LANES, convert, load, store_from, where
 
@@ -19,7 +19,7 @@ def observe(world: Any, obs: Any) -> None:
 def observe_run(world: Any, index: int, obs: Any, line: int) -> None:
     """Write run `index` to `obs[line]`. The start of the next line is spoilt."""
     count = len(world.laws)
-    one = convert(1.0, np.float32)
+    zero, one = convert(0.0, np.float32), convert(1.0, np.float32)
     # The last block goes first, as it spills into the first one's place in the next row.
     for block in range(len(world.traits) - 1, -1, -1):
         devices = world.devices[index, block]
@@ -30,7 +30,8 @@ def observe_run(world: Any, index: int, obs: Any, line: int) -> None:
         for busy in range(3):
             flag = where(stage == state.COMPUTING + busy, one, 0.0)
             store_from(obs, start + (state.IS_COMPUTING + busy) * count, flag)
-        store_from(obs, start + state.DEBT * count, load(devices.debt))
+        debt = convert(load(devices.debt), np.float32) if uses.energy(world.wider) else zero
+        store_from(obs, start + state.DEBT * count, debt)
         _observe_situations(world.wider, index, block, obs, start, count)
 
 

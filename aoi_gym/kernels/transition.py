@@ -72,23 +72,28 @@ def _grant(world: Any, index: int) -> tuple[int, int]:
         recording.count_held_back(world, index, block, ready & ~local, ready & ~offload)
         offload = offload if run.free > 0 else 0
         forbidden += count_lanes(asked.local & ~local | asked.offload & ~offload)
-        list_lanes(computers, computing, local & asked.local, block * LANES)
-        list_lanes(senders, hoping, offload & asked.offload, block * LANES)
-        computing += count_lanes(local & asked.local)
-        hoping += count_lanes(offload & asked.offload)
+        if uses.local_jobs(world.wider):
+            computing = _enlist(computers, computing, local & asked.local, block)
+        hoping = _enlist(senders, hoping, offload & asked.offload, block)
     for turn in range(computing):
         _start(world, index, computers[turn], COMPUTING)
     winners = min(hoping, run.free)
+    for turn in range(winners if hoping > winners else 0):
+        place = np.uint64(turn + draws.draw_place(run.key, run.slot, turn, hoping - turn))
+        senders[turn], senders[place] = senders[place], senders[turn]
     for turn in range(winners):
-        place = turn
-        if hoping > winners:
-            place += draws.draw_place(run.key, run.slot, turn, hoping - turn)
-        _start(world, index, senders[np.uint64(place)], TRANSMITTING)
-        senders[np.uint64(place)] = senders[turn]
+        _start(world, index, senders[turn], TRANSMITTING)
     run.free -= winners
     run.denied += forbidden + hoping - winners
     run.forbidden += forbidden
     return forbidden + hoping - winners, forbidden
+
+
+@inlined
+def _enlist(queue: Any, length: int, lanes: int, block: int) -> int:
+    """Add some of a block's devices to a queue, and return its new length."""
+    list_lanes(queue, length, lanes, block * LANES)
+    return length + count_lanes(lanes)
 
 
 @inlined
@@ -107,7 +112,7 @@ def _start(world: Any, index: int, device: int, stage: int) -> None:
     store_where(devices.stage, own, stage)
     store_where(devices.due, own, length)
     if stage == TRANSMITTING:
-        store_where(devices.edge, own, edge)
+        store_where(devices.edge, own, 0 if doomed else edge)  # a lost job never gets there
     samples.take(world.wider, index, block, lane)
     recording.count_job(world, index, device, stage, length + edge, doomed)
 
@@ -139,7 +144,7 @@ def _advance(world: Any, index: int, block: int, stage: Any) -> _Ends:
     sent = ending & (stage == TRANSMITTING)
     run.free += count_lanes(sent)
     lost = links.lose(world.wider, index, block, sent)
-    to_edge = sent & ~lost & (edge > 0)
+    to_edge = sent & (edge > 0)
     over = ending & ~to_edge
     store(devices.due, where(to_edge, due + edge, due))
     store(devices.stage, where(over, IDLE, where(to_edge, AT_EDGE, stage)))
