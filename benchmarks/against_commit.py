@@ -19,7 +19,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-ROUNDS = 21
+ROUNDS, SECONDS = 21, 10  # at least, for each path: a quick one gets more rounds
 PRESETS = ("paper-linear", "small", "heavy-tail", "tracking")
 SEEDS = (0, 1, 2)
 
@@ -29,7 +29,7 @@ def paths() -> dict[str, Callable[[], object]]:
 
     import aoi_gym
 
-    found: dict[str, Callable[[], object]] = {"gym.make": speed.single_steps("AoI-v0", 20_000)}
+    found: dict[str, Callable[[], object]] = {"gym.make": speed.single_steps("AoI-v0", 2_000)}
     for jobs in (1, 2):
         found[f"make_vec, {jobs} core(s)"] = speed.vector_steps(jobs)
         for name in ("max-weight", "price-index"):
@@ -67,8 +67,13 @@ def compare_paths(checkouts: tuple[Path, Path]) -> None:
 
     names, _ = (server.stdout.readline().rstrip("\n").split("\t") for server in servers)
     for name in names:
-        turns = [[seconds(server, name) for server in servers] for _ in range(1 + ROUNDS)]
-        low, median, high = statistics.quantiles([old / new for old, new in turns[1:]], n=4)
+        for server in servers:
+            seconds(server, name)  # compiles
+        ratios, end = [], time.perf_counter() + SECONDS
+        while len(ratios) < ROUNDS or time.perf_counter() < end:
+            old, new = (seconds(server, name) for server in servers)
+            ratios.append(old / new)
+        low, median, high = statistics.quantiles(ratios, n=4)
         print(f"{name:28} {median:.3f}× as fast   quartiles {low:.3f} to {high:.3f}", flush=True)
     for server in servers:
         server.communicate()
