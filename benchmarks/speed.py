@@ -23,7 +23,6 @@ ROUNDS = 31
 BATCH = 1024
 SLOTS = 1_000_000  # of each evaluation run, as in the paper
 WIDER = ("lossy", "fading", "hidden-fading", "arrivals", "harvesting", "busy-edge")
-WIDER_ROUNDS = 9
 COMMAND_ROUNDS = 3
 
 Work = Callable[[], int]  # does some steps, and returns how many
@@ -108,9 +107,7 @@ def report_wider() -> None:
         paper = make("paper-linear")
         for preset in WIDER:
             work, share = make(preset), aoi_gym.load_scenario(preset).num_devices / 30
-            ratios = [
-                share * seconds_each(paper) / seconds_each(work) for _ in range(1 + WIDER_ROUNDS)
-            ]
+            ratios = [share * seconds_each(paper) / seconds_each(work) for _ in range(1 + ROUNDS)]
             low, median, high = statistics.quantiles(ratios[1:], n=4)
             title = f"{preset}, {way}"
             print(f"{title:32} {median:8.2f}× paper-linear   quartiles {low:.2f} to {high:.2f}")

@@ -149,6 +149,16 @@ def test_threads_change_no_result_and_survive_a_fork():
         assert results.get(timeout=120) == expected
 
 
+def test_a_bad_action_changes_nothing_among_threads():
+    shared, single = (gym.make_vec("AoI-v0", 600, jobs=jobs) for jobs in (2, 1))
+    for envs in (shared, single):
+        envs.reset(seed=0)
+    for actions in random_actions(100, 600, 30):
+        with pytest.raises(aoi_gym.InputError, match="was given 3"):
+            shared.step(actions + 1)
+        assert np.array_equal(shared.step(actions)[0], single.step(actions)[0])
+
+
 def test_spawned_workers_find_the_environment():
     actions = random_actions(5, 2, 30)
     workers = gym.make_vec("aoi_gym:AoI-v0", 2, "async", {"context": "spawn"})
@@ -220,13 +230,13 @@ def test_a_batch_that_cannot_fit_is_refused():
 @pytest.mark.parametrize("devices", [1, 17])
 def test_a_runs_padding_spoils_no_other_runs_rows(devices):
     scenario = alone(2, count=devices, local_delay=3, transmit_delay=2, local_energy=1)
-    envs = gym.make_vec("AoI-v0", 600, scenario=scenario, jobs=2)
+    envs = gym.make_vec("AoI-v0", 1100, scenario=scenario, jobs=2)
     envs.reset(seed=0)
     envs.action_space.seed(0)
     simulator = envs.unwrapped.simulator
     for _ in range(60):
         obs, _, _, _, info = envs.step(envs.action_space.sample())
-        rows = obs.reshape(600, 6, devices)
+        rows = obs.reshape(1100, 6, devices)
         assert np.array_equal(rows[:, 0], simulator.ages)
         assert np.array_equal(rows[:, 3], simulator.stages == 2)
         assert np.array_equal(info["energy"].sum(axis=1), info["cost"])

@@ -14,10 +14,10 @@ from aoi_gym.kernels.compiling import inlined, kernel
 from aoi_gym.kernels.stepping import BAD_ACTION, has_bad_action, step_runs
 
 NEXT, FIRST, LAST = range(3)  # the runs in a share's row
-_BLOCKS_PER_CHUNK = 64
+_BLOCKS_PER_CHUNK = 128
 PHASES = 8
 # A finished helper's phase is _DONE plus its outcome.
-_POSTED, _CLAIMED, _DONE = 1, 2, 3
+_ANNOUNCED, _POSTED, _CLAIMED, _DONE = range(1, 5)
 _PATIENCE = 500_000  # looks at the signal, a fraction of a millisecond
 
 
@@ -56,6 +56,12 @@ def _take(_: Any, counter: Any, amount: Any) -> Any:
 
 
 @inlined
+def _tell(signals: Any, news: int) -> None:
+    for signal in signals:
+        _swap(signal, _read(signal), news)
+
+
+@inlined
 def _work(world: Any, job: Any, shares: Any, own: int) -> int:
     """Step the thread's own share, which is in its cache, and then what is left of the others."""
     outcome, chunk = 0, max(_BLOCKS_PER_CHUNK // len(world.traits), 1)
@@ -72,12 +78,14 @@ def _work(world: Any, job: Any, shares: Any, own: int) -> int:
 @kernel
 def lead(world: Any, job: Any, signals: Any, shares: Any, ticket: int) -> int:
     """As `stepping.step`. `shares` has a row for each thread, the leader's first."""
+    # The helpers fetch the job from Python while its actions are checked.
+    _tell(signals, ticket + _ANNOUNCED)
     if has_bad_action(job[0]):
+        _tell(signals, ticket + _CLAIMED)
         return BAD_ACTION
     for share in shares:
         share[NEXT] = share[FIRST]
-    for signal in signals:
-        _swap(signal, _read(signal), ticket + _POSTED)
+    _tell(signals, ticket + _POSTED)
     outcome = _work(world, job, shares, 0)
     for signal in signals:
         if not _swap(signal, ticket + _POSTED, ticket + _CLAIMED):
@@ -89,10 +97,12 @@ def lead(world: Any, job: Any, signals: Any, shares: Any, ticket: int) -> int:
 
 @kernel
 def follow(world: Any, job: Any, signal: Any, shares: Any, own: int, ticket: int) -> bool:
-    """Help with this step unless it is over, and return whether another is posted soon after."""
+    """Help with this step unless it is over, and return whether another comes soon after."""
+    while _read(signal) == ticket + _ANNOUNCED:
+        pass
     if _swap(signal, ticket + _POSTED, ticket + _CLAIMED):
         _swap(signal, ticket + _CLAIMED, ticket + _DONE + _work(world, job, shares, own))
     looks = 0
-    while looks < _PATIENCE and _read(signal) % PHASES != _POSTED:
+    while looks < _PATIENCE and _read(signal) % PHASES not in (_ANNOUNCED, _POSTED):
         looks += 1
     return looks < _PATIENCE
