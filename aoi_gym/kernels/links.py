@@ -4,8 +4,8 @@ from typing import Any
 
 from aoi_gym.kernels.compiling import inlined
 from aoi_gym.kernels.draws import LOSSES, uniform
-from aoi_gym.kernels.lanes import block_and_lane, lane_numbers, load, store, store_where, where
-from aoi_gym.kernels.state import ABSENT
+from aoi_gym.kernels.lanes import block_and_lane, load, store, where
+from aoi_gym.kernels.state import ABSENT, DOOMED
 
 _DEVICES = 2**20  # more than there can be; all share one stream, which is quicker
 _LONG_AGO = 2**30  # where the count of slots since a loss stops, before it could overflow
@@ -26,19 +26,16 @@ def draw_fate(wider: Any, run: Any, index: int, device: int) -> bool:
     if not wider.extras[0].lossy:
         return False
     block, lane = block_and_lane(device)
-    situations = wider.situations[index, block]
     share = uniform(wider.streams[index, LOSSES], run.slot * _DEVICES + device)
-    doomed = share >= situations.link[lane]
-    store_where(situations.doomed, lane_numbers() == lane, doomed)
-    return doomed
+    return share >= wider.situations[index, block].link[lane]
 
 
 @inlined
-def lose(wider: Any, index: int, block: int, sent: int) -> int:
+def lose(wider: Any, sent: int, edge: Any) -> int:
     """Those of the transmissions just `sent` that are lost."""
     if wider is None:
         return 0
-    return sent & (load(wider.situations[index, block].doomed) > 0)
+    return sent & (edge == DOOMED)
 
 
 @inlined

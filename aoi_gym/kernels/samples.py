@@ -31,6 +31,8 @@ def age_of_taken(wider: Any, index: int, block: int, elapsed: Any) -> Any:
     """The age of the sample in a job that has had `elapsed` slots."""
     if wider is None:
         return elapsed
+    if not uses.samples(wider):
+        return elapsed
     return elapsed + load(wider.situations[index, block].taken)
 
 

@@ -44,6 +44,7 @@ DEVICES = _block(
     offloads="i4",
     debt="f8",
 )
+DOOMED = -1  # the `edge` of a transmission that will be lost
 # `present` is 0 in the lanes that pad the last block; `origin` is the table place of age 0.
 TRAITS = _block(present="i4", origin="i4", local_power="f8", transmit_power="f8", budget="f8")
 # A job may start up to the debt of its ceiling, and from the age of its pace up to the backstop.
@@ -103,20 +104,18 @@ RUN = _record(
 # A constant one has no guide.
 LAW = _record(least="i4", start="i4", guide_start="i4", guide_size="i4")
 
-# What the wider model adds to a device. The running job took a sample of age `taken`. `doomed`
-# marks a transmission that will be lost, and `queue` is 1 for the next job to be served. `income`
-# is the slot's harvest or budget.
+# What the wider model adds to a device. The running job took a sample of age `taken`, and `queue`
+# is 1 for the next job to be served. `income` is the slot's harvest or budget.
 SITUATIONS = _block(
     sample_age="i4",
     sample_cursor="i4",
     taken="i4",
-    doomed="i4",
-    since_loss="i4",
     queue="i4",
+    since_loss="i4",
     link_state="i4",
-    harvest_state="i4",
     link="f8",
     income="f8",
+    harvest_state="i4",
 )
 # Where a device's entries start in `Wider`'s tables. Before a chain's first state is one for the
 # time before the run, which leads to the stationary law.

@@ -25,7 +25,7 @@ from aoi_gym.kernels.lanes import (
     where,
 )
 from aoi_gym.kernels.masks import may_start
-from aoi_gym.kernels.state import AT_EDGE, COMPUTING, IDLE, TRANSMITTING
+from aoi_gym.kernels.state import AT_EDGE, COMPUTING, DOOMED, IDLE, TRANSMITTING
 
 
 class _Ends(NamedTuple):
@@ -112,7 +112,7 @@ def _start(world: Any, index: int, device: int, stage: int) -> None:
     store_where(devices.stage, own, stage)
     store_where(devices.due, own, length)
     if stage == TRANSMITTING:
-        store_where(devices.edge, own, 0 if doomed else edge)  # a lost job never gets there
+        store_where(devices.edge, own, DOOMED if doomed else edge)
     samples.take(world.wider, index, block, lane)
     recording.count_job(world, index, device, stage, length + edge, doomed)
 
@@ -143,7 +143,7 @@ def _advance(world: Any, index: int, block: int, stage: Any) -> _Ends:
     ending = busy & (elapsed == due)
     sent = ending & (stage == TRANSMITTING)
     run.free += count_lanes(sent)
-    lost = links.lose(world.wider, index, block, sent)
+    lost = links.lose(world.wider, sent, edge)
     to_edge = sent & (edge > 0)
     over = ending & ~to_edge
     store(devices.due, where(to_edge, due + edge, due))
