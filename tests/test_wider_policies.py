@@ -291,7 +291,7 @@ def test_a_hidden_link_is_given_as_the_chance_by_bayes_rule_among_other_kinds(de
     stages, losses = run["stage"][device::10], run["lost"][device::10]
     values, moves, belief, slots = map(np.array, HIDDEN_LINKS[device >= 6])
     slot = waits = 0
-    while slot < 2997:
+    while slot < 2998:
         sends = stages[slot] == "transmit"
         # The table's levels are 0.025 apart.
         assert sends == (belief @ values > 0.5) or abs(belief @ values - 0.5) < 0.025

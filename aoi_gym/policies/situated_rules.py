@@ -124,7 +124,7 @@ class SituatedRules:
         )
         # Nothing is being sent, and each belief is the stationary law.
         stationary = chains[system.type_of, beliefs.STATIONARY]
-        self._first_memory = np.pad(stationary, ((0, 0), (beliefs.BELIEF, 0)))
+        self._first_memory = _in_blocks(np.pad(stationary, ((0, 0), (beliefs.BELIEF, 0)))[None])
 
     def _scratch(self) -> situated.Scratch:
         bids, may = map(state.aligned_copy, scratch_for(len(self._system.type_of)))
@@ -134,25 +134,28 @@ class SituatedRules:
         self, seen: Observed, masks: np.ndarray, memory: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray | None]:
         """The actions and the new memory. It starts afresh in each row whose run has just begun."""
-        fresh = np.repeat(self._first_memory[None], len(masks), axis=0)
-        remembers = seen.since_loss is not None and fresh.shape[2] > beliefs.BELIEF
-        if remembers and memory is not None and np.shape(memory) == fresh.shape:
+        kept = np.repeat(self._first_memory, len(masks), axis=0)
+        remembers = seen.since_loss is not None and kept.shape[2] > beliefs.BELIEF
+        if (
+            remembers
+            and memory is not None
+            and np.shape(memory) == (*seen.age.shape, kept.shape[2])
+        ):
             goes_on = ((seen.age > 1) | (seen.since_loss != 1)).any(axis=1)
-            fresh[goes_on] = np.asarray(memory)[goes_on]
+            kept[goes_on] = _in_blocks(np.asarray(memory))[goes_on]
         actions, scratch = np.empty(seen.age.shape, np.int64), self._scratch()
         obs, channels = np.array(seen.whole, order="C"), self._system.channels
         if not obs.min() >= 0:
             raise InputError(
                 "this observation holds negative numbers; the policy needs it unscaled"
             )
-        kept = _in_blocks(fresh)
         situated.decide(
             self._rule, obs, masks, kept, channels, scratch, scratch.may.copy(), actions
         )
-        return actions, _by_device(kept, fresh.shape[1]) if remembers else None
+        return actions, _by_device(kept, len(self._system.type_of)) if remembers else None
 
     def loop(self, simulator: Simulator, gates: np.ndarray) -> Loop:
-        memory = _in_blocks(np.repeat(self._first_memory[None], simulator.num_runs, axis=0))
+        memory = state.aligned_copy(np.repeat(self._first_memory, simulator.num_runs, axis=0))
         obs = state.aligned_zeros((1, simulator.observation_size), np.float32)
         fixed = (self._rule, gates, memory, self._system.channels, self._scratch(), obs)
 
@@ -194,7 +197,7 @@ def _chains(system: System, states: np.ndarray) -> np.ndarray:
 
 def _in_blocks(memory: np.ndarray) -> np.ndarray:
     """(B, N, length) as (B, K, length, LANES)."""
-    return state.aligned_copy(state.to_blocks(memory.swapaxes(1, 2)).swapaxes(1, 2))
+    return np.ascontiguousarray(state.to_blocks(memory.swapaxes(1, 2)).swapaxes(1, 2))
 
 
 def _by_device(memory: np.ndarray, devices: int) -> np.ndarray:
