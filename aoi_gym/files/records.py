@@ -1,5 +1,6 @@
 """The header of every JSON result: its format, the format's version and the libraries used."""
 
+import pkgutil
 import platform
 from functools import cache
 from importlib import metadata
@@ -8,7 +9,7 @@ from typing import Any
 from aoi_gym.errors import InputError
 from aoi_gym.files.text import PathLike, read_json
 
-_LIBRARIES = ("aoi-gym", "numpy", "numba", "scipy", "cvxpy", "gymnasium")
+_LIBRARIES = ("numpy", "numba", "scipy", "cvxpy", "gymnasium")
 
 
 @cache
@@ -20,7 +21,9 @@ def _installed(library: str) -> str | None:
 
 
 def record_header(kind: str, version: int = 1, libraries: tuple[str, ...] = ()) -> dict[str, Any]:
-    versions = {name: _installed(name) for name in (*_LIBRARIES, *libraries)}
+    # An editable install's metadata keeps the version that it was installed with.
+    versions = {"aoi-gym": pkgutil.resolve_name("aoi_gym:__version__")}
+    versions |= {name: _installed(name) for name in (*_LIBRARIES, *libraries)}
     return {
         "format": f"aoi-gym/{kind}",
         "version": version,
