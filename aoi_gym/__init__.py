@@ -7,6 +7,7 @@ from aoi_gym.envs.registration import register_environments
 from aoi_gym.errors import (
     AoIError,
     BoundError,
+    InfiniteMeanError,
     InputError,
     MissingExtraError,
     NotApplicableError,
@@ -32,6 +33,7 @@ __all__ = [
     "AoIError",
     "BoundError",
     "IndexPolicy",
+    "InfiniteMeanError",
     "InputError",
     "MissingExtraError",
     "NotApplicableError",

@@ -27,6 +27,10 @@ class BoundError(AoIError, RuntimeError):
     """A bound or an optimum cannot be computed reliably."""
 
 
+class InfiniteMeanError(BoundError):
+    """Every policy's mean penalty is infinite, so there is no bound, gap or score."""
+
+
 class MissingExtraError(AoIError, ImportError):
     """An optional dependency is not installed."""
 
