@@ -114,4 +114,5 @@ def _describe(problem: DeviceProblem, rates: np.ndarray, device: Settlement) -> 
         gain=gain,
         offload_handicap=handicap if all(problem.device.jobs) and math.isfinite(handicap) else 0.0,
         age_cap=problem.cap,
+        charge_price=float(device.price),
     )

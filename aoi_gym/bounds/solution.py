@@ -16,6 +16,7 @@ class TightGroup:
     gain: float  # penalty plus priced energy and channel time, per slot
     offload_handicap: float  # how much more the future costs after an offload than a local job
     age_cap: int
+    charge_price: float = 0.0  # penalty saved per unit of extra harvest; λ for a budget
 
     @property
     def offload_edge(self) -> float:

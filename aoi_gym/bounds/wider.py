@@ -1,6 +1,7 @@
 """The tight bound of the wider model: channels and servers are shared only on average."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -79,8 +80,13 @@ def solve_wider(scenario: Scenario) -> Solved:
         if higher == problems and tolerance == _TOLERANCE:
             break
         problems, tolerance = higher, _TOLERANCE if higher == problems else tolerance
+    bound = _bound(scenario, problems, found, doubts)
+    groups = tuple(
+        replace(own, charge_price=max(own.energy_price, base.energy_price * bool(group.battery)))
+        for own, base, group in zip(bound.groups, plain.groups, scenario.devices, strict=True)
+    )
     return Solved(
-        _bound(scenario, problems, found, doubts),
+        replace(bound, groups=groups),
         [each if isinstance(each, SituatedDevice) else None for each in problems],
     )
 
