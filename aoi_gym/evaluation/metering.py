@@ -26,6 +26,7 @@ class Meter:
     def begin(self, simulator: Simulator) -> None:
         world = simulator.world
         self.begun, self._former = True, {"tally": world.tally, "gates": world.gates}
+        self._debts = simulator.debts
         simulator.world = world._replace(
             tally=state.aligned_zeros(world.devices.shape, state.TALLY),
             gates=pack_gates(simulator.system, self._settings.energy),
@@ -36,9 +37,10 @@ class Meter:
             return
         self.slots += 1
         if self.slots == self._settings.warmup:
-            Totals.take(simulator)
+            Totals.take(simulator, self._debts)
+            self._debts = simulator.debts
         elif self.slots == self._settings.warmup + self._settings.slots:
-            self.totals = Totals.take(simulator)
+            self.totals = Totals.take(simulator, self._debts)
 
     def end(self, simulator: Simulator) -> None:
         if self.begun:

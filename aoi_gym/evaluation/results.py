@@ -10,22 +10,17 @@ import numpy as np
 
 from aoi_gym.bounds.summary import Bounds
 from aoi_gym.errors import InputError, unknown
+from aoi_gym.evaluation.energy import FEASIBLE_ENERGY_USE, energy_shares, keeps_budgets, run_charges
 from aoi_gym.evaluation.settings import WARMUP, Settings, stretch_needed
 from aoi_gym.evaluation.statistics import Interval, mean_interval
 from aoi_gym.evaluation.tails import Tails
 from aoi_gym.evaluation.totals import Totals
 from aoi_gym.files.records import record_header
 from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.system import System, system_of
+from aoi_gym.scenario.system import system_of
 
-FEASIBLE_ENERGY_USE = 1.01
 _COSTLY = 0.05  # of the penalty
 _ERRATIC = 0.2  # an interval's half-width, as a share of the penalty
-
-
-def keeps_budgets(energy_use: np.ndarray, system: System) -> bool:
-    """Whether each device's share of its budget is small enough. A battery cannot overspend."""
-    return bool(((energy_use <= FEASIBLE_ENERGY_USE) | system.has_battery).all())
 
 
 @dataclass(frozen=True)
@@ -62,7 +57,7 @@ class Evaluation:
     run_penalties: tuple[float, ...] = field(repr=False)
     scenario: Scenario = field(repr=False)
     settings: Settings = field(repr=False)
-    charged_penalty: float | None = None  # with overspending paid for; None without the prices
+    charged_penalty: float | None = None  # with unearned energy paid for; None without prices
     held_back: float = 0.0  # the share of slots in which the debt limit barred a device's job
     held_back_penalty: float = 0.0  # the share of the penalty that fell in those slots
     loss_rate: float = 0.0  # the share of transmissions that were lost
@@ -79,9 +74,10 @@ class Evaluation:
         slots = settings.runs * settings.slots
         run_penalties = (totals.penalty / settings.slots).sum(axis=1)
         penalty, ci95 = mean_interval(run_penalties)
-        energy_use = totals.energy.sum(axis=0) / slots / system.budgets
+        energy_use = energy_shares(totals, settings.slots, system)
         gap_p4, gap_tight = bounds.gaps(penalty)
-        charges = _run_charges(totals.energy / settings.slots, system, bounds)
+        tight = bounds.tight
+        charges = run_charges(totals, settings.slots, system, tight) if tight else None
         offloads, losses = totals.jobs[..., 1].sum(), totals.losses.sum()
         return cls(
             name=name,
@@ -172,15 +168,6 @@ def _in_notebook(comparison: "Comparison") -> str:
 
 def _share(part: float, whole: float) -> float:
     return float(part / whole) if whole else 0.0
-
-
-def _run_charges(energy: np.ndarray, system: System, bounds: Bounds) -> np.ndarray | None:
-    """What each run owes, per slot, for the devices that overspend on average over all runs."""
-    if bounds.tight is None:
-        return None
-    over = (energy.mean(axis=0) > system.budgets) & ~system.has_battery
-    prices = np.array(bounds.tight.energy_prices)[system.group_of]
-    return (energy[:, over] - system.budgets[over]) @ prices[over]
 
 
 def _groups(

@@ -41,6 +41,7 @@ class Runner:
         self.simulator.reset(first_keys(settings.seed + runs.start, len(runs)))
         self._driver = PolicyDriver(policy, self.simulator, settings.seed, deterministic)
         self._loop = policy.loop(self.simulator) if is_compiled(policy) else self._ask_policy
+        self._debts = self.simulator.debts
 
     def advance(
         self,
@@ -69,7 +70,8 @@ class Runner:
 
     def take_totals(self) -> Totals:
         """The sums since the last call."""
-        return Totals.take(self.simulator)
+        earlier, self._debts = self._debts, self.simulator.debts
+        return Totals.take(self.simulator, earlier)
 
 
 class _Stopped(Exception):

@@ -26,10 +26,12 @@ class Totals(NamedTuple):
     held_back_penalty: np.ndarray
     losses: np.ndarray
     queued: np.ndarray  # slots of waiting for a server
+    harvest: np.ndarray  # counted only where some harvest can vary
+    debt_rise: np.ndarray  # for a battery, the charge that was run down
 
     @classmethod
-    def take(cls, simulator: Simulator) -> "Totals":
-        """The sums since they were last taken."""
+    def take(cls, simulator: Simulator, earlier_debts: np.ndarray | float) -> "Totals":
+        """The sums since they were last taken, when the debts were `earlier_debts`."""
         world, devices = simulator.world, simulator.num_devices
         sums = {n: state.from_blocks(world.tally[n], devices) for n in world.tally.dtype.names}
         jobs = np.stack([sums.pop("local_jobs"), sums.pop("offloads")], axis=2)
@@ -38,6 +40,7 @@ class Totals(NamedTuple):
         world.tally[:] = 0
         for name in _RUN_COUNTS:
             world.runs[name] = 0
+        sums["debt_rise"] = simulator.debts - earlier_debts
         return cls(jobs=jobs, peak_ages=np.stack(peaks, axis=2), **sums, **counts)
 
     @classmethod

@@ -64,6 +64,7 @@ def record_slot(world: Any, index: int, block: int, penalty: Any) -> None:
 def record_energy(world: Any, index: int, block: int, energy: Any) -> None:
     if len(world.tally):
         _add(world.tally[index, block].energy, energy)
+        _count_harvest(world.wider, index, block, world.tally[index, block])
     if len(world.log):
         store(_entry(world, index, block).energy, energy)
 
@@ -87,6 +88,14 @@ def _count_queued(wider: Any, run: Any, index: int, block: int, tally: Any) -> N
     if run.queued:
         waiting = load(wider.situations[index, block].queue) > 0
         store_where(tally.queued, waiting, load(tally.queued) + 1.0)
+
+
+@inlined
+def _count_harvest(wider: Any, index: int, block: int, tally: Any) -> None:
+    if wider is None:
+        return
+    if wider.extras[0].harvests_move:
+        _add(tally.harvest, load(wider.situations[index, block].income))
 
 
 @inlined

@@ -72,6 +72,7 @@ TALLY = _block(
     held_back_penalty="f8",
     losses="i8",
     queued="f8",
+    harvest="f8",  # counted only where some harvest can vary
 )
 # One slot, as it began and as it went.
 LOG = _block(

@@ -8,7 +8,8 @@ import numpy as np
 
 from aoi_gym.errors import InputError
 from aoi_gym.evaluation import Settings, mean_interval
-from aoi_gym.evaluation.results import keeps_budgets
+from aoi_gym.evaluation.energy import energy_shares, keeps_budgets
+from aoi_gym.evaluation.totals import Totals
 from aoi_gym.policies import Policy, PolicyDriver
 from aoi_gym.scenario import Scenario
 from aoi_gym.scenario.system import BASE_ROWS, system_of
@@ -112,7 +113,7 @@ def score_policy(
     environment's or it sets `observation_rows`. `progress` is told of further slots.
     """
     runs, devices = settings.runs, scenario.num_devices
-    simulator = Simulator(scenario, runs, settings.energy)
+    simulator = Simulator(scenario, runs, settings.energy, keep_tally=True)
     group_of = simulator.system.group_of
     thresholds = np.array(group_thresholds(scenario))[group_of]
     playback = Playback(dataset, cache or PathCache(), runs, devices, clip_frames)
@@ -126,39 +127,38 @@ def score_policy(
     places = {video: place for place, video in enumerate(dataset.videos)}
     video_of = np.array([places[clip.video] for clip in playback.clips])
     frames, successes = np.zeros((2, runs, len(scenario.devices), len(places)), int)
-    iou_counts, energy, ages = np.zeros(len(IOU_LEVELS), int), np.zeros(devices), 0
+    iou_counts, ages = np.zeros(len(IOU_LEVELS), int), 0
     run_of = np.arange(runs)[:, None]
 
     keys = first_keys(settings.seed, runs)
     simulator.reset(keys)
     playback.reset(keys, simulator.ages)
-    played = driver.play(settings.warmup + settings.slots)
-    for slot, (*_, step) in enumerate(played, -settings.warmup):
+    debts = simulator.debts
+    for slot, _ in enumerate(driver.play(settings.warmup + settings.slots), -settings.warmup):
         playback.advance(simulator.ages)
         iou = playback.iou
         if slot == -1:
-            simulator.world.runs["channel_slots"] = 0
+            Totals.take(simulator, debts)
+            debts = simulator.debts
         if slot >= 0:
             present = ~np.isnan(iou)
             cell = run_of, group_of, video_of[playback.clip]
             np.add.at(frames, cell, present.astype(int))
             np.add.at(successes, cell, (iou >= thresholds).astype(int))
             np.add.at(iou_counts, np.searchsorted(IOU_LEVELS, iou[present], side="right") - 1, 1)
-            energy += step.energy.sum(axis=0)
             ages += int(playback.age.sum())
         if progress:
             progress(runs)
 
-    slots = runs * settings.slots
-    channel_slots = int(simulator.world.runs["channel_slots"].sum())
+    slots, totals = runs * settings.slots, Totals.take(simulator, debts)
     return Score(
         scenario,
         [video.name for video in places],
         frames,
         successes,
         iou_counts,
-        energy_shares=energy / slots / simulator.system.budgets,
-        channel_use=channel_slots / slots / max(scenario.channels, 1),
+        energy_shares=energy_shares(totals, settings.slots, simulator.system),
+        channel_use=int(totals.channel_slots.sum()) / slots / max(scenario.channels, 1),
         mean_age=ages / slots / devices,
     )
 
