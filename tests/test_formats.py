@@ -65,4 +65,25 @@ def test_an_unfinished_sweep_is_finished(tmp_path):
     with pytest.warns(UserWarning, match="another version"):
         rows = aoi_gym.sweep("small", {"channels": [1, 2]}, ["max-age"], out=folder, **options).rows
     assert [row["channels"] for row in rows] == [1, 2]
+    assert rows[0].pop("notes").startswith("max-age is infeasible")
     assert rows[0] == {"channels": 1} | stored
+
+
+@pytest.mark.filterwarnings("ignore:.*another version")
+def test_an_unfinished_sweep_of_version_3_is_finished(tmp_path):
+    folder = shutil.copytree(SAMPLES / "sweep-v3", tmp_path / "sweep")
+    stored = json.loads((folder / "cells/000000.json").read_text())["result"]["rows"][0]
+    options = {"slots": 500, "warmup": 100, "runs": 2, "jobs": 1}
+    result = aoi_gym.sweep("small", {"channels": [1, 2]}, ["max-age"], out=folder, **options)
+    assert [row["channels"] for row in result.rows] == [1, 2]
+    assert result.rows[0] == {"channels": 1} | stored
+    assert result.notes[0].startswith("channels=1; channels=2: max-age is infeasible")
+
+
+def test_a_result_records_the_running_release(monkeypatch):
+    root = Path(__file__).parents[1]
+    assert f'\nversion = "{aoi_gym.__version__}"\n' in (root / "pyproject.toml").read_text()
+    assert f"\nversion: {aoi_gym.__version__}\n" in (root / "CITATION.cff").read_text()
+    monkeypatch.setattr(aoi_gym, "__version__", "9.9")
+    result = aoi_gym.compare(["max-age"], "small", slots=9, warmup=0, bounds=False)
+    assert result.to_dict()["versions"]["aoi-gym"] == "9.9"

@@ -12,7 +12,10 @@ import pytest
 import aoi_gym
 from aoi_baselines.studies import reproduce
 from aoi_gym import InputError, load_scenario, sweep
+from aoi_gym.benchmarking import Suite
+from aoi_gym.sweeps.workers import run_tasks
 from tests.reference import PRESETS, SWEEP
+from tests.scenarios import sender
 
 SHORT = {"slots": 2000, "warmup": 500, "runs": 2}
 CHANNELS = {"channels": [1, 2, 3, 4]}
@@ -198,6 +201,65 @@ def test_an_unfinished_folder_of_version_2_is_finished(tmp_path):
         "small", {"channels": [1, 2]}, ["max-age"], out=folder, slots=500, runs=2, jobs=1
     ).rows
     assert [row["channels"] for row in rows] == [1, 2]
-    assert rows[0] == {"channels": 1} | stored
+    assert rows[0] == {"channels": 1} | stored | {"notes": ""}
     with pytest.raises(InputError, match="settings differ"):
         sweep("small", {"channels": [1, 2]}, ["max-age"], out=folder, slots=500, runs=3, jobs=1)
+
+
+def as_from_first_release(folder):
+    """Mark a folder's cells as those of release 0.1.0, and return all that it holds."""
+    for path in folder.glob("cells/*.json"):
+        path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 1}))
+    return contents(folder)
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("[!.]*.*")}
+
+
+@pytest.mark.parametrize(
+    ("change", "policy"),
+    [
+        ({"devices.0.link_success": 0.9}, "max-age"),
+        ({"devices.0.sample_interval": 2}, "max-age"),
+        ({"devices.0.battery": 2, "devices.0.harvest": 1}, "max-age"),
+        ({"edge_servers": 1}, "max-age"),
+        ({"devices.0.penalty": {"kind": "exponential", "base": 1.1}}, "max-age"),
+        ({"devices.0.energy_budget": 1, "devices.0.debt_limit": 5}, "max-age"),
+        ({}, "whittle"),
+        ({}, "my_index:Mine"),
+    ],
+)
+def test_a_cell_whose_numbers_may_have_changed_is_not_reused(tmp_path, monkeypatch, change, policy):
+    (tmp_path / "my_index.py").write_text("from aoi_baselines import Whittle as Mine")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr("aoi_gym.sweeps.grid.plot_sweep", lambda *_: None)
+    scenario, folder = load_scenario(sender()).with_values(change), tmp_path / "o"
+    arguments = scenario, {"channels": [1]}, [policy]
+    options = {"out": folder, "jobs": 1, "slots": 9, "warmup": 0}
+    first = sweep(*arguments, **options)
+    before = as_from_first_release(folder)
+    with pytest.raises(InputError, match=r"1 cell\(s\) from aoi-gym 0.1.0 .*000000.json"):
+        sweep(*arguments, **options)
+    assert contents(folder) == before
+    (folder / "cells/000000.json").rename(tmp_path / "aside.json")
+    assert sweep(*arguments, **options) == first
+
+
+def test_no_benchmark_cell_of_the_first_release_is_reused(tmp_path):
+    suite = Suite.of("mine", {"one": sender()}, slots=9, warmup=0)
+    aoi_gym.benchmark(["max-age"], suite, out=tmp_path, jobs=1)
+    before = as_from_first_release(tmp_path)
+    with pytest.raises(InputError, match="numbers may differ"):
+        aoi_gym.benchmark(["max-age"], suite, out=tmp_path, jobs=1)
+    assert contents(tmp_path) == before
+
+
+def test_a_worker_with_another_release_does_no_cell(tmp_path, monkeypatch):
+    def elsewhere(*arguments):
+        monkeypatch.setattr(aoi_gym, "__version__", "9.9")
+        return run_tasks(*arguments)
+
+    monkeypatch.setattr("aoi_gym.sweeps.folder.run_tasks", elsewhere)
+    result = sweep("small", {"channels": [1]}, ["max-age"], out=tmp_path, jobs=1, **SHORT)
+    assert not result.rows and "has aoi-gym 9.9" in result.failures["channels=1"]

@@ -12,7 +12,7 @@ from aoi_gym.errors import InputError
 from aoi_gym.files.text import PathLike
 from aoi_gym.files.writing import csv_text, json_text, write_atomically
 from aoi_gym.reports import figures
-from aoi_gym.reports.tables import TextTable, markdown_text, number
+from aoi_gym.reports.tables import TextTable, _markdown_text, number
 
 if TYPE_CHECKING:
     from aoi_gym.benchmarking.results import Benchmark
@@ -80,7 +80,7 @@ def notes(result: "Benchmark") -> list[str]:
 
 def markdown(result: "Benchmark") -> str:
     tables = [table.markdown() for table in result.tables()]
-    return "\n".join([*tables, *map(markdown_text, notes(result)), ""])
+    return "\n".join([*tables, *map(_markdown_text, notes(result)), ""])
 
 
 def plot(result: "Benchmark", path: PathLike, overwrite: bool) -> None:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from aoi_gym.evaluation import Comparison
 
 _LEGEND = (
-    "± is a 95% interval. 'charged' adds any overspent energy at the bound's prices, and ranks;",
+    "± is a 95% interval. 'charged' pays for overspent budgets and run-down batteries, and ranks;",
     "'behind best' is its paired difference. No policy within budget gets below the tight bound,",
     "or below P4, the paper's looser one. 'energy' is the worst device's share of its budget, and",
     "'held back' the share of slots in which the debt limit barred a job.",

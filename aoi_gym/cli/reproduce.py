@@ -20,9 +20,18 @@ def reproduce(
     from aoi_baselines import studies
 
     for chosen in studies.select(study):
+        notes: list[str] = []
         with console.progress_bar(chosen.name, len(chosen.cells(quick))) as advance:
             files = studies.reproduce(
-                chosen.name, out, quick=quick, jobs=jobs, scheduler=scheduler, progress=advance
+                chosen.name,
+                out,
+                quick=quick,
+                jobs=jobs,
+                scheduler=scheduler,
+                progress=advance,
+                on_note=notes.append,
             )
+        for note in notes:
+            console.tell(f"note: {note}")
         for path in files:
             console.say(str(path))

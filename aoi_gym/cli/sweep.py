@@ -53,6 +53,8 @@ def sweep(
             allow_pickle=allow_pickle,
             **chosen,
         )
+    for note in result.notes:
+        console.tell(f"note: {note}")
     for cell, reason in result.failures.items():
         console.tell(f"failed: {cell}: {reason}")
     for path in result.files:

@@ -247,5 +247,5 @@ def _print_experiment(record: dict[str, Any]) -> None:
     console.say("± is a 95% interval over runs on these videos. 'over NCC' is a relative gain,")
     console.say("and 'by video' its 95% interval when the videos are resampled.")
     console.say("'energy' is the worst device's share of its budget.")
-    if any(len(each["ranking"]) < len(each["policies"]) for each in comparisons):
-        console.say("Infeasible policies are not ranked; try more --slots or a longer --warmup.")
+    for note in record["notes"]:
+        console.say(note)

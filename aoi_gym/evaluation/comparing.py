@@ -6,6 +6,7 @@ from typing import Any
 
 from aoi_gym.bounds.summary import Bounds
 from aoi_gym.errors import InputError
+from aoi_gym.evaluation.notes import declared_notes
 from aoi_gym.evaluation.results import Comparison, Evaluation
 from aoi_gym.evaluation.running import Progress, run_policy
 from aoi_gym.evaluation.settings import RUNS, Settings
@@ -46,7 +47,7 @@ def compare(
     default enough for debts to settle. Run i is the first episode of an environment seeded
     `seed + i`, so results are independent only if their seeds are `runs` apart. Compiled policies
     use `jobs` threads (all cores by default), which changes no result. `bounds=False` skips the
-    bounds, the gaps and the charge for overspending. `tails=True` adds the distributions of the
+    bounds, the gaps and the charge for unearned energy. `tails=True` adds the distributions of the
     age, and `deadlines` also how often they are passed. `progress` is called with the number of
     slots simulated since its last call.
     """
@@ -61,7 +62,7 @@ def compare(
     for name, policy in built.items():
         ages = AgeCounts() if tails or deadlines else None
         totals = run_policy(policy, loaded, settings, threads, deterministic, progress, ages)
-        result = Evaluation.of(name, totals, loaded, settings, found)
+        result = Evaluation.of(name, totals, loaded, settings, found, declared_notes(policy))
         if ages:
             result = replace(result, tails=ages.tails(loaded), deadlines=deadlines)
         results.append(result)

@@ -1,7 +1,6 @@
 """What an evaluation finds."""
 
 import itertools
-import math
 import pkgutil
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
@@ -10,17 +9,15 @@ import numpy as np
 
 from aoi_gym.bounds.summary import Bounds
 from aoi_gym.errors import InputError, unknown
-from aoi_gym.evaluation.energy import FEASIBLE_ENERGY_USE, energy_shares, keeps_budgets, run_charges
-from aoi_gym.evaluation.settings import WARMUP, Settings, stretch_needed
+from aoi_gym.evaluation.energy import energy_shares, keeps_budgets, run_charges
+from aoi_gym.evaluation.notes import Note, notes_column, notes_on, notes_on_settling
+from aoi_gym.evaluation.settings import Settings
 from aoi_gym.evaluation.statistics import Interval, mean_interval
 from aoi_gym.evaluation.tails import Tails
 from aoi_gym.evaluation.totals import Totals
 from aoi_gym.files.records import record_header
 from aoi_gym.scenario import Scenario
 from aoi_gym.scenario.system import system_of
-
-_COSTLY = 0.05  # of the penalty
-_ERRATIC = 0.2  # an interval's half-width, as a share of the penalty
 
 
 @dataclass(frozen=True)
@@ -65,10 +62,18 @@ class Evaluation:
     run_charges: tuple[float, ...] = field(default=(), repr=False)
     tails: tuple[Tails, ...] = field(default=(), repr=False)  # by group, if asked for
     deadlines: tuple[float, ...] = field(default=(), repr=False)
+    bounds: Bounds = field(default_factory=Bounds, repr=False, compare=False)
+    policy_notes: tuple[str, ...] = field(default=(), repr=False)  # what the policy says of itself
 
     @classmethod
     def of(
-        cls, name: str, totals: Totals, scenario: Scenario, settings: Settings, bounds: Bounds
+        cls,
+        name: str,
+        totals: Totals,
+        scenario: Scenario,
+        settings: Settings,
+        bounds: Bounds,
+        policy_notes: tuple[str, ...] = (),
     ) -> "Evaluation":
         system = system_of(scenario)
         slots = settings.runs * settings.slots
@@ -100,6 +105,8 @@ class Evaluation:
             loss_rate=_share(losses, offloads),
             queue_time=_share(totals.queued.sum(), offloads - losses),
             run_charges=() if charges is None else tuple(charges.tolist()),
+            bounds=bounds,
+            policy_notes=policy_notes,
         )
 
     @property
@@ -109,32 +116,17 @@ class Evaluation:
 
     @property
     def notes(self) -> list[str]:
-        """In words, what a reader must know before quoting this result."""
-        notes, gap = [], math.inf if self.gap_tight is None else self.gap_tight
-        if not self.feasible:
-            notes.append(
-                f"{self.name} is infeasible: a device used over {FEASIBLE_ENERGY_USE:.0%} of its "
-                "budget, so the penalty does not count. Debts may need a longer --warmup or more "
-                "--slots to settle."
-            )
-        elif gap < -1e-6 and -gap * self.penalty > (1 + gap) * np.nan_to_num(self.ci95):
-            notes.append(
-                f"{self.name} reads {-100 * gap:.2g}% under the bound: by borrowing energy, by "
-                "chance, or as its runs missed rare great ages. Quote its charged penalty, or give "
-                "it a longer --warmup and more --slots."
-            )
-        if self.ci95 > _ERRATIC * self.penalty:
-            notes.append(
-                f"The runs of {self.name} differ widely. If rare great ages carry the penalty, "
-                "runs that miss them read too low; use more --slots, and look at the --tails."
-            )
-        if min(self.held_back_penalty, gap) > _COSTLY:
-            notes.append(
-                f"The debt limit held {self.name} back in {100 * self.held_back:.3g}% of its "
-                f"slots, which had {self.held_back_penalty:.0%} of its penalty. That may have "
-                "cost it much; raise debt_limit, or lift it with --energy cost."
-            )
-        return notes
+        """What a reader must know before quoting this: of the bounds, the policy and the runs."""
+        return [note.text for note in self._notes()]
+
+    @property
+    def note_gists(self) -> list[str]:
+        """The same without names, figures and advice, for a report on many results."""
+        return [note.gist for note in self._notes()]
+
+    def _notes(self) -> list[Note]:
+        row, warmup = self._figures() | self.bounds.values(), self.settings.warmup
+        return notes_on(row, self.scenario, warmup, self.bounds.notes, self.policy_notes)
 
     def minus(self, other: "Evaluation", charged: bool = False) -> Interval:
         """This penalty less the other's, paired run by run on common random numbers."""
@@ -146,10 +138,13 @@ class Evaluation:
         return mean_interval(differences)
 
     def _repr_html_(self) -> str:
-        return _in_notebook(Comparison(self.scenario, self.settings, Bounds(), (self,)))
+        return _in_notebook(Comparison(self.scenario, self.settings, self.bounds, (self,)))
 
     def to_row(self) -> dict[str, Any]:
-        """The single numbers, under the column names that CSV and JSON share."""
+        """The single numbers and the notes, under the column names that CSV and JSON share."""
+        return self._figures() | notes_column(self.notes)
+
+    def _figures(self) -> dict[str, Any]:
         return {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
 
     def to_dict(self) -> dict[str, Any]:
@@ -158,7 +153,7 @@ class Evaluation:
             group["age_distribution"] = tails.age.to_dict(self.deadlines)
             group["peak_age_distribution"] = tails.peak_age.to_dict(self.deadlines)
         runs = {"run_penalties": list(self.run_penalties), "run_charges": list(self.run_charges)}
-        return self.to_row() | {"groups": groups, "notes": self.notes} | runs
+        return self._figures() | {"groups": groups, "notes": self.notes} | runs
 
 
 def _in_notebook(comparison: "Comparison") -> str:
@@ -228,14 +223,10 @@ class Comparison:
 
     @property
     def notes(self) -> list[str]:
-        """What is said in words about the bounds, the runs and each policy."""
+        """Every policy's notes, once each: on the bounds, on the policies, and on the warm-up."""
         notes = [*self.bounds.notes, *(note for policy in self.ranked for note in policy.notes)]
-        needed = WARMUP * stretch_needed(self.scenario)
-        if needed > max(WARMUP, self.settings.warmup):
-            notes.append(
-                f"This scenario may take {needed:,} slots to settle, more than the warm-up."
-            )
-        return notes
+        last = [note.text for note in notes_on_settling(self.scenario, self.settings.warmup)]
+        return [note for note in dict.fromkeys(notes) if note not in last] + last
 
     def to_rows(self) -> list[dict[str, Any]]:
         """One row for each policy, with the bounds and its paired difference from the best."""
@@ -243,7 +234,8 @@ class Comparison:
         for policy in self.ranked:
             behind, ci95 = policy.minus(self.best, charged=True) if self.best else (None, None)
             paired = {"behind_best": behind, "behind_best_ci95": ci95}
-            rows.append(policy.to_row() | paired | self.bounds.values())
+            figures = policy._figures() | paired | self.bounds.values()
+            rows.append(figures | notes_column(policy.notes))
         return rows
 
     def to_dict(self) -> dict[str, Any]:

@@ -2,10 +2,11 @@
 
 import itertools
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
-from aoi_gym.errors import InputError
+from aoi_gym.errors import InputError, NotApplicableError
 from aoi_gym.evaluation.metering import run_in_env
 from aoi_gym.evaluation.settings import Settings
 from aoi_gym.evaluation.tails import AgeCounts
@@ -74,6 +75,17 @@ class Runner:
         return Totals.take(self.simulator, earlier)
 
 
+@contextmanager
+def _passing_on_refusal() -> Iterator[None]:
+    """A plain function's first error arrives as the cause of one that says it gives no actions."""
+    try:
+        yield
+    except InputError as error:
+        if isinstance(error.__cause__, NotApplicableError):
+            raise error.__cause__ from None
+        raise
+
+
 class _Stopped(Exception):
     """Another thread failed, or the user interrupted."""
 
@@ -108,7 +120,7 @@ def run_policy(
         return runner.take_totals()
 
     if not is_compiled(policy):
-        with seeded(policy, settings.seed):
+        with seeded(policy, settings.seed), _passing_on_refusal():
             if not isinstance(policy, PolicyInEnv):
                 return measure(range(settings.runs))
             if ages:

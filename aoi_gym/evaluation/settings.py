@@ -15,9 +15,9 @@ _SETTLING_TIMES = 12  # in a warm-up
 _MOST_STRETCH = 100
 
 
-def stretch_needed(scenario: Scenario) -> int:
-    """How many times the shortest default run it takes for this scenario's debts to settle."""
-    return max(math.ceil(_SETTLING_TIMES * settling_slots(system_of(scenario)) / WARMUP), 1)
+def stretch_needed(scenario: Scenario, warmup: int = WARMUP) -> int:
+    """How many times this warm-up it takes for the scenario's debts and chains to settle."""
+    return max(math.ceil(_SETTLING_TIMES * settling_slots(system_of(scenario)) / warmup), 1)
 
 
 @dataclass(frozen=True)

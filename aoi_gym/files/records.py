@@ -20,14 +20,17 @@ def _installed(library: str) -> str | None:
         return None
 
 
+def release() -> str:
+    """That of the running code. An editable install's metadata can be older."""
+    return str(pkgutil.resolve_name("aoi_gym:__version__"))
+
+
 def record_header(kind: str, version: int = 1, libraries: tuple[str, ...] = ()) -> dict[str, Any]:
-    # An editable install's metadata keeps the version that it was installed with.
-    versions = {"aoi-gym": pkgutil.resolve_name("aoi_gym:__version__")}
-    versions |= {name: _installed(name) for name in (*_LIBRARIES, *libraries)}
+    versions = {name: _installed(name) for name in (*_LIBRARIES, *libraries)}
     return {
         "format": f"aoi-gym/{kind}",
         "version": version,
-        "versions": {"python": platform.python_version(), **versions},
+        "versions": {"python": platform.python_version(), "aoi-gym": release(), **versions},
     }
 
 

@@ -30,10 +30,12 @@ def plot_comparison(comparison: Comparison, path: PathLike, overwrite: bool = Fa
             left.axvline(p4.value, label="P4 bound" + " (loose)" * p4.loose, **figures.P4_LINE)
         if max(penalties) > 20 * min(penalties) > 0:
             figures.plain_log_axis(left, "x")
-        right.barh(rows, [100 * policy.energy_use for policy in policies], 0.6, color=colours)
+        # With nothing harvested, the share is infinite.
+        shares = np.nan_to_num([100 * policy.energy_use for policy in policies], posinf=np.nan)
+        right.barh(rows, shares, 0.6, color=colours)
         right.axvline(100, color="black", linewidth=1)
         right.set_xlabel("energy, % of budget")
         for axes in (left, right):
             axes.grid(False, axis="y")
         figure.suptitle(figures.label(comparison.scenario.name or "comparison", 70))
-        figures.shared_legend(figure)
+        figures.shared_legend(figure, noted=bool(comparison.notes))

@@ -20,6 +20,8 @@ MARKERS = "osD^vPX"
 TIGHT_LINE: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1.1}
 P4_LINE: dict[str, Any] = {"color": "#7f7f7f", "linestyle": ":", "linewidth": 1.4}
 
+_NOTES_SIGN = "These results have notes. Read them in the table before you quote this figure."
+
 # Without dates, the same data gives the same file.
 _METADATA: dict[str, dict[str, Any]] = {
     ".png": {},
@@ -100,11 +102,14 @@ def plain_log_axis(axes: Any, which: str) -> None:
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def shared_legend(figure: "Figure", columns: int = 5) -> None:
-    """One legend under all panels."""
+def shared_legend(figure: "Figure", columns: int = 5, noted: bool = False) -> None:
+    """One legend under all panels. It warns if the results are `noted`, that is, have notes."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, names = axes.get_legend_handles_labels()
         entries.update(zip(names, handles, strict=True))
-    if entries:
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+    if entries or noted:
+        legend = figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+        if noted:
+            legend.set_title(_NOTES_SIGN)
+            legend.get_title().set_color(COLOURS[1])

@@ -32,7 +32,8 @@ def plot_sweep(rows: Rows, keys: Sequence[str], names: Sequence[str], path: Path
             axes.set_xlabel(figures.label(keys[0]))
         if len(panels) > len(titles):
             figure.suptitle(f"The first {len(titles)} of {len(panels)} panels")
-        figures.shared_legend(figure, columns=3 if columns < 3 else 6)
+        noted = any(row["notes"] for row in rows)
+        figures.shared_legend(figure, 3 if columns < 3 else 6, noted)
 
 
 def draw_penalties(axes: Any, rows: Rows, key: str, names: Sequence[str]) -> None:

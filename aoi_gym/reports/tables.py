@@ -40,15 +40,14 @@ class TextTable(NamedTuple):
 
     def markdown(self) -> str:
         def line(cells: list[str]) -> str:
-            return "| " + " | ".join(map(markdown_text, cells)) + " |\n"
+            return "| " + " | ".join(map(_markdown_text, cells)) + " |\n"
 
         rule = ["---"] * self.labels + ["---:"] * (len(self.header) - self.labels)
         return "".join(map(line, [self.header, rule, *self.rows]))
 
     def latex(self) -> str:
         def line(cells: list[str]) -> str:
-            escaped = ("".join(_LATEX.get(c, c) for c in printable(cell)) for cell in cells)
-            return " & ".join(escaped) + r" \\"
+            return " & ".join(map(_latex_text, cells)) + r" \\"
 
         columns = "l" * self.labels + "r" * (len(self.header) - self.labels)
         lines = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", line(self.header), r"\hline"]
@@ -67,8 +66,41 @@ class TextTable(NamedTuple):
         return "\n".join(["<table>", *lines, "</table>"])
 
 
-def markdown_text(text: str) -> str:
+class NotedTable(TextTable):
+    """A table whose Markdown, LaTeX and HTML end with its notes. It unpacks like any other."""
+
+    notes: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, table: TextTable, notes: Iterable[str]) -> "NotedTable":
+        noted = cls(*table)
+        noted.notes = list(notes)
+        return noted
+
+    def markdown(self) -> str:
+        return super().markdown() + _markdown_notes(self.notes)
+
+    def latex(self) -> str:
+        lines = (rf"\par\noindent{{\footnotesize {_latex_text(note)}\par}}" for note in self.notes)
+        return super().latex() + "".join(line + "\n" for line in lines)
+
+    def _repr_html_(self) -> str:
+        paragraphs = (f"<p>{_html_text(note)}</p>" for note in self.notes)
+        return "\n".join([super()._repr_html_(), *paragraphs])
+
+
+def _markdown_notes(notes: Sequence[str]) -> str:
+    """A list to go under a table. A name at a note's start must begin no heading or inner list."""
+    items = (re.sub(r"^(\d*)([#+.)-])", r"\1\\\2", _markdown_text(n).strip()) for n in notes)
+    return "\n" * bool(notes) + "".join(f"- {item}\n" for item in items)
+
+
+def _markdown_text(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", printable(text))
+
+
+def _latex_text(text: str) -> str:
+    return "".join(_LATEX.get(char, char) for char in printable(text))
 
 
 def _html_text(text: str) -> str:
@@ -76,15 +108,15 @@ def _html_text(text: str) -> str:
     return html.escape(printable(text)).replace("$", "<span>$</span>")
 
 
-def html_page(tables: Iterable[TextTable], notes: Iterable[str] = ()) -> str:
-    """What a notebook shows for a result."""
-    paragraphs = (f"<p>{_html_text(note)}</p>" for note in notes)
-    return "\n".join([*(table._repr_html_() for table in tables), *paragraphs])
+def html_page(tables: Sequence[TextTable], notes: Iterable[str]) -> str:
+    """What a notebook shows for a result: its tables, and then all its notes."""
+    *first, last = (TextTable(*table) for table in tables)
+    return "\n".join(table._repr_html_() for table in (*first, NotedTable.of(last, notes)))
 
 
 def comparison_html(comparison: Comparison) -> str:
     shown = [comparison_table, groups_table] + [tails_table] * bool(comparison.policies[0].tails)
-    return html_page((table(comparison) for table in shown), comparison.notes)
+    return html_page([table(comparison) for table in shown], comparison.notes)
 
 
 def number(value: float | None, digits: int = 5) -> str:
@@ -108,6 +140,7 @@ def percent(share: float | None, style: str = ".1f") -> str:
 
 
 def comparison_table(comparison: Comparison) -> TextTable:
+    """The policies, the best first, then the bounds and the notes."""
     header = [
         "policy",
         "penalty",
@@ -135,7 +168,7 @@ def comparison_table(comparison: Comparison) -> TextTable:
             ]
         )
     bounds = [row + [""] * (len(header) - len(row)) for row in bounds_table(comparison.bounds).rows]
-    return TextTable(header, rows + bounds)
+    return NotedTable.of(TextTable(header, rows + bounds), comparison.notes)
 
 
 def rows_table(rows: Sequence[Mapping[str, Any]]) -> TextTable:
@@ -192,7 +225,8 @@ def tails_table(comparison: Comparison) -> TextTable:
                 cells += [number(found.violation(each), 3) for each in deadlines]
                 rows.append([policy.name, tails.name, measure, *cells])
     header = [f"{each:g}%" for each in PERCENTILES] + [f"P(> {each:g})" for each in deadlines]
-    return TextTable(["policy", "group", "of", *header], rows, labels=3)
+    table = TextTable(["policy", "group", "of", *header], rows, labels=3)
+    return NotedTable.of(table, comparison.notes)
 
 
 def solution_tables(scenario: Scenario, bounds: Bounds) -> dict[str, TextTable]:

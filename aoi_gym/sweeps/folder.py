@@ -10,7 +10,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from aoi_gym.errors import InputError
-from aoi_gym.files.records import read_record, record_header
+from aoi_gym.files.records import read_record, record_header, release
 from aoi_gym.files.writing import json_text, write_atomically
 from aoi_gym.limits import count_jobs
 from aoi_gym.sweeps import inputs
@@ -18,23 +18,30 @@ from aoi_gym.sweeps.provenance import own_digest
 from aoi_gym.sweeps.workers import run_tasks
 
 MANIFEST = "sweep.json"
-FORMAT_VERSION = 2
-_NOT_IN_VERSION_1 = ("policy_code",)
+FORMAT_VERSION = 3
+CELL_VERSION = 2  # version 1 is that of release 0.1.0
+_NOT_IN_EVERY_VERSION = ("policy_code", "scoring")
+_NAMED_CELLS = 5
+
+Result = dict[str, Any]
+# Given a task and its result from release 0.1.0: the result as it is now; None if it may differ.
+Upgrade = Callable[[Any, Result], Result | None]
 
 
 def finish_cells(
     folder: Path,
     definition: dict[str, Any],
-    work: Callable[[Any], dict[str, Any]],
+    work: Callable[[Any], Result],
     tasks: Sequence[Any],
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int], None] | None = None,
-) -> tuple[dict[int, dict[str, Any]], dict[int, str]]:
+    upgrade: Upgrade = lambda task, result: None,
+) -> tuple[dict[int, Result], dict[int, str]]:
     """Do the tasks that `folder` has no result for. Returns all results, and the failures.
 
     Only this process writes, so workers need no shared disk. A failure is not saved, so the next
-    call tries it again.
+    call tries it again. A folder is refused if `upgrade` rejects any of its older results.
     """
     processes = count_jobs(jobs)
     definition = json.loads(json_text(definition))
@@ -51,17 +58,18 @@ def finish_cells(
         if not _require_own(folder, definition):
             header = record_header("sweep", FORMAT_VERSION) | {"source": own_digest(".py")}
             write_atomically(folder / MANIFEST, json_text(header | definition))
-        results = {cell: _saved(path) for cell, path in enumerate(paths) if path.exists()}
+        results = _reusable(folder, paths, tasks, upgrade)
         _require_current(folder, results)
         left = {cell: task for cell, task in enumerate(tasks) if cell not in results}
         advance = progress or (lambda _: None)
         advance(len(results))
         for cell, result, error in run_tasks(
-            partial(_with_inputs, work), left, processes, scheduler
+            partial(_with_inputs, release(), work), left, processes, scheduler
         ):
             if error is None:
-                write_atomically(paths[cell], json_text(record_header("cell") | {"result": result}))
-                results[cell] = _saved(paths[cell])
+                text = json_text(record_header("cell", CELL_VERSION) | {"result": result})
+                write_atomically(paths[cell], text)
+                results[cell] = json.loads(text)["result"]  # as a later call will read it
             else:
                 failures[cell] = error
             advance(1)
@@ -74,13 +82,15 @@ def stored_definition(folder: Path) -> dict[str, Any]:
     return read_record(folder / MANIFEST, "sweep", FORMAT_VERSION) if exists else {}
 
 
-def _with_inputs(work: Callable[[Any], dict[str, Any]], task: Any) -> dict[str, Any]:
+def _with_inputs(wanted_release: str, work: Callable[[Any], Result], task: Any) -> Result:
+    if release() != wanted_release:
+        raise InputError(f"its worker has aoi-gym {release()}; install {wanted_release} there")
     with inputs.files_read() as digests:
         result = work(task)
     return result | {"inputs": digests}
 
 
-def _require_current(folder: Path, results: dict[int, dict[str, Any]]) -> None:
+def _require_current(folder: Path, results: dict[int, Result]) -> None:
     if changed := inputs.changed(result.get("inputs", {}) for result in results.values()):
         raise InputError(
             f"{folder} holds results that were made from {changed[0]}, which has changed since; "
@@ -100,12 +110,13 @@ def _require_own(folder: Path, definition: dict[str, Any]) -> bool:
     """Refuse a folder that holds anything else, and return whether this work has begun in it."""
     if (folder / MANIFEST).exists():
         stored = stored_definition(folder)
-        if stored["version"] == 1:
-            stored |= {key: definition.get(key) for key in _NOT_IN_VERSION_1}
+        stored = {key: definition.get(key) for key in _NOT_IN_EVERY_VERSION} | stored
         if differing := [key for key, value in definition.items() if stored.get(key) != value]:
             names = ", ".join(differing).replace("_", " ")
+            older = ", begun by aoi-gym 0.1.0" * (stored["version"] < 3)
             raise InputError(
-                f"{folder} holds a different sweep (its {names} differ); choose another folder"
+                f"{folder} holds a different sweep (its {names} differ){older}; "
+                "choose another folder"
             )
         return True
     if folder.exists() and not folder.is_dir():
@@ -115,8 +126,29 @@ def _require_own(folder: Path, definition: dict[str, Any]) -> bool:
     return False
 
 
-def _saved(path: Path) -> dict[str, Any]:
+def _reusable(
+    folder: Path, paths: list[Path], tasks: Sequence[Any], upgrade: Upgrade
+) -> dict[int, Result]:
+    """The finished cells. Those of release 0.1.0 are upgraded in memory, and stay as they are."""
+    found = {
+        cell: _saved(path, partial(upgrade, tasks[cell]))
+        for cell, path in enumerate(paths)
+        if path.exists()
+    }
+    if stale := [paths[cell].name for cell, result in found.items() if result is None]:
+        names = ", ".join(stale[:_NAMED_CELLS]) + ", ..." * (len(stale) > _NAMED_CELLS)
+        raise InputError(
+            f"{folder} holds {len(stale):,} cell(s) from aoi-gym 0.1.0 whose numbers may differ in "
+            f"this release ({names}). Choose another folder, or move them out of "
+            f"{folder / 'cells'} to run them again and replace the tables and figure"
+        )
+    return {cell: result for cell, result in found.items() if result is not None}
+
+
+def _saved(path: Path, upgrade: Callable[[Result], Result | None]) -> Result | None:
     try:
-        return dict(read_record(path, "cell")["result"])
+        record = read_record(path, "cell", CELL_VERSION)
+        result = dict(record["result"])
+        return upgrade(result) if record["version"] == 1 else result
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged ({error}); delete it to run that cell again") from None

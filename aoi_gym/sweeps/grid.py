@@ -4,7 +4,7 @@ import itertools
 import json
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,9 @@ from aoi_gym.policies.lookup import policy_target
 from aoi_gym.reports.sweep_figure import plot_sweep
 from aoi_gym.reports.tables import html_page, rows_table
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
+from aoi_gym.sweeps import first_release
 from aoi_gym.sweeps.folder import finish_cells, stored_definition
+from aoi_gym.sweeps.gathering import cell_name, gathered
 from aoi_gym.sweeps.named_policy import NamedPolicy
 
 
@@ -31,9 +33,11 @@ class SweepResult:
     rows: list[dict[str, Any]]
     failures: dict[str, str]  # a cell's values, and why it failed
     files: list[Path]
+    notes: list[str] = field(default_factory=list)  # in short; each row has all its own
 
     def _repr_html_(self) -> str:
-        return html_page([rows_table(self.rows)], map(": ".join, self.failures.items()))
+        failures = map(": ".join, self.failures.items())
+        return html_page([rows_table(self.rows)], [*self.notes, *failures])
 
 
 def count_cells(values: Mapping[str, Sequence[Any]]) -> int:
@@ -94,7 +98,9 @@ def sweep(
         "settings": checked,
     }
     work = partial(_compare_cell, base.to_dict(), named, checked)
-    results, failures = finish_cells(folder, definition, work, cells, jobs, scheduler, progress)
+    results, failures = finish_cells(
+        folder, definition, work, cells, jobs, scheduler, progress, upgrade=_upgraded
+    )
 
     shown = [{key: _shown(value) for key, value in cell.items()} for cell in cells]
     rows = [shown[cell] | row for cell, result in results.items() for row in result["rows"]]
@@ -102,11 +108,11 @@ def sweep(
     if rows:
         write_atomically(files[0], csv_text(rows).encode(), overwrite=True)
         plot_sweep(rows, list(axes), names, files[1])
-    described = {
-        ", ".join(f"{key}={value}" for key, value in shown[cell].items()): reason
-        for cell, reason in failures.items()
-    }
-    return SweepResult(rows, described, files)
+    described = {cell_name(shown[cell]): reason for cell, reason in failures.items()}
+    notes = gathered(
+        (cell_name(shown[cell]), note) for cell, each in results.items() for note in each["notes"]
+    )
+    return SweepResult(rows, described, files, notes)
 
 
 def _plain_choices(key: str, choices: Sequence[Any]) -> list[Any]:
@@ -149,7 +155,16 @@ def _compare_cell(
     scenario = load_scenario(base).with_values(changes)
     built = {name: policy.build(scenario) for name, policy in policies.items()}
     comparison = compare(built, scenario, **settings, jobs=1)
-    return {"values": changes, "rows": comparison.to_rows(), "comparison": comparison.to_dict()}
+    found = {"rows": comparison.to_rows(), "notes": comparison.notes}
+    return {"values": changes, **found, "comparison": comparison.to_dict()}
+
+
+def _upgraded(_: dict[str, Any], result: dict[str, Any]) -> dict[str, Any] | None:
+    record, rows = result["comparison"], result["rows"]
+    scenario, warmup = load_scenario(record["scenario"]), record["settings"]["warmup"]
+    if first_release.numbers_may_differ(scenario, (row["name"] for row in rows)):
+        return None
+    return result | first_release.with_notes(rows, scenario, warmup, record["bounds"]["notes"])
 
 
 def _shown(value: Any) -> Any:

@@ -77,7 +77,7 @@ def plot_success(record: dict[str, Any], path: PathLike, overwrite: bool = False
             axes.set_xticks(range(len(scored)), [*names, "all"])
             axes.set(title=f"M = {comparison['channels']}", ylim=(0, 105))
             axes.grid(False, axis="x")
-        figures.shared_legend(figure, 4)
+        figures.shared_legend(figure, 4, noted=bool(record["notes"]))
 
 
 def plot_iou(record: dict[str, Any], path: PathLike, overwrite: bool = False) -> None:
@@ -91,4 +91,4 @@ def plot_iou(record: dict[str, Any], path: PathLike, overwrite: bool = False) ->
                 levels = np.linspace(0, 1, len(below))
                 axes.plot(levels, below, linewidth=1.2, **_policy_style(place, policy))
             axes.set(title=f"M = {comparison['channels']}", xlabel="IoU", xlim=(0, 1), ylim=(0, 1))
-        figures.shared_legend(figure, 4)
+        figures.shared_legend(figure, 4, noted=bool(record["notes"]))

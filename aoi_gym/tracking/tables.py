@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from aoi_gym.evaluation.notes import notes_column
 from aoi_gym.reports.tables import MOST_GROUPS_SHOWN, TextTable, number, percent
 
 Record = dict[str, Any]
@@ -62,7 +63,7 @@ def success_table(comparison: Record) -> TextTable:
 
 
 def csv_rows(record: Record) -> list[Record]:
-    """One row for each channel count and policy."""
+    """One row for each channel count and policy, each with all the record's notes."""
     rows = []
     for comparison in record["comparisons"]:
         gains = _gains(comparison)
@@ -74,5 +75,6 @@ def csv_rows(record: Record) -> list[Record]:
             for place, group in enumerate(policy["groups"]):
                 row |= {f"group{place}_{key}": value for key, value in group.items()}
             gain = gains.get(policy["name"], {})
-            rows.append(row | {"over_ncc": gain.get("gain"), "over_ncc_ci95": gain.get("ci95")})
+            row |= {"over_ncc": gain.get("gain"), "over_ncc_ci95": gain.get("ci95")}
+            rows.append(row | notes_column(record["notes"]))
     return rows

@@ -89,6 +89,16 @@ def test_names_stay_text(track, videos, tmp_path):
     ]
 
 
+def test_every_output_has_the_notes(track, videos, tmp_path):
+    system = aoi_gym.load_scenario("tracking").with_values({"devices.*.debt_limit": 10**5})
+    aoi_gym.save_scenario(system, tmp_path / "slow.toml")
+    options = ("--scenario", tmp_path / "slow.toml", "--keep-penalties", "--policy", "max-age")
+    _, printed, _ = track("run", videos, "--out", tmp_path, *options, *BRIEFLY)
+    files = [(tmp_path / f"comparison.{ending}").read_text() for ending in ("json", "csv")]
+    for text in (printed, *files):
+        assert "max-age is infeasible" in text and "slots to settle" in text
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -11,11 +11,15 @@ from aoi_baselines.studies.base import Study
 from aoi_baselines.studies.delay import DelayStudy
 from aoi_baselines.studies.energy import EnergyStudy
 from aoi_baselines.studies.v import VStudy
+from aoi_gym.bounds.summary import Bounds
 from aoi_gym.errors import AoIError, InputError, unknown
 from aoi_gym.files.text import PathLike
 from aoi_gym.files.writing import csv_text, write_atomically
 from aoi_gym.reports.figures import drawing, shared_legend
+from aoi_gym.scenario import load_scenario
+from aoi_gym.sweeps import first_release
 from aoi_gym.sweeps.folder import finish_cells
+from aoi_gym.sweeps.gathering import cell_name, gathered
 
 __all__ = ["reproduce", "select"]
 
@@ -42,14 +46,18 @@ def reproduce(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int], None] | None = None,
+    on_note: Callable[[str], None] = lambda note: None,
 ) -> list[Path]:
-    """Run a study, or all, each in its own folder under `out`. Returns the files written."""
+    """Run a study, or all, each in its own folder under `out`. Returns the files written.
+
+    The CSV files hold the comparisons' notes, and `on_note` is told them in short.
+    """
     written = []
     for study in select(name):
         folder, cells = Path(out) / study.name, study.cells(quick)
-        work = partial(_measure, study)
+        definition, work = {"study": study.name, "cells": cells}, partial(_measure, study)
         results, failures = finish_cells(
-            folder, {"study": study.name, "cells": cells}, work, cells, jobs, scheduler, progress
+            folder, definition, work, cells, jobs, scheduler, progress, upgrade=_upgraded
         )
         if failures:
             raise AoIError(
@@ -57,14 +65,31 @@ def reproduce(
                 f"{next(iter(failures.values()))}; the same command tries them again"
             )
         rows = [row for result in results.values() for row in result["rows"]]
+        notes = gathered(
+            (cell_name(cells[cell]["labels"]), note)
+            for cell, result in results.items()
+            for note in result["notes"]
+        )
         table, *pictures = (folder / f"{study.name}.{ending}" for ending in ("csv", "png", "pdf"))
         write_atomically(table, csv_text(rows), overwrite=True)
         with drawing(*pictures, size=study.figure_size, overwrite=True) as figure:
             study.draw(figure, rows)
-            shared_legend(figure)
+            shared_legend(figure, noted=bool(notes))
+        for note in notes:
+            on_note(f"{study.name}, {note}")
         written += [table, *pictures]
     return written
 
 
 def _measure(study: Study, cell: dict[str, Any]) -> dict[str, Any]:
-    return {"rows": [cell["labels"] | row for row in study.measure(cell)]}
+    rows, notes = study.measure(cell)
+    return {"rows": [cell["labels"] | row for row in rows], "notes": notes}
+
+
+def _upgraded(cell: dict[str, Any], result: dict[str, Any]) -> dict[str, Any]:
+    """The studies keep to the paper's model, so their numbers hold. Comparisons gain notes."""
+    rows, scenario = result["rows"], load_scenario(cell["scenario"])
+    if "penalty" not in rows[0]:
+        return result | {"notes": []}
+    warmup, bound_notes = cell["settings"]["warmup"], Bounds.of(scenario).notes
+    return result | first_release.with_notes(rows, scenario, warmup, bound_notes)

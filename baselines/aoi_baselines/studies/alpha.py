@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from aoi_baselines.studies.base import PENALTIES, Cell, Row, Study, cell, long_runs
+from aoi_baselines.studies.base import PENALTIES, Cell, Measured, Row, Study, cell, long_runs
 from aoi_gym.evaluation import DEFAULT_POLICIES, Settings
 from aoi_gym.evaluation.running import run_policy
 from aoi_gym.policies import make_policy
@@ -40,7 +40,7 @@ class AlphaStudy(Study):
             for name in DEFAULT_POLICIES
         ]
 
-    def measure(self, cell: Cell) -> list[Row]:
+    def measure(self, cell: Cell) -> Measured:
         scenario, labels = load_scenario(cell["scenario"]), cell["labels"]
         policy = make_policy(labels["name"], scenario)
         totals = run_policy(policy, scenario, Settings(**cell["settings"]))
@@ -50,7 +50,7 @@ class AlphaStudy(Study):
         alphas = np.array(list(map(estimate_alpha, devices, peak_ages)))
         published = PUBLISHED.get(labels["name"], {}).get(labels["penalty_form"])
         cv = float(alphas.std() / alphas.mean())
-        return [{"mean_alpha": float(alphas.mean()), "cv": cv, "cv_in_paper": published}]
+        return Measured([{"mean_alpha": float(alphas.mean()), "cv": cv, "cv_in_paper": published}])
 
     def draw(self, figure: Any, rows: list[Row]) -> None:
         axes = figure.subplots()

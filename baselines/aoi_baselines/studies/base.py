@@ -1,8 +1,9 @@
 """What the studies share."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple
 
 from aoi_gym.evaluation import DEFAULT_POLICIES, Settings, compare
 from aoi_gym.scenario import Scenario
@@ -11,6 +12,11 @@ PENALTIES = ("linear", "square", "composite")
 
 Cell = dict[str, Any]
 Row = dict[str, Any]
+
+
+class Measured(NamedTuple):
+    rows: list[Row]
+    notes: Sequence[str] = ()
 
 
 def long_runs(quick: bool) -> Settings:
@@ -34,8 +40,9 @@ class Study(ABC):
     @abstractmethod
     def cells(self, quick: bool) -> list[Cell]: ...
 
-    def measure(self, cell: Cell) -> list[Row]:
-        return compare(DEFAULT_POLICIES, cell["scenario"], **cell["settings"], jobs=1).to_rows()
+    def measure(self, cell: Cell) -> Measured:
+        comparison = compare(DEFAULT_POLICIES, cell["scenario"], **cell["settings"], jobs=1)
+        return Measured(comparison.to_rows(), comparison.notes)
 
     @abstractmethod
     def draw(self, figure: Any, rows: list[Row]) -> None: ...

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from aoi_baselines.studies.base import Cell, Row, Study, cell
+from aoi_baselines.studies.base import Cell, Measured, Row, Study, cell
 from aoi_gym.evaluation import Settings
 from aoi_gym.evaluation.running import Runner
 from aoi_gym.policies import make_policy
@@ -22,7 +22,7 @@ class EnergyStudy(Study):
         cells = [cell(square.replace(V=v), settings, name="max-weight", V=v) for v in (0.1, 1, 10)]
         return [*cells, cell(square, settings, name="price-index", V=None)]
 
-    def measure(self, cell: Cell) -> list[Row]:
+    def measure(self, cell: Cell) -> Measured:
         scenario, settings = load_scenario(cell["scenario"]), Settings(**cell["settings"])
         policy = make_policy(cell["labels"]["name"], scenario)
         runner = Runner(policy, scenario, settings, range(settings.runs))
@@ -32,7 +32,7 @@ class EnergyStudy(Study):
             runner.advance(_SLOTS_PER_POINT)
             spent += float(runner.take_totals().energy.mean())
             rows.append({"slot": slot, "mean_energy": spent / slot, "budget": budget})
-        return rows
+        return Measured(rows)
 
     def draw(self, figure: Any, rows: list[Row]) -> None:
         axes = figure.subplots()

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from aoi_baselines.studies.base import Cell, Row, Study, cell, long_runs
+from aoi_baselines.studies.base import Cell, Measured, Row, Study, cell, long_runs
 from aoi_gym.evaluation import compare
 from aoi_gym.reports.figures import plain_log_axis
 from aoi_gym.reports.sweep_figure import draw_penalties
@@ -29,11 +29,15 @@ class VStudy(Study):
             for v in ((0.1, 1, 10) if quick else (0.1, 0.2, 0.5, 1, 2, 5, 10))
         ]
 
-    def measure(self, cell: Cell) -> list[Row]:
+    def measure(self, cell: Cell) -> Measured:
         # The price index has no V, so once for each distribution is enough.
         names = ["max-weight"] + ["price-index"] * (cell["labels"]["V"] == 1)
         comparison = compare(names, cell["scenario"], **cell["settings"], jobs=1)
-        return [policy.to_row() | comparison.bounds.values() for policy in comparison.policies]
+        rows = [
+            {key: value for key, value in row.items() if not key.startswith("behind_best")}
+            for row in sorted(comparison.to_rows(), key=lambda row: names.index(row["name"]))
+        ]
+        return Measured(rows, comparison.notes)
 
     def draw(self, figure: Any, rows: list[Row]) -> None:
         for axes, kind in zip(figure.subplots(1, 3, sharey=True), _DISTRIBUTIONS, strict=True):

@@ -9,6 +9,12 @@ from aoi_baselines.paper_policies import MaxReduction, MaxWeight, default_v
 from aoi_baselines.tracking.content_policies import CIB, NCC
 from aoi_gym.errors import InputError, whole_number
 from aoi_gym.evaluation import Settings
+from aoi_gym.evaluation.notes import (
+    declared_notes,
+    notes_from_policy,
+    notes_on_energy,
+    notes_on_settling,
+)
 from aoi_gym.policies import Policy, make_policy
 from aoi_gym.policies.lookup import policy_target
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
@@ -81,7 +87,7 @@ def run_experiment(
         if progress:
             progress(done / total)
 
-    comparisons = []
+    comparisons, notes = [], list(dataset.notes)
     for system, named in zip(systems, entrants, strict=True):
         scores = {
             name: {
@@ -91,6 +97,7 @@ def run_experiment(
             for name, variants in named.items()
         }
         comparisons.append({"channels": system.channels, **compared(scores)})
+        notes += _notes(comparisons[-1], named, system, settings)
     split = {"share": profile_share, "split_seed": split_seed}
     return {
         **tracking_header("tracking-comparison"),
@@ -98,9 +105,24 @@ def run_experiment(
         "settings": asdict(settings) | {"clip_frames": clip_frames},
         "videos": played.describe(),
         "profile": profile.to_dict() | split if profile else None,
-        "notes": list(dataset.notes),
+        "notes": notes,
         "scenario": loaded.to_record(),
     }
+
+
+def _notes(
+    comparison: dict[str, Any],
+    entrants: dict[str, dict[float | None, Policy]],
+    scenario: Scenario,
+    settings: Settings,
+) -> list[str]:
+    """Those of `compare`'s notes that need no penalty or bound."""
+    notes = []
+    for row in comparison["policies"]:
+        policy = entrants[row["name"]][row["V"]]
+        notes += [*notes_from_policy(row["name"], declared_notes(policy)), *notes_on_energy(row)]
+    notes += notes_on_settling(scenario, settings.warmup)
+    return [f"M = {scenario.channels:,}: {note.text}" for note in notes]
 
 
 def _check_choices(
