@@ -2,8 +2,8 @@
 
     python benchmarks/reference_scores.py [baselines] [pretrained] [stock]
 
-Those that are named are run again, into docs/results. The page's tables and figure are then made
-from what is stored there.
+Those that are named are run again on the newest suites, into docs/results. The page's tables and
+figure are then made from what is stored there, which must all be of one version.
 """
 
 import json
@@ -17,10 +17,10 @@ import aoi_gym
 from aoi_gym.benchmarking import Benchmark
 from aoi_gym.files.writing import json_text, write_atomically
 from aoi_gym.policies.lookup import BASELINES
-from aoi_gym.reports.tables import TextTable
+from aoi_gym.reports.tables import NotedTable, TextTable
 
 DOCS = Path(__file__).parents[1] / "docs"
-SUITES = ("paper-v1", "presets-v1", "random-v1", "all-v1")
+TABLE_AND_NOTES = re.compile(r"\A(\|.*\n)*(\n(- \(\d+\) .*\n)+)?")
 
 
 def stock():
@@ -30,8 +30,8 @@ def stock():
 
 
 RUNS = {
-    "baselines": lambda: aoi_gym.benchmark(BASELINES, "all-v1"),
-    "pretrained": lambda: aoi_gym.benchmark(["pretrained"], "presets-v1"),
+    "baselines": lambda: aoi_gym.benchmark(BASELINES, "all"),
+    "pretrained": lambda: aoi_gym.benchmark(["pretrained"], "presets"),
     "stock": stock,
 }
 
@@ -48,23 +48,25 @@ def store(name, result):
 
 
 def on_presets():
-    return stored("baselines").on("presets-v1") | stored("pretrained")
+    return stored("baselines").on("presets") | stored("pretrained")
 
 
 def suites_table():
-    results = [on_presets().on(name) for name in SUITES[:2]]
-    results += [stored("baselines").on(name) for name in SUITES[2:]]
+    results = [on_presets().on(name) for name in ("paper", "presets")]
+    results += [stored("baselines").on(name) for name in ("random", "all")]
 
     def cell(result, policy):
         found = result.summaries.get(policy)
         return "{:.4f} ({:.4f}, {:.4f})".format(*found) if found else "-"
 
     rows = [[name, *(cell(each, name) for each in results)] for name in results[1].summaries]
-    return TextTable(["policy", *SUITES], rows)
+    return TextTable(["policy", *(each.suite for each in results)], rows)
 
 
 def stock_table():
     learned, others = stored("stock"), on_presets()
+    if learned.scoring != others.scoring:
+        sys.exit(f"the stock learners' scores are on {learned.suite}, not {others.suite}")
 
     def cell(result, policy, scenario):
         scores = result.scores(policy)[:, list(result.tasks).index(scenario)]
@@ -80,15 +82,21 @@ def stock_table():
 TABLES = {
     "suites": suites_table,
     "presets": lambda: on_presets().tables()[1],
-    "random": lambda: stored("baselines").on("random-v1").tables()[1],
+    "random": lambda: stored("baselines").on("random").tables()[1],
     "stock": stock_table,
 }
+
+
+def with_footnotes(table):
+    """The page itself explains the mark "!"."""
+    numbered = [note for note in getattr(table, "notes", ()) if not note.startswith("!")]
+    return NotedTable.of(table, numbered).markdown()
 
 
 def with_tables(page):
     for name, table in TABLES.items():
         before, marker, after = page.partition(f"<!-- {name} -->\n")
-        page = before + marker + table().markdown() + re.sub(r"\A(\|.*\n)*", "", after)
+        page = before + marker + with_footnotes(table()) + re.sub(TABLE_AND_NOTES, "", after)
     return page
 
 

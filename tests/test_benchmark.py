@@ -1,4 +1,5 @@
 import csv
+import hashlib
 import json
 import runpy
 import threading
@@ -59,8 +60,8 @@ def test_the_summaries_are_those_of_rliable():
     assert list(map(interquartile_mean, parts)) == pytest.approx(expected, rel=1e-14)
     profile = performance_profile(SCORES, [0, 0.25, 0.5, 0.75, 0.9, 0.99])
     assert 35 * profile == pytest.approx([34, 32, 25, 16, 7, 0])
-    assert iqm_interval(SCORES) == pytest.approx((0.6558, 0.7390), abs=0.003)
-    assert iqm_interval(SCORES[:3]) == pytest.approx((0.6500, 0.7473), abs=0.003)
+    for scores, ends in ((SCORES, (0.6558, 0.7390)), (SCORES[:3], (0.6500, 0.7473))):
+        assert iqm_interval(scores, method="percentile") == pytest.approx(ends, abs=0.003)
     assert np.isnan(iqm_interval(SCORES[:1])).all()
 
 
@@ -172,10 +173,11 @@ def test_results_show_as_tables_in_a_notebook(tmp_path):
 def test_the_command_gives_the_reference_score(cli):
     Path("my_training.py").write_text("def fit(scenario, seed):\n    return 'max-weight'\n")
     entered = ("--policy", "max-weight", "--train", "my_training:fit")
-    command = ("benchmark", "--only", "paper-linear", *entered, "--jobs", 1, "--out", "o")
-    code, table, _ = cli(*command)
-    assert code == 0 and "part of paper-v1" in table
     reference = Benchmark.load(ROOT / "docs/results/benchmark-baselines.json").on("paper")
+    suite = (reference.suite, "--only", "paper-linear")
+    command = ("benchmark", *suite, *entered, "--jobs", 1, "--out", "o")
+    code, table, _ = cli(*command)
+    assert code == 0 and f"part of {reference.suite}" in table
     scores = [row["score"] for row in json.loads(cli(*command, "--json")[1])["scores"]]
     assert scores == pytest.approx(2 * reference.scores("max-weight")[:, 0].tolist(), rel=1e-6)
 
@@ -184,10 +186,36 @@ def test_the_suites_and_the_manual_agree_with_the_reference_scores():
     script = runpy.run_path(str(ROOT / "benchmarks/reference_scores.py"))
     page = (ROOT / "docs/benchmark.md").read_text("utf-8")
     assert script["with_tables"](page) == page
-    reference = script["stored"]("baselines").on("all-v1")  # refused if a scenario has changed
-    bounds, tasks = {row.scenario: row.bound for row in reference.rows}, load_suite("all").tasks
-    for name in ("small", "fading", "hidden-fading", "random-0", "wider-0"):
+    reference = script["stored"]("baselines").on("all")  # refused if a scenario has changed
+    bounds = {row.scenario: row.bound for row in reference.rows}
+    tasks = load_suite(reference.suite).tasks
+    for name in ("small", "fading", "hidden-fading", "random-0", "wider-1"):
         assert aoi_gym.tight_bound(tasks[name].scenario).value == pytest.approx(bounds[name], 1e-4)
+
+
+def test_version_1_gives_its_published_scores_and_intervals():
+    path = ROOT / "docs/results/benchmark-baselines-v1.json"
+    stored, published = Benchmark.load(path), json.loads(path.read_text())["summaries"]
+    assert stored.summaries["random"]._asdict() == pytest.approx(published["random"], rel=1e-12)
+    assert "Release 0.1.0 made these scores" in str(stored.on("paper"))
+    for result in (benchmark(["max-age"], "paper-v1", jobs=1), stored.on("paper")):
+        assert result.suite == "paper-v1" and "too narrow" in result.notes[0]
+        # As in the manual of release 0.1.0.
+        assert result.summaries["max-age"] == pytest.approx((0.9737, 0.9723, 0.9747), abs=5e-5)
+
+
+def test_the_scenarios_and_runs_of_version_1_are_those_of_the_release():
+    # Random scenarios can differ in their last bits from one processor to another.
+    text = json.dumps(load_suite("all-v1").records())
+    rounded = json.loads(text, parse_float=lambda number: f"{float(number):.6g}")
+    assert hashlib.sha256(json.dumps(rounded).encode()).hexdigest()[:16] == "cf2c39aaca7b3193"
+
+
+def test_a_stored_result_of_version_2_opens():
+    stored = Benchmark.load(ROOT / "tests/samples/benchmark-v2.json")
+    assert stored.scoring == 2 and stored.scores("max-age")[:, 0] == pytest.approx([1, 1])
+    assert stored.rows[0].notes == ("A device used over 101% of its budget.",)
+    assert stored.unscored == {"free": "its bound is 0."}
 
 
 def test_a_stored_result_opens_and_stands_beside_a_new_one(tmp_path):
@@ -207,7 +235,7 @@ def test_a_stored_result_opens_and_stands_beside_a_new_one(tmp_path):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"suite": "papers"}, "did you mean 'paper-v1'"),
+        ({"suite": "papers"}, "did you mean 'paper-v2'"),
         ({"only": ["lossy"]}, "unknown scenario of fixed"),
         ({"seeds": 0}, "seeds must be"),
         ({"policies": []}, "no policy"),

@@ -1,14 +1,17 @@
 """Summaries of a (seeds, scenarios) matrix of scores, after Agarwal et al. (NeurIPS 2021)."""
 
 import math
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoi_gym.errors import InputError
+from aoi_gym.errors import InputError, unknown
 
 RESAMPLES = 10_000
 _SCORES_AT_ONCE = 2**20
+
+IntervalMethod = Literal["student", "percentile"]
 
 
 def interquartile_mean(scores: ArrayLike) -> float:
@@ -17,19 +20,52 @@ def interquartile_mean(scores: ArrayLike) -> float:
 
 
 def iqm_interval(
-    scores: ArrayLike, resamples: int = RESAMPLES, seed: int = 0
+    scores: ArrayLike, resamples: int = RESAMPLES, seed: int = 0, method: IntervalMethod = "student"
 ) -> tuple[float, float]:
-    """Its 95 % percentile interval, from drawing each scenario's seeds anew. NaN for one seed."""
+    """Its 95 % interval, from drawing each scenario's seeds anew. NaN for one seed.
+
+    "student" is the resamples' standard error times Student's t. "percentile" is the interval of
+    Agarwal et al. and of the version 1 suites, which is too narrow with few seeds.
+    """
+    if method not in ("student", "percentile"):
+        raise InputError(unknown("method", method, ("student", "percentile")))
     matrix = _checked(scores)
-    seeds, scenarios = matrix.shape
-    if seeds < 2:
+    if len(matrix) < 2:
         return math.nan, math.nan
+    means = _resampled_means(matrix, resamples, seed)
+    if method == "student":
+        return _student_interval(matrix, means)
+    low, high = np.percentile(means, [2.5, 97.5]).tolist()
+    return low, high
+
+
+def _resampled_means(matrix: np.ndarray, resamples: int, seed: int) -> np.ndarray:
+    seeds, scenarios = matrix.shape
     generator, at_once, means = np.random.default_rng(seed), _SCORES_AT_ONCE // matrix.size + 1, []
     for done in range(0, resamples, at_once):
         picks = generator.integers(seeds, size=(min(at_once, resamples - done), seeds, scenarios))
         means.append(_middle_means(matrix[picks, np.arange(scenarios)].reshape(len(picks), -1)))
-    low, high = np.percentile(np.concatenate(means), [2.5, 97.5]).tolist()
-    return low, high
+    return np.concatenate(means)
+
+
+def _student_interval(matrix: np.ndarray, resampled_means: np.ndarray) -> tuple[float, float]:
+    from scipy.special import stdtrit
+
+    seeds = len(matrix)
+    # Resampling n seeds gives only (n − 1) / n of the variance.
+    error = resampled_means.std() * math.sqrt(seeds / (seeds - 1))
+    half_width = float(stdtrit(_degrees_of_freedom(matrix), 0.975) * error)
+    # The IQM rounds its quarters down to whole scores, and with more seeds that would change.
+    centres = interquartile_mean(matrix), interquartile_mean(np.tile(matrix, (4, 1)))
+    return min(centres) - half_width, max(centres) + half_width
+
+
+def _degrees_of_freedom(matrix: np.ndarray) -> float:
+    """Welch and Satterthwaite's, from winsorised scores: a trimmed scenario adds no variance."""
+    ordered, cut = np.sort(matrix, axis=None), matrix.size // 4
+    variances = matrix.clip(ordered[cut], ordered[-1 - cut]).var(axis=0)
+    shares = variances / variances.sum() if variances.any() else np.ones(1)
+    return (len(matrix) - 1) / float(shares @ shares)
 
 
 def performance_profile(scores: ArrayLike, thresholds: ArrayLike) -> np.ndarray:

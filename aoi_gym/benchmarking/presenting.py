@@ -3,16 +3,19 @@
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from aoi_gym.benchmarking.aggregates import performance_profile
+from aoi_gym.benchmarking.footnotes import Footnotes
+from aoi_gym.benchmarking.scores import Score
 from aoi_gym.errors import InputError
+from aoi_gym.evaluation.notes import INFEASIBLE, notes_column
 from aoi_gym.files.text import PathLike
 from aoi_gym.files.writing import csv_text, json_text, write_atomically
 from aoi_gym.reports import figures
-from aoi_gym.reports.tables import TextTable, _markdown_text, number
+from aoi_gym.reports.tables import NotedTable, TextTable, number
 
 if TYPE_CHECKING:
     from aoi_gym.benchmarking.results import Benchmark
@@ -29,7 +32,7 @@ def _ranked(result: "Benchmark") -> list[str]:
     return list(dict.fromkeys([*result.summaries, *result.policies]))
 
 
-def summary_table(result: "Benchmark") -> TextTable:
+def summary_table(result: "Benchmark") -> NotedTable:
     rows = []
     for policy in _ranked(result):
         means = result.scores(policy).mean(axis=0)
@@ -43,44 +46,53 @@ def summary_table(result: "Benchmark") -> TextTable:
                 f"{np.isfinite(means).sum()} of {len(means)}",
             ]
         )
-    return TextTable([result.suite, "IQM", "95% interval", "worst", "scenarios"], rows)
+    header = [result.suite, "IQM", "95% interval", "worst", "scenarios"]
+    return NotedTable.of(TextTable(header, rows), _general_notes(result))
 
 
-def scenarios_table(result: "Benchmark") -> TextTable:
+def scenarios_table(result: "Benchmark") -> NotedTable:
     means = {policy: result.scores(policy).mean(axis=0) for policy in _ranked(result)}
     bounds = {row.scenario: row.bound for row in result.rows}
-    overspent = {(row.policy, row.scenario) for row in result.rows if not row.feasible}
+    footnotes = Footnotes(result.rows)
     rows = [
         [
-            scenario,
+            scenario + footnotes.marks(scenario),
             number(bounds.get(scenario)),
-            *(
-                _shown(own[place]) + "!" * ((name, scenario) in overspent)
-                for name, own in means.items()
-            ),
+            *(_shown(own[place]) + footnotes.marks(scenario, name) for name, own in means.items()),
         ]
         for place, scenario in enumerate(result.tasks)
     ]
-    return TextTable(["scenario", "bound", *means], rows)
+    return NotedTable.of(TextTable(["scenario", "bound", *means], rows), footnotes.marked)
 
 
-def notes(result: "Benchmark") -> list[str]:
+def _general_notes(result: "Benchmark") -> list[str]:
+    """All notes but those that belong to marks in the scenarios' table."""
     lines = [
         f"A score is the tight bound over the charged penalty; a scenario shows the mean of "
         f"{result.seeds} seed(s). IQM is the interquartile mean of all scores."
     ]
     if len(result.summaries) < len(result.policies):
         lines.append("A policy without a score on every scenario has no IQM.")
-    if not all(row.feasible for row in result.rows):
-        lines.append("! marks runs that ended over 101% of a budget; the excess is charged.")
     if result.sampled:
         lines.append(f"Actions were sampled for {', '.join(result.sampled)}.")
+    footnotes = Footnotes(result.rows)
+    lines += [note for note in result.notes if note not in (INFEASIBLE, *footnotes.numbers)]
+    if footnotes.marked:
+        lines.append("Some scores have notes, which stand under the table of scenarios.")
     return lines + [f"Failed: {cell}: {reason}" for cell, reason in result.failures.items()]
 
 
 def markdown(result: "Benchmark") -> str:
-    tables = [table.markdown() for table in result.tables()]
-    return "\n".join([*tables, *map(_markdown_text, notes(result)), ""])
+    return "\n".join(table.markdown() for table in result.tables())
+
+
+def _csv_rows(result: "Benchmark") -> list[dict[str, Any]]:
+    """The scores, and a row without one for each scenario that allows none."""
+    caveats, blank = result.caveats, dict.fromkeys(Score._fields)
+    return [row._asdict() | notes_column([*row.notes, *caveats]) for row in result.rows] + [
+        blank | {"scenario": label} | notes_column([f"No score: {reason}", *caveats])
+        for label, reason in result.unscored.items()
+    ]
 
 
 def plot(result: "Benchmark", path: PathLike, overwrite: bool) -> None:
@@ -107,12 +119,12 @@ def plot(result: "Benchmark", path: PathLike, overwrite: bool) -> None:
         right.set(xlabel="score τ (bound / penalty)", ylabel="share of scores above τ")
         title = figures.label(result.suite, 60)
         figure.suptitle(title if summaries else f"{title}: no policy has all its scores")
-        figures.shared_legend(figure)
+        figures.shared_legend(figure, noted=bool(result.notes or result.failures))
 
 
 _TEXTS: dict[str, Callable[["Benchmark"], str]] = {
     ".json": lambda result: json_text(result.to_dict()),
-    ".csv": lambda result: csv_text([row._asdict() for row in result.rows]),
+    ".csv": lambda result: csv_text(_csv_rows(result)),
     ".md": markdown,
     ".tex": lambda result: "\n".join(table.latex() for table in result.tables()),
 }

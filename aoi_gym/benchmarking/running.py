@@ -8,13 +8,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from aoi_gym.benchmarking.entrants import Entrant
-from aoi_gym.benchmarking.results import MOST_SEEDS, Benchmark, Score
+from aoi_gym.benchmarking.results import MOST_SEEDS, Benchmark
+from aoi_gym.benchmarking.scores import Score
 from aoi_gym.benchmarking.suites import Suite, Task, load_suite
 from aoi_gym.bounds.summary import Bounds
 from aoi_gym.bounds.tight import tight_bound
 from aoi_gym.errors import (
     AoIError,
+    InfiniteMeanError,
     InputError,
     NotApplicableError,
     PenaltyOverflowError,
@@ -22,6 +26,7 @@ from aoi_gym.errors import (
 )
 from aoi_gym.evaluation import Evaluation
 from aoi_gym.evaluation.comparing import labelled
+from aoi_gym.evaluation.notes import declared_notes
 from aoi_gym.evaluation.running import run_policy
 from aoi_gym.files.text import PathLike
 from aoi_gym.policies import Policy
@@ -31,11 +36,17 @@ SEEDS = 3
 _FILES = ("results.json", "results.csv", "results.md", "results.tex", "results.png")
 
 
+class _Rules(NamedTuple):
+    scoring: int
+    deterministic: bool
+
+
 class _Cell(NamedTuple):
     """One training, or all the fixed policies of a scenario, which then share its bound."""
 
     scenario: str
     task: Task
+    first_run: int
     entrants: dict[str, Entrant]
     seeds: range
 
@@ -83,12 +94,14 @@ def benchmark(
         jobs = 1
     cells = []
     for scenario, task in chosen.tasks.items():
-        cells += [_Cell(scenario, task, fixed, range(seeds))] * bool(fixed)
+        cell_of = partial(_Cell, scenario, task, chosen.first_run(scenario))
+        cells += [cell_of(fixed, range(seeds))] * bool(fixed)
         for name, entrant in trained.items():
-            cells += [_Cell(scenario, task, {name: entrant}, range(n, n + 1)) for n in range(seeds)]
-    tasks = {name: task.to_dict() for name, task in chosen.tasks.items()}
+            cells += [cell_of({name: entrant}, range(n, n + 1)) for n in range(seeds)]
+    tasks = chosen.records()
     definition = {
         "suite": chosen.name,
+        "scoring": chosen.scoring,
         "scenarios": list(tasks.items()),
         "policies": list(fixed),
         "trainings": list(trained),
@@ -101,7 +114,7 @@ def benchmark(
         done, failed = finish_cells(
             folder,
             definition,
-            partial(_score_cell, deterministic),
+            partial(_score_cell, _Rules(chosen.scoring, deterministic)),
             cells,
             jobs,
             scheduler,
@@ -115,6 +128,10 @@ def benchmark(
         rows=tuple(Score(**score) for cell in done.values() for score in cell["scores"]),
         sampled=() if deterministic else tuple(entrants),
         failures={str(cells[cell]): reason for cell, reason in failed.items()},
+        scoring=chosen.scoring,
+        unscored={
+            cells[n].scenario: cell["unscored"] for n, cell in done.items() if cell["unscored"]
+        },
     )
     if result.failures and not result.rows:
         raise AoIError("nothing could be scored: " + ": ".join(min(result.failures.items())))
@@ -133,40 +150,46 @@ def _entrants(given: Any, trains: bool, allow_pickle: bool) -> dict[str, Entrant
     return {str(name): Entrant.of(each, trains, allow_pickle) for name, each in named.items()}
 
 
-def _score_cell(deterministic: bool, cell: _Cell) -> dict[str, Any]:
-    bounds = Bounds(tight=tight_bound(cell.task.scenario))
-    assert bounds.tight
-    bound, scores = bounds.tight.value, []
-    if not bound > 0:
-        raise InputError("its bound is 0, so no score can be formed")
+def _score_cell(rules: _Rules, cell: _Cell) -> dict[str, Any]:
+    """A scenario that allows no score is a finished cell, so that it is not tried again."""
+    try:
+        tight = tight_bound(cell.task.scenario)
+    except InfiniteMeanError as error:
+        return {"scores": [], "unscored": f"{error}."}
+    if not tight.value > 0:
+        return {"scores": [], "unscored": " ".join(["its bound is 0.", *tight.notes])}
+    bounds, scores = Bounds(tight=tight, notes=tight.notes), []
     for name, entrant in cell.entrants.items():
         try:
             policy = entrant.build(cell.task.scenario, cell.seeds[0])
-            found = _evaluations(policy, cell, bounds, deterministic)
+            found = _evaluations(policy, cell, bounds, rules)
         except NotApplicableError:
             continue
         except AoIError as error:
             raise AoIError(f"{name}: {error}") from error
         for seed, each in zip(cell.seeds, found, strict=True):
-            scores.append(Score.of(name, cell.scenario, seed, bound, each)._asdict())
-    return {"scores": scores}
+            scores.append(Score.of(name, cell.scenario, seed, tight.value, each).to_dict())
+    return {"scores": scores, "unscored": None}
 
 
 def _evaluations(
-    policy: Policy, cell: _Cell, bounds: Bounds, deterministic: bool
+    policy: Policy, cell: _Cell, bounds: Bounds, rules: _Rules
 ) -> list[Evaluation | None]:
     """One for each seed; None if the penalty overflows. The seeds' runs are made in one batch."""
     task, seeds = cell.task, cell.seeds
+    settings = partial(task.settings, first_run=cell.first_run)
     try:
-        settings = task.settings(seeds[0], len(seeds))
-        totals = run_policy(policy, task.scenario, settings, 1, deterministic)
+        batch = settings(seeds[0], len(seeds))
+        totals = run_policy(policy, task.scenario, batch, 1, rules.deterministic)
     except PenaltyOverflowError:
         if len(seeds) == 1:
             return [None]
         alone = (cell._replace(seeds=range(seed, seed + 1)) for seed in seeds)
-        return [_evaluations(policy, each, bounds, deterministic)[0] for each in alone]
+        return [_evaluations(policy, each, bounds, rules)[0] for each in alone]
+    if rules.scoring == 1:  # it lets batteries run down for nothing
+        totals = totals._replace(debt_rise=np.zeros_like(totals.debt_rise))
     parts = (totals.of_runs(place * task.runs, task.runs) for place in range(len(seeds)))
     return [
-        Evaluation.of("", part, task.scenario, task.settings(seed), bounds)
+        Evaluation.of("", part, task.scenario, settings(seed), bounds, declared_notes(policy))
         for seed, part in zip(seeds, parts, strict=True)
     ]

@@ -6,13 +6,24 @@ from typing import Any, NamedTuple
 
 from aoi_gym.errors import InputError, unknown
 from aoi_gym.evaluation import Settings
+from aoi_gym.evaluation.settings import stretch_needed
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario, random_scenario
 from aoi_gym.scenario.system import system_of
 
+# Version 2 charges for batteries that are run down, gives each scenario runs of its own, and has
+# an interval that covers.
+SCORING = 2
 FIRST_RUN = 2**50  # the environment seed of the first evaluation run, far from any training's
+_RUNS_PER_SCENARIO = 2**32
 _FIRST_RANDOM = 1_000_000
 _SLOTS, _RUNS = 10_000, 10
 _WARMUP, _WARMUP_WITH_DEBTS = 2_000, 20_000
+_MOST_SLOTS, _LONGEST_WARMUP = 1_000_000, 2_000_000  # by default
+
+
+def _drawn(random: Iterable[int], wider: Iterable[int]) -> tuple[str, ...]:
+    return *(f"random-{number}" for number in random), *(f"wider-{number}" for number in wider)
+
 
 _PAPER = ("paper-linear", "paper-square", "paper-composite")
 _PRESETS = (
@@ -20,14 +31,24 @@ _PRESETS = (
     *("small", "ample-energy", "heavy-tail", "mains", "slow-edge", "slow-local", "tracking"),
     *("lossy", "fading", "hidden-fading", "arrivals", "harvesting", "busy-edge"),
 )
-_RANDOM = tuple(f"{kind}-{number}" for kind in ("random", "wider") for number in range(10))
+_RANDOM = {
+    1: _drawn(range(10), range(10)),
+    # benchmarks/suite_scenarios.py chose these.
+    2: _drawn(range(10), (1, 2, 3, 4, 5, 10, 11, 13, 15, 16)),
+}
 _SUITES = {
-    "paper-v1": _PAPER,
-    "presets-v1": _PRESETS,
-    "random-v1": _RANDOM,
-    "all-v1": _PRESETS + _RANDOM,
+    f"{name}-v{version}": labels
+    for version, random in _RANDOM.items()
+    for name, labels in {
+        "paper": _PAPER,
+        "presets": _PRESETS,
+        "random": random,
+        "all": _PRESETS + random,
+    }.items()
 }
 SUITE_NAMES = tuple(_SUITES)
+# Their slow chains need these slots to be measured as precisely as the other scenarios.
+_SLOTS_IN_VERSION = {1: {}, 2: {"hidden-fading": 30_000, "harvesting": 40_000}}
 
 
 class Task(NamedTuple):
@@ -38,9 +59,9 @@ class Task(NamedTuple):
     warmup: int
     runs: int
 
-    def settings(self, first_seed: int, seeds: int = 1) -> Settings:
+    def settings(self, first_seed: int, seeds: int = 1, first_run: int = FIRST_RUN) -> Settings:
         """Each training seed has evaluation runs of its own."""
-        first_run = FIRST_RUN + first_seed * self.runs
+        first_run += first_seed * self.runs
         return Settings(self.slots, self.warmup, seeds * self.runs, first_run)
 
     def to_dict(self) -> dict[str, Any]:
@@ -51,26 +72,36 @@ class Task(NamedTuple):
 class Suite:
     name: str
     tasks: Mapping[str, Task]
+    scoring: int = SCORING
+    whole: tuple[str, ...] = ()  # the labels of the suite that this is a part of, if any
 
     @classmethod
     def of(
         cls,
         name: str,
         scenarios: Mapping[str, ScenarioLike],
-        slots: int = _SLOTS,
+        slots: int | None = None,
         warmup: int | None = None,
         runs: int = _RUNS,
     ) -> "Suite":
-        """A suite of your own scenarios, by their labels."""
+        """A suite of your own scenarios, by their labels.
+
+        A length that is left out is that of the published suites, or more where a scenario is slow
+        to settle.
+        """
         if name in _SUITES or f"{name}-v1" in _SUITES:
             raise InputError(f"{name!r} is a published suite; give yours another name")
         if not (isinstance(scenarios, Mapping) and scenarios):
             raise InputError("a suite needs a dict from labels to scenarios")
         tasks = {
-            str(label): _task(load_scenario(each), slots, warmup, runs)
+            str(label): _own_task(load_scenario(each), slots, warmup, runs)
             for label, each in scenarios.items()
         }
         return cls(name, tasks)
+
+    @property
+    def is_published(self) -> bool:
+        return self.name.removeprefix("part of ") in _SUITES
 
     def only(self, names: Iterable[str]) -> "Suite":
         """Some of the scenarios, under a name that says so."""
@@ -80,36 +111,65 @@ class Suite:
         if not chosen or chosen == set(self.tasks):
             return self
         tasks = {name: task for name, task in self.tasks.items() if name in chosen}
-        return replace(self, name=f"part of {self.name}", tasks=tasks)
+        whole = self.whole or tuple(self.tasks)
+        return replace(self, name=f"part of {self.name}", tasks=tasks, whole=whole)
+
+    def first_run(self, label: str) -> int:
+        """The environment seed of a scenario's first run.
+
+        Scenarios that shared their random numbers would err together, which no interval allows for.
+        """
+        place = (self.whole or tuple(self.tasks)).index(label)
+        return FIRST_RUN if self.scoring == 1 else FIRST_RUN + place * _RUNS_PER_SCENARIO
+
+    def records(self) -> dict[str, dict[str, Any]]:
+        """Each scenario and its runs, as plain data."""
+        records = {label: task.to_dict() for label, task in self.tasks.items()}
+        if self.scoring == 1:
+            return records
+        return {
+            label: each | {"first_run": self.first_run(label)} for label, each in records.items()
+        }
 
 
-def load_suite(suite: "Suite | str") -> Suite:
-    """A published suite. A name without a version means the newest."""
+def load_suite(suite: "Suite | str", version: int = SCORING) -> Suite:
+    """A published suite. A name without a version means `version`, by default the newest."""
     if isinstance(suite, Suite):
         return suite
-    versions = [name for name in _SUITES if suite in (name, name.rpartition("-v")[0])]
-    if not versions:
+    name = next((name for name in _SUITES if name in (suite, f"{suite}-v{version}")), None)
+    if name is None:
         raise InputError(unknown("suite", suite, _SUITES))
-    return Suite(versions[-1], {name: _task(_scenario(name)) for name in _SUITES[versions[-1]]})
+    version = int(name.rpartition("-v")[2])
+    tasks = {}
+    for label in _SUITES[name]:
+        scenario, slots = _scenario(label), _SLOTS_IN_VERSION[version].get(label, _SLOTS)
+        tasks[label] = Task(scenario, slots, _warmup(scenario), _RUNS)
+    return Suite(name, tasks, version, _SUITES[f"all-v{version}"])
 
 
-def _scenario(name: str) -> Scenario:
-    if name not in _RANDOM:
-        return load_scenario(name)
-    kind, _, number = name.partition("-")
+def _scenario(label: str) -> Scenario:
+    if label in _PRESETS:
+        return load_scenario(label)
+    kind, _, number = label.partition("-")
     drawn = random_scenario(_FIRST_RANDOM + int(number), wider=kind == "wider")
-    return drawn.replace(name=name)
+    return drawn.replace(name=label)
 
 
-def _task(
-    scenario: Scenario, slots: int = _SLOTS, warmup: int | None = None, runs: int = _RUNS
-) -> Task:
+def _warmup(scenario: Scenario) -> int:
+    has_debts = any(each.can_owe and not each.battery for each in system_of(scenario).types)
+    return _WARMUP_WITH_DEBTS if has_debts else _WARMUP
+
+
+def _own_task(scenario: Scenario, slots: int | None, warmup: int | None, runs: int) -> Task:
     if scenario.python_fields:
         raise InputError(
             f"a suite cannot record a Python function as {scenario.python_fields[0]}; use a table"
         )
-    if warmup is None:
-        has_debts = any(each.can_owe and not each.battery for each in system_of(scenario).types)
-        warmup = _WARMUP_WITH_DEBTS if has_debts else _WARMUP
-    checked = Settings(slots, warmup, runs)
+    usual = _warmup(scenario)
+    stretch = stretch_needed(scenario, usual)
+    checked = Settings(
+        min(stretch * _SLOTS, _MOST_SLOTS) if slots is None else slots,
+        min(stretch * usual, _LONGEST_WARMUP) if warmup is None else warmup,
+        runs,
+    )
     return Task(scenario, checked.slots, checked.warmup, checked.runs)

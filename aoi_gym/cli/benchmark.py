@@ -11,7 +11,10 @@ from aoi_gym.cli import console, options
 
 def benchmark(
     suite: Annotated[
-        str, Argument(metavar="SUITE", help="paper, presets, random or all; or with -v1.")
+        str,
+        Argument(
+            metavar="SUITE", help="paper, presets, random or all; -v1 or -v2 fixes the version."
+        ),
     ] = "paper",
     policy: Annotated[
         list[str] | None,
@@ -40,7 +43,6 @@ def benchmark(
 ) -> None:
     """Score policies on a fixed suite, as bound / penalty. Exits with 1 if a cell fails."""
     from aoi_gym import benchmarking
-    from aoi_gym.benchmarking.presenting import notes
     from aoi_gym.policies.lookup import BASELINES
 
     with console.progress_bar("scoring", 1) as advance:
@@ -63,8 +65,10 @@ def benchmark(
         for table in result.tables():
             console.print_table(*table)
             console.say()
-        for note in notes(result):
-            console.say(note)
+            for note in table.notes:
+                console.say(note)
+            if table.notes:
+                console.say()
     for path in result.files:
         console.tell(f"wrote {path}")
     if result.failures:
