@@ -1,7 +1,9 @@
 """Stated limits, checked before anything large is allocated."""
 
+import os
+from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from aoi_gym.errors import InputError, whole_number
 
@@ -20,10 +22,10 @@ MAX_SLOTS = 10**12
 MAX_SWEEP_CELLS = 100_000
 MAX_JOBS = 1024
 
-_CONTAINER_LIMITS = (
-    Path("/sys/fs/cgroup/memory.max"),
-    Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"),
-)
+_OWN_CGROUPS = Path("/proc/self/cgroup")
+_CGROUP_ROOT = Path("/sys/fs/cgroup")
+# By controller, which is also its folder. Version 2 of cgroups has one tree, with no name.
+_MEMORY_LIMIT_FILES = {"": "memory.max", "memory": "memory.limit_in_bytes"}
 
 
 def count_jobs(jobs: int | None) -> int:
@@ -36,14 +38,27 @@ def count_jobs(jobs: int | None) -> int:
 
 
 def memory_bytes() -> float:
-    """The memory of this machine or, if that is less, of its Linux container."""
+    """The memory of this machine or, if that is less, of this Linux container or batch job."""
     import psutil
 
     sizes = [psutil.virtual_memory().total]
-    for limit in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):  # no container, or one without a limit
+    for limit in _memory_limit_files():
+        with suppress(OSError, ValueError):  # no such cgroup, or one without a limit
             sizes.append(int(limit.read_bytes()))
     return min(sizes)
+
+
+def _memory_limit_files() -> Iterator[Path]:
+    """Those of this process's cgroup and of all above it: SLURM limits the job, not its tasks."""
+    groups = dict.fromkeys(_MEMORY_LIMIT_FILES, "/")
+    with suppress(OSError, ValueError):  # not Linux
+        for line in os.fsdecode(_OWN_CGROUPS.read_bytes()).splitlines():
+            _, controllers, path = line.split(":", 2)
+            groups |= dict.fromkeys(controllers.split(","), path)
+    for controller, file in _MEMORY_LIMIT_FILES.items():
+        own = PurePosixPath(groups[controller].lstrip("/"))
+        for group in (own, *own.parents):
+            yield _CGROUP_ROOT / controller / group / file
 
 
 def require_memory(size: float, what: str, remedy: str) -> None:
@@ -51,5 +66,5 @@ def require_memory(size: float, what: str, remedy: str) -> None:
     if size > 2**26 and size > 0.8 * (available := memory_bytes()):
         raise InputError(
             f"{what} would need about {size / 2**30:,.1f} GiB of memory, "
-            f"and this machine has {available / 2**30:,.1f} GiB; {remedy}"
+            f"and this machine or job has {available / 2**30:,.1f} GiB; {remedy}"
         )

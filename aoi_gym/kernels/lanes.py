@@ -1,8 +1,9 @@
 """Several numbers at a time, for kernels.
 
 numba does not vectorise loops as short as 30 devices, so kernels state their vectors. LLVM maps
-them to whatever the processor has, with the same results on all. Lanes take +, −, ×, /, ^ and >>,
-with each other or with a number. A comparison gives an integer whose bit i speaks for lane i.
+them to whatever the processor has, with the same results on all but for `multiply_add`. Lanes take
++, −, ×, /, ^ and >>, with each other or with a number. A comparison gives an integer whose bit i
+speaks for lane i.
 """
 
 import operator
@@ -278,11 +279,14 @@ def where(_: Any, bits: Any, chosen: Any, otherwise: Any) -> Any:
 
 @intrinsic
 def multiply_add(_: Any, lanes: Any, factor: Any, addend: Any) -> Any:
-    """`lanes × factor + addend`, rounded once."""
+    """`lanes × factor + addend`, rounded once, or twice on a processor without FMA.
+
+    Rounding once there would take a library call for each lane.
+    """
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         operands = [values[0], _as_lanes(context, builder, values[1], factor, lanes), values[2]]
-        name = f"llvm.fma.v{lanes.count}f{lanes.dtype.bitwidth}"
+        name = f"llvm.fmuladd.v{lanes.count}f{lanes.dtype.bitwidth}"
         return _call(builder, name, values[0].type, operands)
 
     return lanes(lanes, factor, lanes), build
