@@ -13,6 +13,7 @@ from gymnasium.vector import AutoresetMode
 
 import aoi_gym
 from aoi_baselines import MaxWeight, PriceIndex
+from aoi_gym.envs.single import AoIEnv
 from tests.scenarios import alone
 
 IDS = ["AoI-v0", *(f"AoI-{name}-v0" for name in aoi_gym.preset_names())]
@@ -269,3 +270,28 @@ def test_the_native_vector_answers_calls_as_gymnasiums_does():
         envs.step(np.eye(3, 4, dtype=int))
     assert np.array_equal(native.call("action_masks"), looped.call("action_masks"))
     assert native.get_attr("row_names") == looped.get_attr("row_names")
+
+
+@pytest.mark.parametrize(
+    ("mode", "limit", "truncates"),
+    [
+        ("vector_entry_point", -1, False),
+        ("sync", -1, False),
+        ("vector_entry_point", None, False),
+        ("sync", None, True),
+    ],
+)
+def test_episodes_are_unlimited_where_the_manual_says(mode, limit, truncates):
+    envs = gym.make_vec("AoI-small-v0", 1, vectorization_mode=mode, max_episode_steps=limit)
+    envs.reset(seed=0)
+    ends = [slot for slot in range(1, 10_002) if envs.step(np.zeros((1, 4), int))[3][0]]
+    assert ends == [10_000] * truncates
+
+
+@pytest.mark.parametrize("config", [{"scenario": "small"}, {"energy": "cost"}, {}])
+def test_a_class_that_is_called_as_rllib_does_says_what_to_write(config):
+    with pytest.raises(
+        aoi_gym.InputError, match=r'gymnasium\.make\("aoi_gym:AoI-v0", \*\*config\)'
+    ):
+        AoIEnv(config)
+    assert gym.make("aoi_gym:AoI-v0", **config).spec.max_episode_steps == 10_000

@@ -1,5 +1,6 @@
 """The Gymnasium environment."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium as gym
@@ -8,9 +9,10 @@ import numpy as np
 from aoi_gym.envs import spaces
 from aoi_gym.envs.common import SimulatorEnv
 from aoi_gym.envs.registration import DEFAULT_SCENARIO
+from aoi_gym.errors import InputError
 from aoi_gym.kernels.state import COST, DENIED, FORBIDDEN, REWARD
 from aoi_gym.rendering import RENDER_FPS, RENDER_MODES, make_viewer
-from aoi_gym.scenario import ScenarioLike
+from aoi_gym.scenario import Scenario, ScenarioLike
 from aoi_gym.scenario.system import EnergyMode
 from aoi_gym.simulator.simulator import Simulator, episode_key
 
@@ -76,7 +78,8 @@ class AoIEnv(SimulatorEnv, gym.Env[np.ndarray, np.ndarray]):
 
     ## Episode End
 
-    Never terminated. `gym.make` truncates after `max_episode_steps`, 10,000 by default.
+    Never terminated. `gym.make` truncates after `max_episode_steps`, 10,000 by default;
+    -1 is no limit.
 
     ## Arguments
 
@@ -103,6 +106,7 @@ class AoIEnv(SimulatorEnv, gym.Env[np.ndarray, np.ndarray]):
         energy: EnergyMode = "mask",
         render_mode: str | None = None,
     ) -> None:
+        refuse_env_config(scenario)
         self.simulator = Simulator(scenario, 1, energy)
         self.scenario = self.simulator.scenario
         self.action_space = spaces.action_space(self.simulator.num_devices)
@@ -147,3 +151,14 @@ class AoIEnv(SimulatorEnv, gym.Env[np.ndarray, np.ndarray]):
 
     def render(self) -> Any:
         return self._viewer.render() if self._viewer else None
+
+
+def refuse_env_config(given: object) -> None:
+    """RLlib calls a class with one dict of arguments. Taking it would give endless episodes."""
+    if isinstance(given, Mapping) and Scenario.model_fields.keys().isdisjoint(given):
+        raise InputError(
+            "this dict is no scenario, as it has neither channels nor devices. If it holds the "
+            "environment's arguments, as RLlib's env_config does, register a function that unpacks "
+            'it: lambda config: gymnasium.make("aoi_gym:AoI-v0", **config), or '
+            "parallel_env(**config) for PettingZoo"
+        )
