@@ -1,5 +1,7 @@
 """Functions and wrapped models are scored at what they earn when they are played by hand."""
 
+from functools import partial
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -163,6 +165,27 @@ def test_scoring_leaves_running_statistics_as_they_were(way):
     for env in (single, batch):
         assert scored(way(scrambler(single.action_space), env)) == by_hand(frozen)
         assert env.obs_rms.mean.tolist() == list(range(24)) and env.update_running_mean
+
+
+@pytest.mark.parametrize("mode", ["sync", "async"])
+def test_every_normalising_wrapper_of_every_environment_is_held_still(mode):
+    def normalized(update_observations):
+        env = with_statistics(gym.make("aoi_gym:AoI-small-v0"))
+        env.update_running_mean = update_observations
+        return theirs.NormalizeReward(env)
+
+    makers = [partial(normalized, True), partial(normalized, False)]
+    envs = (gym.vector.SyncVectorEnv if mode == "sync" else gym.vector.AsyncVectorEnv)(makers)
+    try:
+        assert scored(through_env(scrambler(envs.single_action_space), envs)) == by_hand(frozen)
+        assert [each.mean.tolist() for each in envs.call("obs_rms")] == [list(range(24))] * 2
+        assert all(each.count < 1 for each in envs.call("return_rms"))
+        envs.reset(seed=0)
+        envs.step(np.zeros((2, 4), int))
+        assert [round(each.count) for each in envs.call("obs_rms")] == [2, 0]
+        assert [round(each.count) for each in envs.call("return_rms")] == [1, 1]
+    finally:
+        envs.close()
 
 
 def test_a_masked_discrete_policy_is_never_refused():

@@ -2,9 +2,12 @@
 
 import copy
 import dataclasses
+import gc
 import os
+from collections.abc import Callable
 from typing import Any, Protocol
 
+from gymnasium import Wrapper
 from gymnasium.envs.registration import EnvSpec
 
 from aoi_gym.scenario import Scenario
@@ -53,6 +56,15 @@ class SimulatorEnv:
             return None
         return {"scenario": scenario.to_dict(), "energy": energy}
 
+    def map_wrappers(self, function: Callable[[Any], Any]) -> list[Any]:
+        """`function` of each Gymnasium wrapper around this, for a caller in another process.
+
+        A vector's own calls reach only the outermost wrapper that has an attribute, and nothing
+        leads from an environment to its wrappers, so they are looked for among all objects.
+        """
+        wrappers = (each for each in gc.get_objects() if issubclass(type(each), Wrapper))
+        return [function(each) for each in wrappers if _wraps(each, self)]
+
     def swap_meter(self, meter: Meter | None) -> Meter | None:
         """Let a copy of `meter` measure the runs that the next reset begins. Returns the former.
 
@@ -66,3 +78,9 @@ class SimulatorEnv:
 
     def metered_slots(self) -> int:
         return self._meter.slots if self._meter else 0
+
+
+def _wraps(layer: Any, env: SimulatorEnv) -> bool:
+    while isinstance(layer, Wrapper):
+        layer = vars(layer).get("env")
+    return layer is env

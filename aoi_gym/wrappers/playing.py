@@ -1,7 +1,7 @@
 """Letting a model act in the user's own environment, whichever library's interface that has."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -20,6 +20,9 @@ from aoi_gym.wrappers.vector import masks_of
 
 # Gives the actions for a batch of observations, given which begin an episode and their masks.
 Ask = Callable[[Any, np.ndarray, Callable[[], Any]], Any]
+
+_LEARNING_SWITCHES = ("training", "update_running_mean")
+_SWITCHED_OFF = "_switched_off_by_aoi_gym"
 
 
 class _Interface(NamedTuple):
@@ -66,19 +69,11 @@ class PolicyInEnv(ScenarioPolicy):
     @contextmanager
     def frozen(self) -> Iterator[None]:
         """Keep the normalising wrappers from learning during the block."""
-        with ExitStack() as undo:
-            for layer in _every_layer(self.env):
-                for switch in ("training", "_update_running_mean"):
-                    if vars(layer).get(switch) is True:
-                        setattr(layer, switch, False)
-                        undo.callback(setattr, layer, switch, True)
-                call, switch = stacks.remote_caller(layer), "update_running_mean"
-                if call and all(call("has_wrapper_attr", switch)):
-                    undo.callback(
-                        call, "set_wrapper_attr", switch, call("get_wrapper_attr", switch)[0]
-                    )
-                    call("set_wrapper_attr", switch, False)
+        try:
+            stacks.map_layers(self.env, _freeze)
             yield
+        finally:
+            stacks.map_layers(self.env, _thaw)
 
     def _decide(self, seen: Observed, masks: np.ndarray) -> np.ndarray:
         raise InputError(
@@ -88,10 +83,19 @@ class PolicyInEnv(ScenarioPolicy):
         )
 
 
-def _every_layer(env: Any) -> Iterator[Any]:
-    yield env
-    for inner in stacks.inner_envs(env):
-        yield from _every_layer(inner)
+def _freeze(layer: Any) -> None:
+    """The layer itself notes what to undo, as it may be in another process."""
+    for switch in _LEARNING_SWITCHES:
+        # Some wrappers answer for the attributes of those beneath them.
+        is_own = switch in vars(layer) or getattr(getattr(type(layer), switch, None), "fset", None)
+        if is_own and getattr(layer, switch) is True:
+            vars(layer).setdefault(_SWITCHED_OFF, []).append(switch)
+            setattr(layer, switch, False)
+
+
+def _thaw(layer: Any) -> None:
+    for switch in vars(layer).pop(_SWITCHED_OFF, ()):
+        setattr(layer, switch, True)
 
 
 def _interface_of(env: Any) -> _Interface:

@@ -1,5 +1,6 @@
 """Looking down a stack of wrappers, of any library, to the environments at its bottom."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -75,6 +76,16 @@ def ask_cores(env: Any, method: str, *arguments: Any) -> list[Any]:
             answers += call(method, *arguments)
         else:
             answers.append(getattr(cores(bottom)[0], method)(*arguments))
+    return answers
+
+
+def map_layers(env: Any, function: Callable[[Any], Any]) -> list[Any]:
+    """A module's `function` of every layer of every environment, in whichever process it is."""
+    answers = [function(env)]
+    if remote_caller(env):
+        answers += itertools.chain(*ask_cores(env, "map_wrappers", function))
+    for inner in inner_envs(env):
+        answers += map_layers(inner, function)
     return answers
 
 

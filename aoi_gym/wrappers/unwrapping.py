@@ -72,7 +72,7 @@ def _environment(model: Any, env: Any) -> Any:
     env = getattr(model, "env", None) if env is None else env
     if env is None:
         raise InputError("this model has no environment; pass one wrapped as it was in training")
-    stacks.systems_of(env)
+    scenario, _ = stacks.systems_of(env)[0]
     if saved_models.is_stable_baselines(model):
-        saved_models.require_as_trained(model, env)
+        saved_models.require_as_trained(model, env, system_of(scenario))
     return env
