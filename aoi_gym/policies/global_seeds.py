@@ -2,32 +2,50 @@
 
 import random
 import sys
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from typing import Any
 
 import numpy as np
 from gymnasium import Space
 
+from aoi_gym.policies.turns import own_turn
+
 
 @contextmanager
 def borrowed_generators(seed: int | None = None) -> Iterator[None]:
-    """Seed Python's, numpy's and torch's, if torch is loaded, and leave all as they were found."""
-    torch = sys.modules.get("torch")
-    python_state, numpy_state = random.getstate(), np.random.get_state()
-    torch_state = torch.get_rng_state() if torch else None
-    if seed is not None:
-        word = int(np.random.SeedSequence([seed, 3]).generate_state(1)[0])
-        random.seed(word)
-        np.random.seed(word)
-        if torch:
-            torch.manual_seed(word)
-    try:
+    """Seed Python's, numpy's and torch's, if torch is loaded, and leave all as they were found.
+
+    All threads share them, so one that wants them waits until they are given back.
+    """
+    with own_turn(), ExitStack() as undo:
+        undo.callback(random.setstate, random.getstate())
+        undo.callback(np.random.set_state, np.random.get_state())
+        seeders: list[Callable[[int], Any]] = [random.seed, np.random.seed]
+        if sys.modules.get("torch"):
+            seeders.append(undo.enter_context(_borrowed_from_torch()))
+        if seed is not None:
+            word = int(np.random.SeedSequence([seed, 3]).generate_state(1)[0])
+            for seeder in seeders:
+                seeder(word)
         yield
-    finally:
-        random.setstate(python_state)
-        np.random.set_state(numpy_state)
-        if torch:
-            torch.set_rng_state(torch_state)
+
+
+@contextmanager
+def _borrowed_from_torch() -> Iterator[Callable[[int], Any]]:
+    """Gives the function that seeds the CPU's generator and every GPU's, and restores them all."""
+    import torch
+
+    # Asking for a GPU's state would start it, which takes memory and rules out a later fork.
+    started = [kind for kind in (torch.cuda, torch.xpu, torch.mtia) if kind.is_initialized()]
+    with ExitStack() as undo:
+        undo.callback(torch.set_rng_state, torch.get_rng_state())
+        for kind in (*started, torch.mps):
+            for device in range(kind.device_count()):
+                undo.callback(kind.set_rng_state, kind.get_rng_state(device), device)
+        # This is undone first. A GPU that has not started holds only the seed that it was given.
+        undo.callback(torch.manual_seed, torch.initial_seed())
+        yield torch.manual_seed
 
 
 @contextmanager
@@ -37,13 +55,8 @@ def seeded(policy: object, seed: int) -> Iterator[None]:
     models = model.values() if isinstance(model, Mapping) else [getattr(model, "__self__", model)]
     # DQN explores by sampling its action space, which has a generator of its own.
     found = [getattr(each, "action_space", None) for each in models]
-    spaces = [space for space in found if isinstance(space, Space)]
-    generators = [space._np_random for space in spaces]
-    for place, space in enumerate(spaces):
-        space._np_random = np.random.default_rng([seed, 4, place])
-    try:
-        with borrowed_generators(seed):
-            yield
-    finally:
-        for space, generator in zip(spaces, generators, strict=True):
-            space._np_random = generator
+    with borrowed_generators(seed), ExitStack() as undo:
+        for place, space in enumerate(each for each in found if isinstance(each, Space)):
+            undo.callback(setattr, space, "_np_random", space._np_random)
+            space._np_random = np.random.default_rng([seed, 4, place])
+        yield

@@ -1,7 +1,11 @@
 """Running independent tasks in local processes or on a Dask cluster."""
 
+import importlib.util
 import itertools
 import os
+import pickle
+import random
+import sys
 import threading
 import time
 import warnings
@@ -10,9 +14,11 @@ from concurrent.futures.process import BrokenProcessPool
 from functools import cache
 from typing import Any, NamedTuple
 
+from gymnasium.vector.utils import CloudpickleWrapper
 from joblib import Parallel, delayed
 
 from aoi_gym.errors import AoIError, InputError, require_extra
+from aoi_gym.policies.global_seeds import borrowed_generators
 
 _CONNECT_SECONDS = 10
 _SECONDS_WITHOUT_WORKERS = 3
@@ -41,10 +47,15 @@ def run_tasks(
 
 
 def _attempt(work: Callable[[Any], Any], cell: int, task: Any, parent: int = 0) -> Outcome:
+    """A process runs one task at a time, each from the same state of the global generators.
+
+    Besides those, tasks share imported modules, warning filters and the record of opened files.
+    """
     if parent and parent != os.getpid():
         _exit_with(parent)
     try:
-        return Outcome(cell, work(task), None)
+        with borrowed_generators(0):
+            return Outcome(cell, work(task), None)
     except Exception as error:
         return Outcome(cell, None, str(error) if isinstance(error, AoIError) else repr(error))
 
@@ -95,8 +106,15 @@ def _on_cluster(
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {scheduler!r}: {error}") from None
     with client:
+        if max(client.nthreads().values(), default=1) > 1:
+            warnings.warn(
+                "a Dask worker runs one cell at a time, however many threads it has; to use all "
+                "its cores, start it with --nworkers CORES --nthreads 1",
+                stacklevel=2,
+            )
+        packed_work = _packed(work)
         cells = {
-            client.submit(_attempt, work, cell, task, pure=False): cell
+            client.submit(_attempt_in_dask, packed_work, cell, _packed(task), pure=False): cell
             for cell, task in tasks.items()
         }
         for future in _as_finished(distributed.as_completed(list(cells), loop=client.loop), client):
@@ -108,6 +126,31 @@ def _on_cluster(
                 outcome = Outcome(cells[future], None, f"the cluster failed: {error!r}")
             future.release()
             yield outcome
+
+
+def _packed(value: Any) -> bytes:
+    return pickle.dumps(CloudpickleWrapper(value))
+
+
+def _attempt_in_dask(work: bytes, cell: int, task: bytes) -> Outcome:
+    """Unpickling runs the user's code, which Dask would do in a thread beside the running task."""
+    with borrowed_generators(0):
+        _give_dask_its_own_generator()
+        return _attempt(pickle.loads(work).fn, cell, pickle.loads(task).fn)
+
+
+@cache
+def _give_dask_its_own_generator() -> None:
+    """A worker's main thread draws from `random` to size its messages, even its heartbeats."""
+    assert random.__spec__ and random.__spec__.loader
+    own = importlib.util.module_from_spec(random.__spec__)
+    random.__spec__.loader.exec_module(own)
+    for name, module in list(sys.modules.items()):
+        if name.partition(".")[0] in ("dask", "distributed"):
+            if vars(module).get("random") is random:
+                vars(module)["random"] = own
+            if vars(module).get("randint") is random.randint:
+                vars(module)["randint"] = own.randint
 
 
 def _as_finished(futures: Any, client: Any) -> Iterator[Any]:

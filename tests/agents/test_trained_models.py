@@ -35,6 +35,11 @@ def plain(wrapper=None, **options):
     return make_vec_env("aoi_gym:AoI-small-v0", 2, wrapper_class=wrapper, **options)
 
 
+def in_subprocesses(wrapper):
+    start = {"start_method": "fork" if sys.platform == "linux" else "spawn"}  # fork is quicker
+    return plain(wrapper, vec_env_cls=SubprocVecEnv, vec_env_kwargs=start)
+
+
 def trained(env, algorithm=PPO, network="MlpPolicy"):
     own = {"buffer_size": 100} if algorithm in (DQN, SAC) else {"n_steps": 16, "batch_size": 16}
     return algorithm(network, env, seed=0, device="cpu", **own).learn(32)
@@ -62,6 +67,10 @@ def by_hand(model, env=None):
     return pytest.approx(-np.mean(rewards[WARMUP:], axis=0))
 
 
+def logarithmic(env):
+    return gym.wrappers.TransformObservation(env, np.log1p, None)
+
+
 def discrete(env):
     return wrappers.DiscreteAction(wrappers.ScaleObservation(env))
 
@@ -87,8 +96,7 @@ def test_a_model_is_scored_as_it_was_trained(name):
 
 
 def test_subprocess_environments():
-    start = {"start_method": "fork" if sys.platform == "linux" else "spawn"}  # fork is quicker
-    env = plain(discrete, vec_env_cls=SubprocVecEnv, vec_env_kwargs=start)
+    env = in_subprocesses(discrete)
     model = trained(VecNormalize(env), contrib.MaskablePPO)
     try:
         found = [scored(way(model), runs=2) for way in (unwrap_policy, through_env)]
@@ -120,12 +128,49 @@ def test_a_loaded_model_remembers_our_wrappers(name, tmp_path):
         lambda: trained(VecNormalize(plain(wrappers.DiscreteAction)), DQN),
         lambda: trained(VecFrameStack(plain(), 2)),
         lambda: trained(plain(gym.wrappers.NormalizeObservation)),
-        lambda: trained(plain(lambda env: gym.wrappers.TransformObservation(env, np.log1p, None))),
+        lambda: trained(plain(logarithmic)),
     ],
 )
 def test_a_loaded_model_that_lacks_its_wrappers_is_refused(make, tmp_path):
-    with pytest.raises(InputError, match=r"unwrap_policy\(model, env\)"):
-        scored(reloaded(make(), tmp_path))
+    model = make()
+    saved_twice = reloaded(reloaded(model, tmp_path, env=model.env), tmp_path)
+    for each in (reloaded(model, tmp_path), saved_twice):
+        with pytest.raises(InputError, match=r"unwrap_policy\(model, env\)"):
+            scored(each)
+    if model.get_vec_normalize_env():
+        assert scored(unwrap_policy(saved_twice, model.env), runs=2) == by_hand(model)
+
+
+def test_an_environment_that_the_last_observation_contradicts_is_refused(tmp_path):
+    for trained_in, given in (
+        (plain(logarithmic), plain()),
+        (VecNormalize(VecFrameStack(plain(), 2)), VecFrameStack(plain(), 2)),
+    ):
+        with pytest.raises(InputError, match="changed observations"):
+            unwrap_policy(reloaded(trained(trained_in), tmp_path), given)
+
+
+def test_a_model_with_only_its_rewards_normalized_is_scored_wherever_that_shows(tmp_path):
+    model = trained(VecNormalize(plain(), norm_obs=False))
+    with pytest.raises(InputError, match="force_reset=False"):
+        scored(reloaded(model, tmp_path, env=plain()))
+    remedies = (
+        reloaded(model, tmp_path),
+        unwrap_policy(reloaded(model, tmp_path), plain()),
+        reloaded(model, tmp_path, env=plain(), force_reset=False),
+        reloaded(model, tmp_path, env=VecNormalize(plain(), norm_obs=False)),
+    )
+    assert [scored(each, runs=2) for each in remedies] == [by_hand(model)] * 4
+
+
+def test_missing_statistics_are_noticed_in_other_processes(tmp_path):
+    loaded = reloaded(trained(plain(gym.wrappers.NormalizeObservation)), tmp_path)
+    env = in_subprocesses(gym.wrappers.NormalizeObservation)
+    try:
+        with pytest.raises(InputError, match="no statistics"):
+            through_env(loaded, env)
+    finally:
+        env.close()
 
 
 def test_a_loaded_model_needs_its_saved_statistics(tmp_path):
@@ -163,6 +208,46 @@ def test_a_sampled_score_repeats_with_the_seed(name):
     assert len({scored(model, deterministic=False) for _ in range(3)}) == 1
     assert scored(model, deterministic=False) != scored(model)
     assert torch.equal(before, torch.get_rng_state())
+
+
+class PretendGpus:
+    """Generators that stand in for those of one of torch's kinds of device."""
+
+    def __init__(self, kind, count, started, monkeypatch):
+        self.states, self.started = [100 + device for device in range(count)], started
+        replacements = {
+            "is_initialized": lambda: started,
+            "device_count": lambda: count,
+            "get_rng_state": self.get_state,
+            "set_rng_state": lambda state, device: self.states.__setitem__(device, state),
+            "manual_seed" if kind is torch.mps else "manual_seed_all": self.seed,
+        }
+        for name, function in replacements.items():
+            monkeypatch.setattr(kind, name, function, raising=False)
+
+    def get_state(self, device):
+        assert self.started, "this would start the GPU"
+        return self.states[device]
+
+    def seed(self, seed):
+        self.states = [seed] * len(self.states)
+
+
+def test_the_generators_of_gpus_follow_the_seed_and_are_left_as_found(monkeypatch):
+    torch.manual_seed(7)
+    cuda = PretendGpus(torch.cuda, 2, True, monkeypatch)
+    mps = PretendGpus(torch.mps, 1, True, monkeypatch)
+    unused = PretendGpus(torch.xpu, 1, False, monkeypatch)
+    seen = []
+
+    def look(obs):
+        seen.append((*cuda.states, *mps.states, *unused.states))
+        return np.zeros((len(obs), 4), int)
+
+    for seed in (0, 0, 1):
+        scored(look, seed=seed, slots=1, warmup=0)
+    assert seen[0] == seen[1] != seen[2] and len(set(seen[0])) == 1
+    assert (cuda.states, mps.states, unused.states) == ([100, 101], [100], [7])
 
 
 def test_a_model_of_one_device_is_every_devices_policy(tmp_path):

@@ -75,8 +75,8 @@ def train(
         raise InputError("resuming needs the folder of the training, and cannot also replace it")
     folder = None if out is None else Path(out)
     with ExitStack() as stack:
+        stack.enter_context(borrowed_generators())  # first, as it keeps other threads waiting
         stack.enter_context(_one_thread())
-        stack.enter_context(borrowed_generators())
         if folder:
             stack.enter_context(_claimed(folder, may_exist=resume or overwrite))
         if folder and resume and (folder / storage.RECORD).exists():
