@@ -141,3 +141,19 @@ def test_a_dask_worker_with_two_threads_gives_the_local_results(tmp_path):
         drawn = [each.result for each in run_tasks(slow_draws, tasks, 1, cluster.scheduler_address)]
     assert remote == swept("local", jobs=1)
     assert drawn == [next(run_tasks(slow_draws, {0: None}, 1, None)).result] * 6
+
+
+def test_a_named_policy_is_built_alike_everywhere(tmp_path, monkeypatch):
+    (tmp_path / "drawn_on_import.py").write_text(
+        "import numpy as np\n"
+        "LEAST = np.random.randint(1, 9, 4)\n"
+        "def rule(scenario):\n"
+        "    waits = LEAST + np.random.randint(1, 9, 4)\n"
+        "    return lambda obs: 2 * (obs[:, :4] > waits)\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    name, values = "drawn_on_import:rule", {"name": ["first", "second"]}
+    swept = aoi_gym.sweep("small", values, [name], out=tmp_path / "o", jobs=1, **SHORT)
+    with ThreadPoolExecutor(2) as pool:
+        found = pool.map(lambda _: aoi_gym.evaluate(name, "small", **SHORT).penalty, range(2))
+    assert len({*found, *(row["penalty"] for row in swept.rows)}) == 1

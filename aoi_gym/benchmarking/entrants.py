@@ -72,14 +72,14 @@ class Entrant:
 
     def build(self, scenario: Scenario, seed: int) -> Policy:
         source = self.source
+        if isinstance(source, _Given):
+            made = source.value
+        elif self.trains:
+            source.refresh()
+            made = imported(source.name)
+        else:
+            made = source.build(scenario)
         with borrowed_generators(seed):
-            if isinstance(source, _Given):
-                made = source.value
-            elif self.trains:
-                source.refresh()
-                made = imported(source.name)
-            else:
-                made = source.build(scenario)
             if self.trains:
                 made = made(scenario, seed)
                 if made is None:

@@ -7,6 +7,7 @@ it a lower bound however precise the solver was.
 """
 
 import math
+import threading
 import warnings
 from dataclasses import dataclass
 
@@ -23,6 +24,7 @@ _TOLERANCE = 1e-9
 _TOLERANCE_WHEN_STALLED = 1e-6
 _MOST_ROUNDS = 200
 _FEW_TYPES = 8
+_WARNING_FILTERS = threading.Lock()  # two threads would restore each other's
 _SOLVERS = {
     "CLARABEL": {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11},
     "HIGHS": {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
@@ -121,7 +123,7 @@ def _solve_tangents(
     problem = cp.Problem(cp.Minimize(weights @ cost), [above, channels, budgets])
     for solver, settings in _SOLVERS.items():
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with _WARNING_FILTERS, warnings.catch_warnings(action="ignore"):
                 problem.solve(solver=solver, **settings)
         except (cp.SolverError, ValueError):
             continue

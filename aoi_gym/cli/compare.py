@@ -58,8 +58,9 @@ def compare(
     Given a JSON result as SCENARIO, it runs that comparison again.
     """
     from aoi_baselines import suited_policies
-    from aoi_gym import evaluation, load_scenario, make_policy, reports
+    from aoi_gym import evaluation, load_scenario, reports
     from aoi_gym.evaluation.comparing import labelled
+    from aoi_gym.policies.lookup import repeatable_policy
     from aoi_gym.reports.figures import check_figure_path
     from aoi_gym.reports.tables import check_table_path
 
@@ -79,7 +80,7 @@ def compare(
     with console.progress_bar("choosing policies", None):
         names = policy or recorded_policies or suited_policies(loaded)
         built = {
-            label: make_policy(str(name), loaded, allow_pickle)
+            label: repeatable_policy(str(name), loaded, allow_pickle)
             for label, name in labelled(names).items()
         }
     with console.progress_bar("simulating", len(names) * settings.total_slots) as advance:

@@ -22,9 +22,10 @@ def trace(
 ) -> None:
     """Write one run as CSV, with a row for each slot and device."""
     import aoi_gym
+    from aoi_gym.policies.lookup import repeatable_policy
 
     refuse_existing(out, force)
     chosen = options.given(slots=slots, warmup=warmup, seed=seed, energy=energy)
-    built = aoi_gym.make_policy(policy, scenario, allow_pickle)
+    built = repeatable_policy(policy, scenario, allow_pickle)
     aoi_gym.trace(built, scenario, **chosen).save(out, force)
     console.tell(f"wrote {out}")

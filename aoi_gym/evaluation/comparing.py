@@ -12,8 +12,9 @@ from aoi_gym.evaluation.running import Progress, run_policy
 from aoi_gym.evaluation.settings import RUNS, Settings
 from aoi_gym.evaluation.tails import AgeCounts, checked_deadlines
 from aoi_gym.limits import count_jobs
-from aoi_gym.policies import Policy, make_policy
+from aoi_gym.policies import Policy
 from aoi_gym.policies.base import ScenarioPolicy
+from aoi_gym.policies.lookup import repeatable_policy
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
 from aoi_gym.scenario.system import EnergyMode
 from aoi_gym.simulator.simulator import require_room
@@ -105,7 +106,7 @@ def evaluate(
 
 def ready_policy(policy: PolicyLike, scenario: Scenario) -> Policy:
     """The policy to run on this scenario's plain observations, or an error before any long work."""
-    built = make_policy(policy, scenario) if isinstance(policy, str) else policy
+    built = repeatable_policy(policy, scenario) if isinstance(policy, str) else policy
     ready = as_trained(built, scenario)
     if isinstance(ready, ScenarioPolicy):
         ready.require_own(scenario)

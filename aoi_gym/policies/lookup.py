@@ -4,10 +4,11 @@ import inspect
 import os
 import pkgutil
 import re
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any
 
 from aoi_gym.errors import AoIError, InputError, unknown
+from aoi_gym.policies.global_seeds import borrowed_generators
 from aoi_gym.policies.model_files import is_model_file, load_model
 from aoi_gym.policies.protocol import Policy
 from aoi_gym.scenario import ScenarioLike, load_scenario
@@ -46,10 +47,24 @@ def make_policy(name: str, scenario: ScenarioLike, allow_pickle: bool = False) -
     return found if _is_policy(found) else found(loaded)
 
 
+def repeatable_policy(name: str, scenario: ScenarioLike, allow_pickle: bool = False) -> Policy:
+    """As `make_policy`, and the same in every process, whatever its building draws."""
+    if is_import_path(name) and policy_target(name):
+        imported(name)  # before the seeding, which must reach a torch that this loads
+    with _fixed_draws(name):
+        return make_policy(name, scenario, allow_pickle)
+
+
+def _fixed_draws(name: str) -> AbstractContextManager[None]:
+    """Built-in policies draw nothing, so they need not wait for another thread."""
+    return nullcontext() if name in POLICY_NAMES else borrowed_generators(0)
+
+
 def imported(name: str) -> Any:
     """What a built-in name or `module:attribute` stands for."""
     try:
-        found = pkgutil.resolve_name(policy_target(name) or name)
+        with _fixed_draws(name):  # only the first import draws, so it must leave no trace
+            found = pkgutil.resolve_name(policy_target(name) or name)
     except AoIError:
         raise
     except (ImportError, AttributeError, SyntaxError) as error:

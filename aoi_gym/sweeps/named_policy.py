@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from aoi_gym.errors import InputError
-from aoi_gym.policies import POLICY_NAMES, Policy, make_policy
-from aoi_gym.policies.lookup import policy_target
+from aoi_gym.policies import POLICY_NAMES, Policy
+from aoi_gym.policies.lookup import policy_target, repeatable_policy
 from aoi_gym.policies.model_files import is_model_file, require_loadable
 from aoi_gym.scenario import Scenario
 from aoi_gym.sweeps import inputs, provenance
@@ -37,7 +37,7 @@ class NamedPolicy:
 
     def build(self, scenario: Scenario) -> Policy:
         self.refresh()
-        return make_policy(self.name, scenario, self.allow_pickle)
+        return repeatable_policy(self.name, scenario, self.allow_pickle)
 
 
 def _digest(name: str) -> str | None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from aoi_gym.envs.single import AoIEnv
+from aoi_gym.envs.single import AoIEnv, refuse_env_config
 from aoi_gym.errors import InputError
 from aoi_gym.files.text import PathLike
 from aoi_gym.scenario import ScenarioLike
@@ -77,6 +77,7 @@ class TrackingEnv(AoIEnv):
         energy: EnergyMode = "mask",
         render_mode: str | None = None,
     ) -> None:
+        refuse_env_config(data)
         if data is None:
             raise InputError(
                 'AoITracking-v0 plays annotated videos: gym.make("AoITracking-v0", data=FOLDER). '
