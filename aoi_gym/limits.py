@@ -12,6 +12,7 @@ MAX_DELAY = 100_000  # slots: a delay's largest value, or its mean if it has no 
 MAX_DELAY_VALUES = 50_000_000  # over all the distinct delay distributions of a scenario
 MAX_CHAIN_STATES = 256
 MAX_ENERGY = 1e15
+MIN_DEBT_LIMIT = 1e-28
 MAX_AGE = 2_000_000_000  # ages are 32-bit integers
 MAX_FILE_BYTES = 64 * 2**20
 MAX_MEASUREMENT_BYTES = 256 * 2**20

@@ -49,4 +49,4 @@ def score(out=None):
     torch.set_num_threads(1)
     torch.distributions.Distribution.set_default_validate_args(False)  # it only costs time
     options = {"only": SCENARIOS, "deterministic": False, "out": out, "jobs": 1}
-    return aoi_gym.benchmark(suite="presets-v1", train=TRAININGS, **options)
+    return aoi_gym.benchmark(suite="presets", train=TRAININGS, **options)

@@ -1,4 +1,4 @@
-"""Seeded results of the first release, as digests. They are never regenerated."""
+"""Seeded results of the releases, as digests. They are never regenerated."""
 
 import hashlib
 import json
@@ -10,7 +10,10 @@ import pytest
 
 import aoi_gym
 
-PINNED = json.loads((Path(__file__).with_name("samples") / "released-digests.json").read_text())
+SAMPLES = Path(__file__).with_name("samples")
+PINNED = json.loads((SAMPLES / "released-digests.json").read_text())
+# All but Whittle's policy on hidden-fading, whose age cap was too low.
+EXTENDED = json.loads((SAMPLES / "released-digests-extended.json").read_text())
 RESULT = ("penalty", "ci95", "energy_use", "feasible", "channel_use", "denied", "forbidden")
 GROUP = ("penalty", "mean_age", "peak_age", "energy_use", "local_rate", "offload_rate")
 SHORT = {"slots": 1200, "warmup": 300, "runs": 2, "seed": 7}
@@ -36,23 +39,32 @@ def trajectory(env):
     return digest.hexdigest()[:16]
 
 
-def evaluation(policy, preset, energy):
-    found = aoi_gym.evaluate(policy, preset, energy=energy, bounds=False, **EVALUATIONS[policy])
+def evaluation(policy, preset, energy, lengths):
+    found = aoi_gym.evaluate(policy, preset, energy=energy, bounds=False, **lengths)
     numbers = [*found.run_penalties, *(getattr(found, name) for name in RESULT)]
     numbers += [getattr(group, name) or 0 for group in found.groups for name in GROUP]
     return hashlib.sha256(np.array(numbers, "<f4").tobytes()).hexdigest()[:16]
 
 
-def digests(preset, energy):
+def digests(preset, energy, evaluations):
     options = {"scenario": preset, "energy": energy, "max_episode_steps": 800}
     return {
         "single": trajectory(gym.make("AoI-v0", **options)),
         "vector": trajectory(gym.make_vec("AoI-v0", 3, **options)),
-        **{policy: evaluation(policy, preset, energy) for policy in EVALUATIONS},
+        **{name: evaluation(name, preset, energy, each) for name, each in evaluations.items()},
     }
 
 
 @pytest.mark.parametrize("energy", ["mask", "cost"])
 @pytest.mark.parametrize("preset", PINNED)
 def test_seeded_results_are_those_of_the_release(preset, energy):
-    assert digests(preset, energy) == PINNED[preset][energy]
+    assert digests(preset, energy, EVALUATIONS) == PINNED[preset][energy]
+
+
+@pytest.mark.parametrize("preset", EXTENDED)
+def test_so_are_those_of_the_extended_model(preset):
+    policies = dict.fromkeys(EXTENDED[preset].keys() - {"single", "vector"}, SHORT)
+    longer = {
+        name: SHORT | {"slots": 5000} for name in policies.keys() & {"price-index", "whittle"}
+    }
+    assert digests(preset, "mask", policies | longer) == EXTENDED[preset]

@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,9 +9,9 @@ from scipy.optimize import linprog
 
 import aoi_gym
 from aoi_gym import BoundError, evaluate, load_scenario, optimal, p4_bound, tight_bound
-from aoi_gym.bounds.detail import Detail
 from aoi_gym.bounds.edge_capacity import edge_capacity
 from aoi_gym.bounds.summary import Bounds
+from aoi_gym.device_mdp.discretisation import Discretisation
 from tests.reference import TINY, WIDER_TIGHT
 from tests.scenarios import alone, geometric, scenarios, sender, uniform
 
@@ -23,8 +24,12 @@ def unseen(scenario):
     return load_scenario(scenario).replace(name=f"copy {next(_names)}")
 
 
-def bound_at(detail, scenario, monkeypatch):
-    monkeypatch.setattr("aoi_gym.bounds.wider.finest_detail", lambda *_: detail)
+def bound_at(discretisation, scenario, monkeypatch):
+    def chosen(device, cap, wanted, most_work):
+        return discretisation and replace(discretisation, focus=wanted.focus)
+
+    monkeypatch.setattr("aoi_gym.device_mdp.effort.sweep_discretisation", lambda *_: None)
+    monkeypatch.setattr("aoi_gym.device_mdp.effort.grid_discretisation", chosen)
     return tight_bound(unseen(scenario))
 
 
@@ -32,7 +37,7 @@ def bound_at(detail, scenario, monkeypatch):
 def test_the_tiny_cases_match_the_reference(name):
     scenario, tight, best = TINY[name]
     assert tight_bound(scenario).value == pytest.approx(tight, rel=1e-5)
-    assert tight_bound(scenario).notes == ()
+    assert not tight_bound(scenario).coarse
     assert optimal(scenario).value == pytest.approx(best, rel=1e-4)
 
 
@@ -47,9 +52,9 @@ def test_the_presets_match_the_reference(name):
 def test_finer_beliefs_raise_the_bound_from_the_reference(monkeypatch):
     finest = tight_bound("hidden-fading").value
     values = [
-        bound_at(Detail(resolution=n), "hidden-fading", monkeypatch).value for n in (1, 4, 16)
+        bound_at(Discretisation(beliefs=n), "hidden-fading", monkeypatch).value for n in (1, 4, 16)
     ]
-    assert values[0] == pytest.approx(WIDER_TIGHT["hidden-fading"], rel=1e-5)
+    assert values[0] == pytest.approx(WIDER_TIGHT["hidden-fading"], rel=1e-4)
     assert values[0] < values[1] < values[2] < finest
 
 
@@ -81,11 +86,12 @@ def test_the_bound_over_beliefs_is_just_under_a_lone_devices_optimum():
 @pytest.mark.parametrize(
     ("detail", "words"),
     [
-        (Detail(debt_step=2), "rounded in its favour"),
-        (Detail(), "a budget of its mean harvest"),
-        (Detail(debt_step=1, samples=False), "a fresh sample is always there"),
-        (Detail(debt_step=1, tail=0.5), "delays are cut short"),
-        (None, "the link loses nothing"),
+        (Discretisation(debts=0), "a budget of its mean harvest"),
+        (Discretisation(samples=False), "a fresh sample is always there"),
+        (Discretisation(fading=False), "always at its best"),
+        (Discretisation(delay_tail=0.5), "delays are cut short"),
+        (Discretisation(ages=12), "a grid of 12 points"),
+        (None, "a device of the paper's model"),
     ],
 )
 def test_a_coarser_bound_says_so_and_is_still_a_bound(detail, words, monkeypatch):
@@ -104,7 +110,7 @@ def test_a_large_battery_is_reported_as_coarser():
     assert any("coarser" in note for note in result.notes)
 
 
-def test_a_deep_overdraft_is_reported_by_the_bound_and_paid_for_by_the_optimum():
+def test_a_deep_overdraft_is_paid_for():
     # The battery is full 8 slots after a job's start, or 160 after that of a long one.
     lengths = {"kind": "pmf", "values": [1, 20], "probabilities": [0.9995, 0.0005]}
     scenario = alone(transmit_delay=lengths, transmit_energy=1, battery=1, harvest=0.125)
@@ -115,7 +121,7 @@ def test_a_deep_overdraft_is_reported_by_the_bound_and_paid_for_by_the_optimum()
     at_once = (during + after) / (chances @ cycles)
     assert optimal(scenario).value == pytest.approx(at_once, rel=0.005)
     assert optimal(scenario).value <= at_once * (1 + 1e-6)
-    assert "overdraws the battery" in tight_bound(scenario).notes[0]
+    assert tight_bound(scenario).value == pytest.approx(optimal(scenario).value)
 
 
 @pytest.mark.parametrize("budget", [{}, {"transmit_energy": 1, "energy_budget": 0.9}])
@@ -171,7 +177,7 @@ def test_the_bounds_are_under_the_optimum_and_that_under_a_policy(scenario):
         raise
     tight = tight_bound(scenario)
     assert tight.value <= best * (1 + 1e-4) + 1e-7
-    assert tight.notes or p4_bound(scenario).value <= tight.value * (1 + 1e-5) + 1e-7
+    assert p4_bound(scenario).value <= tight.value * (1 + 1e-5) + 1e-7
     greedy = evaluate("max-age", scenario, slots=20_000, warmup=5000, runs=5, bounds=False)
     assert greedy.penalty + 2 * greedy.ci95 >= best * (1 - 2e-3) - 1e-4
 

@@ -1,4 +1,5 @@
 import itertools
+import re
 
 import gymnasium as gym
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 import aoi_gym
 from aoi_baselines import KadotaMaxWeight, Randomized, Whittle, suited_policies
 from aoi_gym import IndexPolicy, NotApplicableError, Weights, compare, evaluate, tight_bound
+from aoi_gym.device_mdp.discretisation import Discretisation
 from aoi_gym.policies.base import is_compiled
 from tests.reference import TINY, WHITTLE_ON_LOSSY, WIDER_TIGHT
 from tests.scenarios import alone, geometric, power, sender, two_links
@@ -97,8 +99,10 @@ def gains_of_sending_by_a_deadline(values, moves, price):
 
 def test_a_device_without_an_index_is_refused():
     values, moves = np.array([1, 0.5]), np.array([[0.25, 0.75], [0.75, 0.25]])
-    cheap, dear = (gains_of_sending_by_a_deadline(values, moves, price) for price in (0.1, 0.5))
-    assert ((cheap < -0.1) & (dear > 0.1))[4].any()
+    gains = [gains_of_sending_by_a_deadline(values, moves, p) for p in (0.02, 0.1, 0.2, 0.3, 0.5)]
+    returns = ((np.minimum.accumulate(gains) < -1e-3) & (np.array(gains) > 1e-3)).any(
+        axis=(0, 2, 3)
+    )
     scenario = alone(
         penalty={"kind": "table", "values": [0] * 11 + [1]},
         transmit_delay=2,
@@ -106,8 +110,10 @@ def test_a_device_without_an_index_is_refused():
         sample_interval=2,
         link_success={"values": values.tolist(), "transitions": moves.tolist()},
     )
-    with pytest.raises(NotApplicableError, match="no Whittle index: at age 5"):
+    with pytest.raises(NotApplicableError, match="no Whittle index") as refusal:
         Whittle(scenario)
+    age = int(re.search(r"at age (\d+)", str(refusal.value))[1])
+    assert returns[min(age, 11) - 1], returns  # past the deadline, all ages are alike
 
 
 def test_the_randomised_policy_on_two_links():
@@ -335,9 +341,8 @@ def test_the_charge_is_followed_when_python_cuts_the_harvest():
 
 def test_the_price_index_does_not_wait_for_news_of_a_hidden_link(monkeypatch):
     """Energy is so scarce that it would pay to wait for a hint, which only the bound is given."""
-    from aoi_gym.bounds import detail
-
-    monkeypatch.setattr(detail, "_ladder", lambda _: iter([detail.Detail(resolution=8)]))
+    coarse = Discretisation(beliefs=8)
+    monkeypatch.setattr("aoi_gym.device_mdp.effort.sweep_discretisation", lambda *_: coarse)
     link = {"values": [0.95, 0.08], "transitions": [[0.87, 0.13], [0.16, 0.84]], "hidden": True}
     scenario = sender(link_success=link, transmit_energy=1, energy_budget=0.005, debt_limit=8)
     index, blind = compare(["price-index", "max-weight"], scenario, bounds=False).policies

@@ -114,6 +114,7 @@ def sweep_of_mine(cli):
             "sweep", "s.toml", "--set", "channels=1", "--policy", "mine:P", *options
         )
         cell = json.loads(Path(out, "cells/000000.json").read_text())
+        error = "".join(line for line in error.splitlines() if not line.startswith("note: "))
         return code, error, cell["result"]["rows"][0]["penalty"]
 
     yield run

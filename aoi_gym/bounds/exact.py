@@ -2,26 +2,37 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from aoi_gym.bounds.detail import Detail
-from aoi_gym.bounds.device_chain import Choices, DeviceChain, count_states, too_large
-from aoi_gym.bounds.joint import JointProblem
-from aoi_gym.bounds.situated_chain import SituatedChain
+from aoi_gym import progress
 from aoi_gym.bounds.tight import TightBound, tight_bound
-from aoi_gym.errors import BoundError
+from aoi_gym.device_mdp.discretisation import Discretisation, cut_point
+from aoi_gym.device_mdp.divergence import hidden_by_cap
+from aoi_gym.device_mdp.slotted import NEXT_PLACE, PLACE, slotted_process
+from aoi_gym.device_mdp.uses import CHANNEL, ENERGY, SERVER
+from aoi_gym.errors import BoundError, PenaltyOverflowError
+from aoi_gym.mdp.column_generation import CoupledProblem, Limit, solve_dual
+from aoi_gym.mdp.listing import TooManyStatesError
+from aoi_gym.mdp.policy_iteration import PolicyIteration
+from aoi_gym.mdp.process import DecisionProcess
+from aoi_gym.mdp.product import Amounts, of_part, product
+from aoi_gym.mdp.truncation import AT_CAP, NEAR_CAP, negligible_cost
+from aoi_gym.mdp.value_iteration import ValueIteration
 from aoi_gym.scenario import ScenarioLike, load_scenario
+from aoi_gym.scenario.pacing import usual_ages
 from aoi_gym.scenario.processes import Chain
 from aoi_gym.scenario.system import DeviceType, System, system_of
 
 MAX_STATES = 30_000
-MAX_STATES_WITHOUT_BUDGETS = 600_000  # in the wider model, where value iteration then serves
+MAX_STATES_WITHOUT_BUDGETS = 600_000  # value iteration then serves
 MAX_DEVICES = 6
-_TOLERANCE = 1e-7
-_WIDER_TOLERANCE = 2e-5  # losses and bad spells give the age a long tail
+_MOST_WORK = 15.0  # after which no cap is raised
+_ACCURACY = 1e-7
+_EXTENDED_ACCURACY = 2e-5  # losses and bad spells give the age a long tail
 
 
 @dataclass(frozen=True)
@@ -30,57 +41,54 @@ class Optimum:
 
     value: float
     states: int  # of the joint chain that was solved
+    error: float = 0.0  # about how much higher the optimum may be, as ages are held at a cap
 
 
 def optimal(scenario: ScenarioLike) -> Optimum:
     """Solve the constrained MDP of two or three devices with short delays.
 
-    Raises `BoundError` if that takes too many states, if a chain is hidden, or if the optimum
-    depends on the state in which a chain starts.
+    The value is within 10⁻⁷ of the optimum on the paper's model, and 2 × 10⁻⁵ beyond it. Raises
+    `BoundError` if that takes too many states, if a chain is hidden, or if the optimum depends on
+    the state in which a chain starts, and `InfiniteMeanError` if it is infinite.
     """
     loaded = load_scenario(scenario)
+    system, relaxed = system_of(loaded), tight_bound(loaded)
     if loaded.num_devices > MAX_DEVICES:
-        raise too_large(f"{loaded.num_devices:,} devices")
-    system = system_of(loaded)
+        raise _too_large(f"{loaded.num_devices:,} devices")
     devices = [system.types[index] for index in system.type_of]
-    if system.is_plain:
-        caps = [max(job.length.most for job in device.jobs if job) + 2 for device in devices]
-        _plain_chains(devices, caps, build=False)
-        return _solve(system, tight_bound(loaded), caps, lambda caps: _plain_chains(devices, caps))
-    details = list(map(_exact_detail, devices))
+    for device in devices:
+        _require_finite_states(device)
     _require_one_long_run(devices)
-    relaxed = tight_bound(loaded)
-    if len(devices) == 1 and not relaxed.notes:  # it shares nothing, so the bound relaxes nothing
-        return Optimum(
-            relaxed.value, relaxed.groups[0].age_cap * math.prod(details[0].sizes(devices[0]))
-        )
-    places = max(len(devices) - (system.edge_servers or len(devices)), 0)
-    most = MAX_STATES if _has_budgets(system) else MAX_STATES_WITHOUT_BUDGETS
-
-    def chains(caps: list[int]) -> list[Choices]:
-        built: list[Choices] = []
-        for device, cap, detail in zip(devices, caps, details, strict=True):
-            room = most // math.prod(chain.size for chain in built)
-            built.append(SituatedChain(device, cap, detail, places, room))
-        return built
-
-    caps = [max(job.length.quantile(0.999) for job in d.jobs if job) + 4 for d in devices]
-    return _solve(system, relaxed, caps, chains)
-
-
-def _has_budgets(system: System) -> bool:
-    return any(device.can_owe and not device.battery for device in system.types)
+    accuracy = _ACCURACY if system.is_plain else _EXTENDED_ACCURACY
+    # A lone device shares nothing, so the bound relaxes nothing.
+    if len(devices) == 1 and not relaxed.coarse and relaxed.error <= accuracy * relaxed.value:
+        return Optimum(relaxed.value, relaxed.states, relaxed.error)
+    ages = usual_ages(system)[system.type_of]
+    floor = sum(map(negligible_cost, (device.penalty for device in devices), ages))
+    found: list[Optimum] = []
+    try:
+        with progress.task("finding the optimum"):
+            for each in _optima(system, devices, relaxed, accuracy, floor):
+                found.append(each)
+    except (TooManyStatesError, PenaltyOverflowError) as limit:
+        if not found:
+            raise _too_large(str(limit)) from None
+        value, error = found[-1].value, found[-1].error
+        if error > accuracy * value + floor:
+            more = f", and may be {error:.2g} more" if math.isfinite(error) else ""
+            raise _too_large(f"{limit}; the optimum is at least {value:.6g}{more}") from None
+    return found[-1]
 
 
-def _plain_chains(devices: list[DeviceType], caps: list[int], build: bool = True) -> list[Choices]:
-    states = math.prod(map(count_states, devices, caps))
-    if states > MAX_STATES:
-        raise too_large(f"at least {states:,} states, and the limit is {MAX_STATES:,}")
-    return list(map(DeviceChain, devices, caps)) if build else []
+def _too_large(size: str) -> BoundError:
+    return BoundError(
+        f"the state space is too large for the exact optimum ({size}). It is for two or three "
+        "devices with short delays; use the tight bound instead"
+    )
 
 
-def _exact_detail(device: DeviceType) -> Detail:
-    if device.link.inferred or device.harvest.inferred:
+def _require_finite_states(device: DeviceType) -> None:
+    if device.link.inferred or (device.harvest.inferred and device.can_owe):
         raise BoundError(
             "a hidden chain has no finite exact optimum, as a policy keeps a belief about it; "
             "use the tight bound instead"
@@ -90,16 +98,11 @@ def _exact_detail(device: DeviceType) -> Detail:
             "a chain in which two states have the same value is partly hidden, and has no finite "
             "exact optimum; merge those states, or use the tight bound instead"
         )
-    if device.battery and not device.energy_step:
+    if device.battery and device.can_owe and not device.energy_step:
         raise BoundError(
             "the exact optimum needs a battery whose energies are all multiples of one step; "
             "round them, or use the tight bound instead"
         )
-    step = device.energy_step if device.battery else None
-    detail = Detail(1e-7, 1e-5, debt_step=step, whole_overdraft=True)
-    if math.prod(detail.sizes(device)) > MAX_STATES:
-        raise too_large("a device's link, samples and battery alone have too many states")
-    return detail
 
 
 def _repeats_a_value(chain: Chain) -> bool:
@@ -108,9 +111,8 @@ def _repeats_a_value(chain: Chain) -> bool:
 
 def _require_one_long_run(devices: list[DeviceType]) -> None:
     """A chain that goes round in a cycle starts anywhere in it, and keeps its lead on another."""
-    chains = [_period(chain) for device in devices for chain in (device.link, device.harvest)]
-    laws = [device.sample_interval for device in devices]
-    samples = [math.gcd(*law.slots[law.pmf > 0].tolist()) for law in laws]
+    chains = [chain.period for device in devices for chain in (device.link, device.harvest)]
+    samples = [device.sample_interval.period for device in devices]
     pairs = [*itertools.combinations(chains, 2), *itertools.product(chains, samples)]
     if any(math.gcd(*pair) > 1 for pair in pairs):
         raise BoundError(
@@ -119,41 +121,84 @@ def _require_one_long_run(devices: list[DeviceType]) -> None:
         )
 
 
-def _period(chain: Chain) -> int:
-    """With one closed class, that is the number of eigenvalues on the unit circle."""
-    return int((np.abs(np.linalg.eigvals(chain.moves)) > 1 - 1e-12).sum())
-
-
-def _solve(
-    system: System,
-    relaxed: TightBound,
-    caps: list[int],
-    chains: Callable[[list[int]], list[Choices]],
-) -> Optimum:
-    """Raise each device's age cap until it hides nothing."""
-    tolerance = _TOLERANCE if system.is_plain else _WIDER_TOLERANCE
-    for device, group in enumerate(relaxed.groups[index] for index in system.group_of):
-        threshold = max(group.local_threshold or 0, group.offload_threshold or 0)
-        caps[device] = max(caps[device], threshold + 3)
-    penalties = [system.types[index].penalty for index in system.type_of]
+def _optima(
+    system: System, devices: list[DeviceType], relaxed: TightBound, accuracy: float, floor: float
+) -> Iterator[Optimum]:
+    """At higher and higher caps. Half the accuracy is left for the estimate of the error."""
+    groups = [relaxed.groups[index] for index in system.group_of]
+    caps = [
+        max(_longest_landing(device), group.local_threshold or 0, group.offload_threshold or 0) + 3
+        for device, group in zip(devices, groups, strict=True)
+    ]
+    budgeted = [n for n, device in enumerate(devices) if device.can_owe and not device.battery]
+    limits = [Limit(of_part(ENERGY, n), devices[n].budget) for n in budgeted]
+    prices = np.array([groups[n].energy_price for n in budgeted])
+    size = max(relaxed.value, floor) or 1.0
+    scales = np.maximum(prices, [size / limit.amount for limit in limits])
+    former, work = None, 0.0
     while True:
-        problem = JointProblem(chains(caps), system.channels, system.edge_servers)
-        by_programme = system.is_plain or _has_budgets(system)
-        solve = problem.by_programme if by_programme else problem.by_iteration
-        value, at_cap = solve(relaxed.value or 1.0)
-        doubts = np.array(list(map(_undercharge, penalties, caps, at_cap)))
-        if doubts.max() <= tolerance * value:
-            return Optimum(value, problem.states)
+        joint = _joint(system, devices, caps, MAX_STATES if limits else MAX_STATES_WITHOUT_BUDGETS)
+        solver = (PolicyIteration if joint.num_states <= MAX_STATES else ValueIteration)(joint)
+        problem = CoupledProblem([solver], np.ones(1), limits)
+        found = solve_dual(problem, prices, scales, accuracy / 10)
+        prices, (rates,), value = found.prices, found.rates, max(found.value, 0.0)
+        if found.gap > (allowance := accuracy * value + floor):
+            raise BoundError(
+                f"the exact optimum was not found: it is at least {value:.6g}, but its values do "
+                "not settle, as with a very slow chain; use the tight bound instead"
+            )
+        errors = [
+            hidden_by_cap(device, cap, {k: rates[of_part(k, n)] for k in (AT_CAP, NEAR_CAP)})
+            for n, (device, cap) in enumerate(zip(devices, caps, strict=True))
+        ]
+        yield (latest := Optimum(value, joint.num_states, float(sum(errors) + found.gap)))
+        # At a low cap the common ages can pass for the tail, so the last estimate must have held.
+        is_confirmed = former and value <= former.value + 2 * former.error + allowance / 2
+        if sum(errors) <= allowance / 2 and (is_confirmed or not any(errors)):
+            return
+        if (work := work + found.work) > _MOST_WORK:
+            raise TooManyStatesError(f"{joint.num_states:,} states already take long")
+        largest, former = min(allowance / 2 / len(caps), max(errors)), latest
         caps = [
-            cap + max(2, cap // 3) * bool(doubt > tolerance * value)
-            for cap, doubt in zip(caps, doubts, strict=True)
+            cap + max(2, cap // 3) * (e >= largest) for cap, e in zip(caps, errors, strict=True)
         ]
 
 
-def _undercharge(penalty: Callable[..., np.ndarray], cap: int, share_at_cap: float) -> float:
-    """About how much penalty per slot is missed by holding the age at its cap.
+def _longest_landing(device: DeviceType) -> int:
+    """An endless tail is left to the truncation error."""
+    laws = [max((job.length for job in device.jobs if job), key=lambda law: law.most)]
+    laws.append(device.sample_interval)
+    return sum(cut_point(law, device.penalty, 1e-3) if law.endless else law.most for law in laws)
 
-    A rare overrun is short; a device that spends real time there may never be updated.
-    """
-    low, high = penalty([cap, 2.0**50 if share_at_cap > 1e-6 else 1.5 * cap])
-    return float(share_at_cap * (high - low)) if share_at_cap > 1e-12 else 0.0
+
+def _joint(
+    system: System, devices: list[DeviceType], caps: list[int], most: int
+) -> DecisionProcess:
+    places = max(len(devices) - (system.edge_servers or len(devices)), 0)
+    exact = Discretisation() if system.is_plain else Discretisation(delay_tail=1e-7)
+    parts: list[DecisionProcess] = []
+    for device, cap in zip(devices, caps, strict=True):
+        room = most // math.prod(part.num_states for part in parts)
+        try:
+            if max(cap, exact.count_debts(device), exact.oldest_sample(device) // 100) > room:
+                raise TooManyStatesError
+            parts.append(slotted_process(device, exact, cap, places, room))
+        except TooManyStatesError:
+            raise TooManyStatesError(f"more than {most:,} states") from None
+    is_allowed = partial(
+        _keeps_the_limits, system.channels, system.edge_servers if places else None
+    )
+    return product(parts, is_allowed, (ENERGY, AT_CAP, NEAR_CAP))
+
+
+def _keeps_the_limits(channels: int, servers: int | None, amounts: Amounts) -> np.ndarray:
+    """Which joint actions have enough channels, and serve the queue in order of arrival."""
+    allowed = amounts(CHANNEL).sum(axis=0) <= channels
+    if servers is None:
+        return allowed
+    places = amounts(PLACE)
+    order = np.where(places > 0, places * len(places) + np.arange(len(places))[:, None], np.inf)
+    ahead = (order[None] < order[:, None]).sum(axis=1)
+    free = servers - amounts(SERVER).sum(axis=0)
+    following = np.maximum(ahead + 1 - free, 0) * (places > 0)
+    return allowed & (amounts(NEXT_PLACE) == following).all(axis=0) & (free >= 0)

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from aoi_gym.bounds.caveats import require_finite_mean
 from aoi_gym.bounds.p4_device import DeviceTerm
 from aoi_gym.bounds.p4_guess import add_likely_tangents
 from aoi_gym.errors import BoundError
@@ -71,6 +72,7 @@ def _p4_bound(scenario: Scenario) -> P4Bound:
     system = system_of(scenario)
     if system.surroundings and system.has_battery.any():
         raise BoundError("it needs each battery's mean harvest, which the surroundings may set")
+    require_finite_mean(scenario)
     fair_share = system.channels / scenario.num_devices
     terms = [
         DeviceTerm(device, system.channels / count, fair_share)

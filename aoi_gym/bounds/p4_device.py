@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoi_gym.errors import PenaltyOverflowError
+from aoi_gym.mdp.truncation import negligible_cost
 from aoi_gym.scenario.system import DeviceType
 
 _NEVER = 1e15  # the peak age of a device that does not update
@@ -106,7 +107,9 @@ class DeviceTerm:
     def _rescale(self, peak: float) -> None:
         tangent = self.tangents_at(np.array([peak]))[0]
         size = tangent[0] + np.abs(tangent[1:]) @ self._shares
-        self.scale = float(size or self.tangents.max() or 1e-30)
+        self.scale = float(
+            size or self.tangents.max() or negligible_cost(self.device.penalty, 1) or 1e-300
+        )
 
     def move_to(self, shares: np.ndarray) -> float:
         """Take a solution's rates, add tangents around it, and return the term's true value."""

@@ -13,6 +13,7 @@ from aoi_gym.bounds.price_search import Plan, Settlement, settle
 from aoi_gym.bounds.solution import TightBound, TightGroup
 from aoi_gym.errors import BoundError, PenaltyOverflowError
 from aoi_gym.limits import require_memory
+from aoi_gym.mdp.truncation import AT_CAP, truncation_error
 from aoi_gym.scenario.system import DeviceType, System
 
 MAX_CAP = 2**23
@@ -34,7 +35,8 @@ def plain_bound(system: System) -> TightBound:
         require_memory(100.0 * sum(caps), "the tight bound", "use longer slots")
         problems |= {index: DeviceProblem(system.types[index], caps[index]) for index in stale}
         solution = _solve(system, list(problems.values()))
-        stale = _caps_to_raise(system, list(problems.values()), solution)
+        errors = system.type_counts * list(map(_error, problems.values(), solution.rates))
+        stale = _caps_to_raise(list(problems.values()), errors, solution.floor)
         for index in stale:
             caps[index] = min(4 * caps[index], MAX_CAP)
     types = [
@@ -42,7 +44,10 @@ def plain_bound(system: System) -> TightBound:
         for each in zip(problems.values(), solution.rates, solution.detail, strict=True)
     ]
     groups = tuple(types[index] for index in system.type_of_group)
-    return TightBound(max(float(solution.floor), 0.0), float(solution.price), groups)
+    value, states = max(float(solution.floor), 0.0), sum(each.cap for each in problems.values())
+    return TightBound(
+        value, float(solution.price), groups, error=float(errors.sum()), states=states
+    )
 
 
 def _first_cap(device: DeviceType, crowding: float) -> int:
@@ -70,20 +75,17 @@ def _solve(system: System, problems: list[DeviceProblem]) -> Settlement:
     return settle(cheapest, system.channels, guess)
 
 
-def _caps_to_raise(
-    system: System, problems: list[DeviceProblem], solution: Settlement
-) -> list[int]:
-    """The types whose time beyond the cap may be undercharged by more than the tolerance."""
-    doubts = np.zeros(len(problems))
-    for index, problem in enumerate(problems):
-        if (beyond := solution.rates[index, BEYOND]) > 1e-12:
-            supremum = float(problem.device.penalty(2.0**50))
-            doubts[index] = system.type_counts[index] * beyond * (supremum - problem.ceiling)
-    if doubts.sum() <= _TOLERANCE * solution.floor:
+def _error(problem: DeviceProblem, rates: np.ndarray) -> float:
+    """A device that passes the cap is never updated again."""
+    return truncation_error(problem.device.penalty, problem.cap, {AT_CAP: rates[BEYOND]})
+
+
+def _caps_to_raise(problems: list[DeviceProblem], errors: np.ndarray, value: float) -> list[int]:
+    if errors.sum() <= _TOLERANCE * value:
         return []
-    doubtful = np.flatnonzero(doubts > _TOLERANCE * solution.floor / len(doubts)).tolist()
+    doubtful = np.flatnonzero(errors > _TOLERANCE * value / len(errors)).tolist()
     stale = [i for i in doubtful if problems[i].cap < MAX_CAP and not problems[i].overflows]
-    if stale or doubts.sum() <= _TOLERANCE_AT_MAX_CAP * solution.floor:
+    if stale or errors.sum() <= _TOLERANCE_AT_MAX_CAP * value:
         return stale
     if any(problems[index].overflows for index in doubtful):
         raise PenaltyOverflowError(

@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from aoi_gym.bounds import columns
 from aoi_gym.bounds.edge_capacity import edge_capacity
 from aoi_gym.bounds.solution import TightBound
 from aoi_gym.bounds.waiting_device import WaitingDevice
-from aoi_gym.errors import BoundError
+from aoi_gym.device_mdp.uses import CHANNEL, ENERGY, SERVER
+from aoi_gym.mdp.column_generation import CoupledProblem, Limit, solve_dual
 from aoi_gym.scenario.system import System
 
 _MOST_SERVERS = 32
@@ -35,37 +35,41 @@ def with_least_wait(system: System, bound: TightBound) -> TightBound:
     if load <= servers / (1 + leaving) or system.type_counts @ (served > 0) <= servers:
         return bound
     if servers > _MOST_SERVERS:
-        return replace(bound, notes=(*bound.notes, _LEFT_OUT))
+        return replace(bound, notes=(*bound.notes, _LEFT_OUT), coarse=True)
     rise = _best_floor(system, bound, servers, leaving) - bound.value
     if rise > 0:
         return replace(bound, value=bound.value + rise, queueing=rise)
     was_cut = any(group.age_cap > _HIGHEST_CAP for group in groups)
-    return replace(bound, notes=(*bound.notes, _LEFT_OUT)) if was_cut else bound
+    return replace(bound, notes=(*bound.notes, _LEFT_OUT), coarse=True) if was_cut else bound
 
 
 def _best_floor(system: System, bound: TightBound, servers: int, leaving: float) -> float:
     """Every toll on waiting gives a floor. The prices of `bound` are where the search starts."""
     groups = [bound.groups[group] for group in system.first_groups]
     caps = [min(group.age_cap, _HIGHEST_CAP) for group in groups]
-    buyers = list(map(WaitingDevice, system.types, caps))
-    budgets = np.array([device.budget for device in system.types])
-    prices = np.array([bound.channel_price, bound.server_price, *(g.energy_price for g in groups)])
-    shared = bound.value / np.array([system.channels, servers])
-    own = np.array([bound.value / len(system.type_of) / min(each, 1e300) for each in budgets])
-    scales = np.maximum(prices, 0.1 * np.concatenate([shared, own]))
+    devices = list(map(WaitingDevice, system.types, caps))
+    budgets = [
+        Limit(ENERGY, system.type_counts[index] * device.budget, index)
+        for index, device in enumerate(system.types)
+        if math.isfinite(device.budget)
+    ]
+    own_prices = [groups[limit.owner or 0].energy_price for limit in budgets]
+    prices = np.array([bound.channel_price, bound.server_price, *own_prices])
+    own = [len(system.type_of) * system.types[limit.owner or 0].budget for limit in budgets]
+    scales = np.maximum(prices, 0.1 * bound.value / np.array([system.channels, servers, *own]))
 
     def floor_at(toll: float) -> float:
         nonlocal prices
-        for buyer in buyers:
-            buyer.toll = toll
-        capacity = edge_capacity(servers, leaving, toll)
-        market = columns.Market(buyers, system.type_counts, budgets, system.channels, capacity)
-        try:
-            found = columns.clear(market, prices, scales, _TOLERANCE)
-        except BoundError:  # the bound stands without this
-            return 0.0
+        for device in devices:
+            device.toll = toll
+        shared = (
+            Limit(CHANNEL, system.channels),
+            Limit(SERVER, edge_capacity(servers, leaving, toll)),
+        )
+        problem = CoupledProblem(devices, system.type_counts, [*shared, *budgets])
+        found = solve_dual(problem, prices, scales, _TOLERANCE)
         prices = found.prices
-        return found.floor
+        return found.value
 
     best = minimize_scalar(
         lambda x: -floor_at(math.exp(x)), bounds=np.log(_TOLLS), options={"xatol": 0.01}
@@ -80,8 +84,6 @@ def _chance_of_leaving(system: System) -> float | None:
     if not (system.edge_servers and laws and all(device.is_plain for device in system.types)):
         return None
     chance = 1 / laws[0].mean
-    for law in laws:
-        geometric = chance * (1 - chance) ** np.arange(len(law.pmf))
-        if law.least != 1 or not np.allclose(law.pmf, geometric, rtol=1e-10, atol=1e-17):
-            return None
-    return chance if chance < 1 else None  # service of exactly one slot can be foreseen
+    if not all(law.is_geometric and math.isclose(law.mean, laws[0].mean) for law in laws):
+        return None
+    return chance

@@ -32,8 +32,11 @@ class TightBound:
     channel_price: float  # μ: penalty saved per slot of channel time
     groups: tuple[TightGroup, ...]
     server_price: float = 0.0  # ν: penalty saved per slot of a server's time
-    notes: tuple[str, ...] = ()  # where it is coarser than it could be
+    notes: tuple[str, ...] = ()  # what a reader must know before quoting a gap to it
     queueing: float = 0.0  # what the least wait at the edge adds to `value`, and to nothing else
+    error: float = 0.0  # how much its age caps and its search may have taken off `value`
+    coarse: bool = False  # whether a size limit has taken off more than that
+    states: int = 0  # of the problems that were solved
 
     @property
     def energy_prices(self) -> tuple[float, ...]:

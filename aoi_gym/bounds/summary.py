@@ -5,7 +5,7 @@ from typing import Any
 
 from aoi_gym.bounds.p4 import P4Bound, p4_bound
 from aoi_gym.bounds.tight import TightBound, tight_bound
-from aoi_gym.errors import AoIError
+from aoi_gym.errors import AoIError, InfiniteMeanError
 from aoi_gym.scenario import Scenario
 from aoi_gym.scenario.system import system_of
 
@@ -20,17 +20,19 @@ class Bounds:
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Bounds":
-        notes = []
+        notes: list[str] = []
         p4 = tight = None
+        try:
+            tight = tight_bound(scenario)
+            notes += tight.notes
+        except InfiniteMeanError as error:
+            return cls(notes=(f"There is no bound and no gap: {error}.",))
+        except AoIError as error:
+            notes.append(f"There is no tight bound: {error}.")
         try:
             p4 = p4_bound(scenario)
         except AoIError as error:
             notes.append(f"There is no P4 bound: {error}.")
-        try:
-            tight = tight_bound(scenario)
-            notes += tight.notes
-        except AoIError as error:
-            notes.append(f"There is no tight bound: {error}.")
         reason = "it ignores that a busy device cannot start a job, which matters with ample energy"
         if p4 and p4.vacuous:
             notes.append(f"P4 is vacuous here (its value is {p4.value:.4g}): {reason}.")

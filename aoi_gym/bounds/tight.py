@@ -1,5 +1,9 @@
 """The tight bound: the exact optimum when channels and servers are limited only on average."""
 
+import copy
+from dataclasses import replace
+
+from aoi_gym.bounds.caveats import in_step_notes, require_finite_mean, variance_notes
 from aoi_gym.bounds.plain import plain_bound
 from aoi_gym.bounds.solution import TightBound, TightGroup
 from aoi_gym.errors import BoundError
@@ -11,7 +15,10 @@ __all__ = ["TightBound", "TightGroup", "tight_bound"]
 
 
 def tight_bound(scenario: ScenarioLike) -> TightBound:
-    """The tight lower bound, with its prices and thresholds. The prices need not be unique."""
+    """The tight lower bound, with its prices and thresholds. The prices need not be unique.
+
+    Raises `InfiniteMeanError` if every policy's mean penalty is infinite.
+    """
     return _tight_bound(load_scenario(scenario))
 
 
@@ -20,9 +27,16 @@ def _tight_bound(scenario: Scenario) -> TightBound:
     system = system_of(scenario)
     if system.surroundings:
         raise BoundError("the surroundings are set by a Python function, whose law is unknown")
-    if system.is_plain:
-        return plain_bound(system)
-    from aoi_gym.bounds.queueing import with_least_wait  # these load scipy's solvers
-    from aoi_gym.bounds.wider import solve_wider
+    require_finite_mean(scenario)
+    bound = plain_bound(system) if system.is_plain else _extended_bound(scenario)
+    return replace(bound, notes=(*bound.notes, *in_step_notes(system), *variance_notes(scenario)))
 
-    return with_least_wait(system, solve_wider(scenario).bound)
+
+def _extended_bound(scenario: Scenario) -> TightBound:
+    from aoi_gym.bounds.extended import solve_extended  # these load scipy's solvers
+    from aoi_gym.bounds.queueing import with_least_wait
+
+    relaxation = solve_extended(scenario)
+    if relaxation.refusal:
+        raise copy.copy(relaxation.refusal)  # the one that is remembered keeps no traceback
+    return with_least_wait(system_of(scenario), relaxation.bound)

@@ -4,21 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.bounds.columns import Prices, Rates
+from aoi_gym.device_mdp.uses import CHANNEL, ENERGY, SERVER
 from aoi_gym.kernels.state import LOCAL, OFFLOAD, WAIT
+from aoi_gym.mdp.process import COST, Prices, Rates, Solution, priced_cost, with_cost
 from aoi_gym.scenario.law import Law
 from aoi_gym.scenario.system import DeviceType, Job
 
 _MOST_ROUNDS = 40
 _RESTART = 1e-10  # without which a policy could have several long runs
 _TIE, _ROUNDING = 1e-9, 1e-14  # of the values
-_USES = 4  # penalty, energy, channel and server: the first fields of `Rates`
+_USES = COST, ENERGY, CHANNEL, SERVER
 
 
 class _Option(NamedTuple):
     """One action, by the idle age from 1 at which it is taken."""
 
-    uses: np.ndarray  # (cap, _USES), until the device is idle again
+    uses: np.ndarray  # (cap, len(_USES)), until the device is idle again
     slots: np.ndarray
     landing: np.ndarray  # (cap, cap): the chances of the next idle age
 
@@ -81,15 +82,14 @@ class WaitingDevice:
             chances @ self._served,
         )
 
-    def cheapest(self, prices: Prices) -> tuple[list[Rates], float]:
-        """The policies met in policy iteration, and a floor under the cost of any."""
-        weights, rows = np.array(prices.weights()[:_USES]), self._ages - 1
+    def solve(self, prices: Prices) -> Solution:
+        weights = np.array([with_cost(prices).get(name, 0.0) for name in _USES])
         # Idling or queueing on at the cap is no better than queueing for ever.
-        met = [Rates(float(self._penalties[self._cap]), server=-self.toll)]
-        for_ever, floor = float(np.dot(prices.weights(), met[0])), -np.inf
+        met: list[Rates] = [{COST: float(self._penalties[self._cap]), SERVER: -self.toll}]
+        for_ever, floor, rows = priced_cost(met[0], prices), -np.inf, self._ages - 1
         for turn in range(_MOST_ROUNDS):
             if job := self._device.offload:
-                self._options[OFFLOAD] = self._offload(job, prices.server)
+                self._options[OFFLOAD] = self._offload(job, prices[SERVER])
             uses, slots, landing = map(np.array, zip(*self._options.values(), strict=True))
             worths = uses @ weights - self._gain * slots + landing @ self._values
             worths[WAIT, -1], size = np.inf, float(np.abs(self._values).max())
@@ -102,7 +102,7 @@ class WaitingDevice:
             balance = np.eye(self._cap) - (1 - _RESTART) * landing[best]
             balance[:, 0] = slots[best]  # the value of age 1 is 0, which makes room for the rates
             solution = np.linalg.solve(balance, uses[best])
-            met.append(Rates(*solution[0].tolist()))
+            met.append(dict(zip(_USES, solution[0].tolist(), strict=True)))
             self._values = solution @ weights
             self._gain, self._values[0] = float(self._values[0]), 0.0
-        return met, min(floor, for_ever)
+        return Solution(met, min(floor, for_ever))

@@ -12,6 +12,7 @@ from rich.text import Text
 
 from aoi_gym.files.text import printable
 from aoi_gym.files.writing import json_text
+from aoi_gym.progress import listening
 
 
 def _console(stderr: bool = False) -> Console:
@@ -64,4 +65,9 @@ def progress_bar(description: str, total: float | None) -> Iterator[Callable[[fl
         redirect_stdout=False,
     ) as bar:
         task = bar.add_task(printable(description), total=total)
-        yield lambda amount: bar.advance(task, amount)
+
+        def show(solving: str, steps: int) -> None:
+            bar.update(task, description=f"{solving}, step {steps:,}" if steps else description)
+
+        with listening(show):
+            yield lambda amount: bar.advance(task, amount)

@@ -27,6 +27,10 @@ TYPE = np.dtype(
     [
         ("first", "i4"),
         ("oldest", "i4"),
+        ("oldest_sample", "i4"),
+        ("ages", "i4"),  # their levels
+        ("first_age", "i4"),  # in `nearest`
+        ("first_sample_age", "i4"),
         ("first_debt", "i4"),
         ("sizes", "i4", len(AXES)),
         ("states", "i4"),  # of a hidden link that the weights follow, or 0
@@ -51,6 +55,7 @@ class SituatedRule(NamedTuple):
     # of a mix has the rows from its `first_border`, which is (mixes, AXES + 1), to the next one's.
     borders: Any
     first_border: Any
+    nearest: Any  # the level of each age and sample's age; empty if every one is a level
     debts: Any  # each type's levels, end to end
     cells: Any  # each one's three weights, end to end
     extras: Any  # (1,) EXTRAS
@@ -114,22 +119,26 @@ def _link(rule: SituatedRule, mix: int, seen: _Seen, memory: Any) -> Any:
 @inlined
 def _locate(rule: SituatedRule, mix: int, seen: _Seen, link: Any, queue: int) -> _Place:
     own, rows = rule.types[mix], rule.extras[0]
-    cell, sizes = _level(rule, mix, LINK, link), load(own.sizes[SAMPLE_AGE])
-    cell = cell * sizes + _at_most(_read(seen, rows.sample_age), sizes - 1)
+    # The lanes that pad the last block read the next row, so their age can be 0.
+    age = _at_most(_read(seen, state.AGE), load(own.oldest))
+    age = where(age > 0, age - 1, 0)
+    sample_age = _at_most(_read(seen, rows.sample_age), load(own.oldest_sample))
+    if len(rule.nearest):
+        age = gather(rule.nearest, load(own.first_age) + age)
+        sample_age = gather(rule.nearest, load(own.first_sample_age) + sample_age)
+    cell = _level(rule, mix, LINK, link) * load(own.sizes[SAMPLE_AGE]) + sample_age
     harvest = _level(rule, mix, HARVEST, _read(seen, rows.harvest))
     cell, sizes = cell * load(own.sizes[HARVEST]) + harvest, load(own.sizes[QUEUE])
     cell = cell * sizes + _at_most(sizes - 1, queue)
-    debt, oldest = convert(_read(seen, state.DEBT), np.float64), load(own.oldest)
+    debt, ages = convert(_read(seen, state.DEBT), np.float64), load(own.ages)
     low, sizes = _level(rule, mix, DEBT, debt), load(own.sizes[DEBT])
-    age = _at_most(_read(seen, state.AGE), oldest)
-    # The lanes that pad the last block read the next row, so their age can be 0.
-    near = far = load(own.first) + (cell * sizes + low) * oldest + where(age > 0, age - 1, 0)
+    near = far = load(own.first) + (cell * sizes + low) * ages + age
     share, interpolated = convert(0.0, np.float64), sizes > 1
     if interpolated:
         place = load(own.first_debt) + low
         below = gather(rule.debts, place)
         share = (debt - below) / (gather(rule.debts, where(interpolated, place + 1, place)) - below)
-        far = where(interpolated, near + oldest, near)
+        far = where(interpolated, near + ages, near)
     return _Place(near * 3, far * 3, share, debt)
 
 

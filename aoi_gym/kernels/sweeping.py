@@ -47,7 +47,8 @@ class Sums(NamedTuple):
 
     penalty: Any  # (WIDE_LANES,): the weight of the penalty
     choice: Any  # (X, 3, WIDE_LANES): for each choice that is made
-    choice_at_cap: Any  # likewise, and further, at the cap
+    choice_near_cap: Any  # likewise, and further, from the age `near` on
+    choice_at_cap: Any
 
 
 class Choices(NamedTuple):
@@ -130,6 +131,7 @@ def _land(
 def sweep(
     device: Dynamics,
     lanes: Sums,
+    near: int,
     boundary: Any,
     policy: Any,
     choices: Choices,
@@ -156,6 +158,8 @@ def sweep(
             for choice in range(0 if choosing else chosen, 3 if choosing else chosen + 1):
                 penalty = load_wide(lanes.penalty) * device.penalties[age, situation, choice]
                 worth = load_wide(lanes.choice[situation, choice]) + penalty
+                if age >= near:
+                    worth = worth + load_wide(lanes.choice_near_cap[situation, choice])
                 if age == cap:
                     worth = worth + load_wide(lanes.choice_at_cap[situation, choice])
                 if choice == WAIT:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.errors import InputError
+from aoi_gym.errors import InputError, NotApplicableError
 
 
 def split_rows(batch: Any) -> list[Any]:
@@ -86,7 +86,8 @@ class Predictor:
                 actions, state = (self._each if by_row else self._whole)(observations, extras)
                 shape = np.shape(actions)
             except Exception as error:
-                outcomes[by_row], cause = f"raised {error!r}", cause or error
+                outcomes[by_row] = f"raised {error!r}"
+                cause = error if isinstance(error, NotApplicableError) else cause or error
                 continue
             if shape == wanted:
                 self._by_row = by_row

@@ -29,11 +29,18 @@ class Grid(NamedTuple):
     """Where one type's weights are tabulated: rising levels for each of `situated.AXES`."""
 
     link: np.ndarray
-    sample_age: np.ndarray  # 0, 1, 2, ...
+    sample_age: np.ndarray  # whole numbers from 0
     harvest: np.ndarray
-    queue: np.ndarray  # likewise
+    queue: np.ndarray  # 0, 1, 2, ...
     debt: np.ndarray
     oldest: int  # an older device weighs as one of this age
+    some_ages: np.ndarray | None = None  # from 1 to `oldest`, if not all are tabulated
+
+    @property
+    def axes(self) -> tuple[np.ndarray, ...]:
+        """The levels of each of `situated.AXES`, and then of the age."""
+        ages = np.arange(1.0, self.oldest + 1) if self.some_ages is None else self.some_ages
+        return self.link, self.sample_age, self.harvest, self.queue, self.debt, ages
 
 
 def usual_grid(system: System, device: DeviceType, wanted: Collection[str]) -> Grid:
@@ -50,7 +57,7 @@ def usual_grid(system: System, device: DeviceType, wanted: Collection[str]) -> G
     names = {"debt" if name == "charge" else name for name in wanted}
     link, *rest = (levels if name in names else levels[:1] for name, levels in axes.items())
     cells = _CELLS // len(system.types) // math.prod(map(len, (link, *rest)))
-    return Grid._make([link, *rest, int(np.clip(cells, _FEWEST_AGES, _MOST_AGES))])
+    return Grid._make([link, *rest, int(np.clip(cells, _FEWEST_AGES, _MOST_AGES)), None])
 
 
 def _levels(chain: Chain, driven_up_to: float, believed: bool) -> np.ndarray:
@@ -84,7 +91,7 @@ class SituatedRules:
         system: System,
     ) -> None:
         self._system = system
-        shapes = [(*map(len, grid[:-1]), grid.oldest) for grid in grids]
+        shapes = [tuple(map(len, grid.axes)) for grid in grids]
         size, remedy = sum(map(math.prod, shapes)), "let its weights depend on less"
         require_memory(100.0 * size, "the policy's tables", remedy)
         if size > _MOST_CELLS:
@@ -92,7 +99,7 @@ class SituatedRules:
         types = np.zeros(len(grids), situated.TYPE)
         cells, start, first = [], 0, 0
         for own, device, grid, shape in zip(types, system.types, grids, shapes, strict=True):
-            *axes, ages = np.ix_(*grid[:-1], np.arange(1.0, grid.oldest + 1))
+            *axes, ages = np.ix_(*grid.axes)
             offered = dict(zip(situated.AXES, axes, strict=True))
             offered["charge"] = np.maximum((device.battery or 0) - offered["debt"], 0)
             with np.errstate(over="ignore"):
@@ -101,11 +108,13 @@ class SituatedRules:
             own["per_debt"], own["hold"] = slopes[:3], slopes[3]
             own["per_sending"], own["per_at_edge"] = found.per_sending, found.per_at_edge
             own["first"], own["oldest"], own["sizes"] = first, grid.oldest, shape[:-1]
+            own["ages"], own["oldest_sample"] = shape[-1], grid.sample_age[-1]
             own["link"] = link.mean
             own["states"] = len(link.values) * (link.inferred and "link" in wanted)
             own["first_debt"], start = start, start + len(grid.debt)
             cells.append(rows_of(found, ages.ravel(), shape).reshape(3, -1).T)
             first += len(cells[-1])
+        nearest, (types["first_age"], types["first_sample_age"]) = _nearest_levels(grids)
         fees = state.to_blocks(types["per_sending"][system.type_of])
         mixes, mix_of = np.unique(state.to_blocks(system.type_of), axis=0, return_inverse=True)
         by_lane = state.aligned_zeros((len(mixes),), situated.TYPES)
@@ -117,6 +126,7 @@ class SituatedRules:
             by_lane,
             state.aligned_copy(np.moveaxis(chains[mixes], 1, -1)),
             *_borders(grids, mixes),
+            nearest,
             np.concatenate([grid.debt for grid in grids], dtype=float),
             np.concatenate(cells).ravel(),
             pack_extras(system),
@@ -165,6 +175,16 @@ class SituatedRules:
             return slots
 
         return advance
+
+
+def _nearest_levels(grids: list[Grid]) -> tuple[np.ndarray, np.ndarray]:
+    """`SituatedRule.nearest`, and where each type's ages and samples' ages begin in it."""
+    axes = [levels for grid in grids for levels in (grid.axes[-1] - 1, grid.sample_age)]
+    if all(levels[-1] == len(levels) - 1 for levels in axes):
+        return np.zeros(0, np.int32), np.zeros((2, len(grids)), int)
+    tables = [np.searchsorted((at[:-1] + at[1:]) / 2, np.arange(at[-1] + 1)) for at in axes]
+    starts = np.cumsum([0, *map(len, tables[:-1])])
+    return np.concatenate(tables, dtype=np.int32), starts.reshape(-1, 2).T
 
 
 def _borders(grids: list[Grid], mixes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -12,7 +12,7 @@ from pydantic.json_schema import SkipJsonSchema
 from aoi_gym.errors import InputError
 from aoi_gym.limits import MAX_AGE, MAX_DELAY_VALUES, MAX_DEVICES, MAX_ENERGY, MAX_NESTING
 from aoi_gym.scenario.delays import Constant, Delay, DelayKind
-from aoi_gym.scenario.fields import NonNegative, Numeric, Part, Positive, describe, folded
+from aoi_gym.scenario.fields import NonNegative, Numeric, Part, Positive, describe, exceeds, folded
 from aoi_gym.scenario.law import Law
 from aoi_gym.scenario.penalties import Function, Penalty
 from aoi_gym.scenario.processes import Harvest, Link, Process
@@ -169,7 +169,7 @@ class Scenario(Part):
         if group.energy_budget is None:
             return "a debt_limit needs an energy_budget"
         dearer = max(group.job_energy(stage, self.slot_ms) for stage in ("local", "transmit"))
-        if group.debt_limit < dearer:
+        if exceeds(dearer, group.debt_limit):
             return f"debt_limit is below one job's energy ({dearer:g}), which could never start"
         return None
 
@@ -186,7 +186,7 @@ class Scenario(Part):
         stages = ["local", "transmit"] if self.channels else ["local"]
         usable = [stage for stage in stages if group.law(stage, self.slot_ms)]
         cheaper = min(group.job_energy(stage, self.slot_ms) for stage in usable)
-        if group.battery < cheaper * (1 - 1e-12):
+        if exceeds(cheaper, group.battery):
             return f"battery cannot hold one job's energy; raise it to at least {cheaper:g}"
         return None
 

@@ -10,7 +10,14 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from aoi_gym.errors import unknown
 from aoi_gym.files.cells import time_unit
 
+# Two quantities that differ by less than this share are equal, as 3 × 0.1 and 0.3 are meant to be.
+ROUNDING = 1e-9
 _SHOWN_PROBLEMS = 5
+
+
+def exceeds(amount: float, limit: float) -> bool:
+    """Whether an amount is above a limit by more than rounding, whatever their unit."""
+    return amount > limit * (1 + ROUNDING)
 
 
 def folded(key: object) -> str:

@@ -43,12 +43,30 @@ class Law:
         """[d]: the chance of exactly d slots, given at least d."""
         return np.concatenate([np.zeros(self.least), self.pmf / np.cumsum(self.pmf[::-1])[::-1]])
 
+    @cached_property
+    def is_geometric(self) -> bool:
+        """Whether it has no memory: it ends with the same chance in every slot."""
+        hazards = self.hazards[1 : self.quantile(1 - 1e-9) + 1]
+        return self.endless and self.least == 1 and bool(np.ptp(hazards) < 1e-7 * hazards[0])
+
+    @property
+    def period(self) -> int:
+        """The greatest number of slots of which it is always a multiple."""
+        return int(np.gcd.reduce(self.slots[self.pmf > 0]))
+
     def chances_of_more(self) -> np.ndarray:
         """[d]: the chance of more than d slots."""
         return np.concatenate([np.ones(self.least), np.cumsum(self.pmf[:0:-1])[::-1], [0.0]])
 
     def capped(self, most: int) -> "Law":
         return Law.of(np.minimum(self.slots, most), self.pmf)
+
+    def thinned(self, values: int) -> "Law":
+        """Rounded down to at most this many values."""
+        stride = -(-len(self.pmf) // values)
+        if np.count_nonzero(self.pmf) <= values:
+            return self
+        return Law.of(self.slots - (self.slots - self.least) % stride, self.pmf)
 
     def quantile(self, share: float) -> int:
         return min(self.least + int(np.searchsorted(np.cumsum(self.pmf), share - 1e-12)), self.most)
@@ -64,3 +82,6 @@ class Law:
             pmf[pmf < 1e-15 * pmf.max()] = 0  # rounding noise
         slots = self.least + other.least + np.arange(len(pmf))
         return Law.of(slots, pmf, self.endless or other.endless)
+
+
+NO_DELAY = Law.of(np.zeros(1), np.ones(1))

@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field, PlainValidator, SerializeAsAny, model_validator
 
 from aoi_gym.errors import InputError
+from aoi_gym.limits import MAX_AGE
 from aoi_gym.scenario.fields import NonNegative, Numeric, Part, Positive, kind_reader
 
 
@@ -27,6 +29,10 @@ class PenaltyKind(Part):
         """The integral of f from 0 to each age."""
         with np.errstate(over="ignore"):
             return self._integral(np.asarray(ages, dtype=float))
+
+    def growth(self) -> float:
+        """The factor by which f grows in a slot at great ages: 1 unless it is exponential."""
+        return 1.0
 
     @abstractmethod
     def _value(self, x: np.ndarray) -> np.ndarray: ...
@@ -84,6 +90,9 @@ class Exponential(PenaltyKind):
     @classmethod
     def _rises(cls, data: Any) -> Any:
         return _refuse_below(data, "base", 1)
+
+    def growth(self) -> float:
+        return self.base
 
     def _value(self, x: np.ndarray) -> np.ndarray:
         return self.scale * self.base**x
@@ -144,6 +153,18 @@ class Function(PenaltyKind):
 
     def __eq__(self, other: object) -> bool:
         return self is other
+
+    def growth(self) -> float:
+        """Measured just before the function overflows, if it keeps its pace until then."""
+        age = 2.0
+        with suppress(InputError):  # it need not reach that far
+            while age < MAX_AGE and self._at(2 * age) < math.inf:
+                age *= 2
+            low, middle, high = self([age / 4, age / 2, age]).tolist()
+            if age < MAX_AGE and 0 < low <= high < math.inf:
+                earlier, later = math.log(middle / low) * 4 / age, math.log(high / middle) * 2 / age
+                return math.exp(later) if later > 0.9 * earlier else 1.0
+        return 1.0
 
     def _at(self, age: float) -> float:
         try:

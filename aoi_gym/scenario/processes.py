@@ -17,10 +17,10 @@ from pydantic import (
 )
 
 from aoi_gym.limits import MAX_CHAIN_STATES
-from aoi_gym.scenario.fields import NonNegative, Part, brief, folded, is_number
+from aoi_gym.scenario.fields import ROUNDING, NonNegative, Part, brief, folded, is_number
 from aoi_gym.scenario.measured import MeasuredHarvest, MeasuredLink
 
-_ROUNDING = 1e-6  # by which probabilities may miss a sum of 1
+_SLACK = 1e-6  # by which probabilities may miss a sum of 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +39,24 @@ class Chain:
     def stationary(self) -> np.ndarray:
         if not self.has_memory:
             return self.moves[0]
-        lasting = _reachable(self.moves).all(axis=0)
-        balance = (self.moves[np.ix_(lasting, lasting)] - np.eye(lasting.sum())).T
-        balance[0] = 1
         shares = np.zeros(len(self.values))
-        shares[lasting] = np.linalg.solve(balance, np.arange(len(balance)) == 0).clip(0)
-        return shares / shares.sum()
+        shares[self.recurrent] = _stationary(self.moves[np.ix_(self.recurrent, self.recurrent)])
+        return shares
+
+    @cached_property
+    def recurrent(self) -> np.ndarray:
+        """Which states a run is ever in."""
+        return np.asarray(_reachable(self.moves).all(axis=0))
+
+    @cached_property
+    def period(self) -> int:
+        """The greatest common divisor of the slots in which the chain can return to a state."""
+        steps = self.moves[np.ix_(self.recurrent, self.recurrent)] > 0
+        depths = np.where(np.arange(len(steps)) == 0, 0, -1)
+        while (new := steps[depths >= 0].any(axis=0) & (depths < 0)).any():
+            depths[new] = depths.max() + 1
+        sources, targets = np.nonzero(steps)
+        return int(np.gcd.reduce(depths[sources] + 1 - depths[targets]))
 
     @cached_property
     def mean(self) -> float:
@@ -56,7 +68,7 @@ class Chain:
 
     @cached_property
     def has_memory(self) -> bool:
-        return bool(np.ptp(self.moves, axis=0).any())
+        return not np.allclose(self.moves, self.moves[0], rtol=ROUNDING, atol=0)
 
     @property
     def shown(self) -> bool:
@@ -74,6 +86,22 @@ class Chain:
         # Staying put half of the time gives a chain that goes round in a cycle a finite answer.
         sizes = np.sort(np.abs(np.linalg.eigvals(self.moves) + 1) / 2)
         return 0.5 / max(1 - sizes[-2], 1e-12) if self.has_memory else 0.0
+
+
+def _stationary(moves: np.ndarray) -> np.ndarray:
+    """Of an irreducible chain, by Grassmann, Taksar and Heyman's elimination.
+
+    It never subtracts, so a transition is not lost beside a probability near 1.
+    """
+    moves, shares = moves.copy(), np.ones(1)
+    leaving = np.ones(len(moves))
+    for last in range(len(moves) - 1, 0, -1):
+        leaving[last] = max(moves[last, :last].sum(), np.finfo(float).tiny)
+        moves[:last, :last] += np.outer(moves[:last, last], moves[last, :last] / leaving[last])
+    for last in range(1, len(moves)):
+        shares = np.append(shares * leaving[last], shares @ moves[:last, last])
+        shares /= shares.sum()
+    return shares
 
 
 def _reachable(moves: np.ndarray) -> np.ndarray:
@@ -127,7 +155,7 @@ class Process(Part):
 def _require_distribution(name: str, chances: tuple[float, ...], size: int) -> None:
     if len(chances) != size:
         raise ValueError(f"{name} has {len(chances)} entries; give one for each of {size} values")
-    if abs((total := sum(chances)) - 1) > _ROUNDING:
+    if abs((total := sum(chances)) - 1) > _SLACK:
         raise ValueError(f"the sum of {name} is {total:.7g}; make it 1")
 
 

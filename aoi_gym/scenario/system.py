@@ -10,9 +10,10 @@ from typing import Literal
 import numpy as np
 
 from aoi_gym.errors import BoundError, InputError, PenaltyOverflowError, unknown
-from aoi_gym.limits import MAX_AGE
+from aoi_gym.limits import MAX_AGE, MIN_DEBT_LIMIT
 from aoi_gym.scenario.caching import per_scenario
 from aoi_gym.scenario.definition import DeviceGroup, Scenario, Surroundings
+from aoi_gym.scenario.fields import ROUNDING, exceeds
 from aoi_gym.scenario.law import DIRECT_PRODUCTS, Law
 from aoi_gym.scenario.penalties import PenaltyKind
 from aoi_gym.scenario.processes import Chain
@@ -177,14 +178,14 @@ class DeviceType:
     def can_owe(self) -> bool:
         """Whether a slot can take more energy than it brings."""
         income = self.harvest.values.min() if self.battery else self.budget
-        return any(job.power > income for job in self.jobs if job)
+        return any(exceeds(job.power, income) for job in self.jobs if job)
 
     @cached_property
     def energy_step(self) -> float | None:
         """The largest energy of which all that a slot can spend or harvest are multiples."""
         energies = [*self.harvest.values.tolist(), *(job.power for job in self.jobs if job)]
         unit = max(energies) or 1.0
-        parts = [Fraction(energy / unit).limit_denominator(1000) for energy in energies]
+        parts = [Fraction(energy / unit).limit_denominator(10_000) for energy in energies]
         if not np.allclose(np.array(parts, float) * unit, energies, rtol=1e-12, atol=0):
             return None
         return unit / math.lcm(*(part.denominator for part in parts))
@@ -262,10 +263,14 @@ class System:
         ceilings = np.full((2, len(self.types)), -np.inf, np.float32)
         for index, device in enumerate(self.types):
             limit = device.debt_limit if energy == "mask" or device.battery else math.inf
+            if limit < MIN_DEBT_LIMIT:
+                raise InputError(
+                    f"a battery or debt limit of {limit:g} is too small for an observation's "
+                    "32-bit numbers; give all energies in a smaller unit"
+                )
             for kind, job in enumerate(device.jobs):
-                if job:
-                    room = limit - job.reserve
-                    ceilings[kind, index] = 0 if -1e-12 * limit < room < 0 else room
+                if job:  # a debt is a sum of many rounded terms
+                    ceilings[kind, index] = limit * (1 + ROUNDING) - job.reserve
         return np.ascontiguousarray(ceilings[:, self.type_of])
 
 
@@ -328,9 +333,9 @@ def _cannot_afford_to_stop(
     It would if the limit holds few of even the cheaper job, or if the penalty outgrows the age's
     square while a long job's energy is repaid.
     """
-    if all(job.power <= budget for job in jobs):
+    if not any(exceeds(job.power, budget) for job in jobs):
         return False
-    if min(job.reserve for job in jobs) > limit / 10:
+    if exceeds(min(job.reserve for job in jobs), limit / 10):
         return True
     usual = max(min(job.energy for job in jobs) / budget, 1.0)
     longest = usual + max(job.reserve for job in jobs) / budget

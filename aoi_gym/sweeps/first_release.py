@@ -1,30 +1,45 @@
 """Which cells of release 0.1.0 still hold, and the notes that their rows lack."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
 from aoi_gym.evaluation.notes import notes_column, notes_on
 from aoi_gym.policies.lookup import policy_target
 from aoi_gym.scenario import Scenario
+from aoi_gym.scenario.fields import exceeds
 from aoi_gym.scenario.penalties import Exponential
-from aoi_gym.scenario.system import system_of
+from aoi_gym.scenario.system import DeviceType, system_of
 from aoi_gym.sweeps.provenance import source_files
 
+_NEAR_THE_BOUND = 0.02  # further off, the price index may now fall back to a simpler rule
 
-def numbers_may_differ(scenario: Scenario, policies: Iterable[str]) -> bool:
+
+def numbers_may_differ(scenario: Scenario, rows: list[dict[str, Any]]) -> bool:
     """Whether release 0.1.0 may have given this comparison other numbers."""
+    system = system_of(scenario)
+    far_off = [
+        row for row in rows if row["gap_tight"] is None or row["gap_tight"] > _NEAR_THE_BOUND
+    ]
     return (
-        not system_of(scenario).is_plain
+        not system.is_plain
         or any(isinstance(g.penalty, Exponential) or g.debt_limit for g in scenario.devices)
-        or any(map(_may_use_whittle, policies))
+        or any(map(_was_paced_by_rounding, system.types))
+        or any(_may_use(row["name"], b"whittle") for row in rows)
+        or any(_may_use(row["name"], b"price.?index") for row in far_off)
     )
 
 
-def _may_use_whittle(policy: str) -> bool:
+def _was_paced_by_rounding(device: DeviceType) -> bool:
+    cheaper, border = min(job.reserve for job in device.jobs if job), device.debt_limit / 10
+    return cheaper > border and not exceeds(cheaper, border)
+
+
+def _may_use(policy: str, baseline: bytes) -> bool:
     if not (target := policy_target(policy)):
         return False
     sources = (path.read_bytes() for path in source_files(target.partition(":")[0]).values())
-    return any(b"whittle" in text.lower() for text in (target.encode(), *sources))
+    return any(re.search(baseline, text.lower()) for text in (target.encode(), *sources))
 
 
 def with_notes(

@@ -162,7 +162,7 @@ def _compare_cell(
 def _upgraded(_: dict[str, Any], result: dict[str, Any]) -> dict[str, Any] | None:
     record, rows = result["comparison"], result["rows"]
     scenario, warmup = load_scenario(record["scenario"]), record["settings"]["warmup"]
-    if first_release.numbers_may_differ(scenario, (row["name"] for row in rows)):
+    if first_release.numbers_may_differ(scenario, rows):
         return None
     return result | first_release.with_notes(rows, scenario, warmup, record["bounds"]["notes"])
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from aoi_gym.bounds.caveats import blaming_infinite_mean
 from aoi_gym.bounds.plain import plain_bound
 from aoi_gym.errors import InputError
 from aoi_gym.policies import IndexPolicy, Weights
@@ -30,11 +31,13 @@ def default_v(scenario: ScenarioLike) -> float:
     system = system_of(loaded)
     if not np.isfinite(system.budgets).any():
         return 0.0
+    with blaming_infinite_mean(loaded):
+        groups = plain_bound(system).groups
     devices = (system.types[index] for index in system.type_of_group)
     v = max(
         max(group.energy_price, _LEAST_PRICE * group.penalty / device.budget)
         / (_SETTLED_DEBT * device.debt_limit)
-        for group, device in zip(plain_bound(system).groups, devices, strict=True)
+        for group, device in zip(groups, devices, strict=True)
     )
     return v or 1.0  # with no penalty at all, any V above 0 keeps the budget
 

@@ -3,16 +3,19 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from aoi_baselines.price_rule import PriceRule, Terms
+from aoi_baselines.simple_rules import best_simple_rule
 from aoi_baselines.tuning import Trials
 from aoi_baselines.value_rule import Planner, ValueRule, ValueTerms
+from aoi_gym import progress
+from aoi_gym.bounds.caveats import blaming_infinite_mean
+from aoi_gym.bounds.extended import solve_extended
 from aoi_gym.bounds.plain import plain_bound
 from aoi_gym.bounds.tight import TightBound, tight_bound
-from aoi_gym.bounds.wider import solve_wider
 from aoi_gym.policies import IndexPolicy, Weights
 from aoi_gym.policies.situated_rules import Grid
 from aoi_gym.scenario import Scenario, ScenarioLike
@@ -30,12 +33,14 @@ _EDGE_CHOICES = {
     "crowding": (0.0, 0.05, 0.2, 0.6),
     "foresight": (0.4, 0.7, 1.0),
 }
+_PLANNING_WORK = 0.25  # of one evaluation of all types
 
 
 class PriceIndex(IndexPolicy):
     """Devices trade energy, channels and servers at the tight bound's prices, with no tuning.
 
     Making one takes some seconds, in which it tries a few terms on random numbers of its own.
+    `notes` says if it has fallen back to a simpler rule.
     """
 
     name = "price-index"
@@ -44,14 +49,12 @@ class PriceIndex(IndexPolicy):
         super().__init__(scenario, energy)
         # Surroundings that Python sets are unknown, so it plans for the scenario's own processes.
         driven = self.scenario.surroundings
-        self._rule = _best_rule(
+        self._rule, self.terms, self.notes = _plan(
             self.scenario.model_copy(update={"surroundings": None}) if driven else self.scenario
         )
         self._own = dict(zip(self.system.types, self._rule.system.types, strict=True))
-
-    @property
-    def terms(self) -> Any:
-        return self._rule.terms
+        if self._rule.always_limited:
+            self.always_limited, self._gates = True, self._rule._gates
 
     def situations(self) -> list[str]:
         return self._rule.situations()
@@ -63,15 +66,42 @@ class PriceIndex(IndexPolicy):
         return self._rule.weights(self._own[device], ages, **situation)
 
 
+class _Plan(NamedTuple):
+    rule: IndexPolicy
+    terms: Terms | ValueTerms
+    notes: tuple[str, ...] = ()
+
+
 @per_scenario
-def _best_rule(scenario: Scenario) -> Any:
-    system = system_of(scenario)
-    if system.is_plain:
-        return _best_plain_rule(scenario, tight_bound(scenario))
-    bound, devices = solve_wider(scenario)
-    if None in devices:
-        return _best_plain_rule(scenario, plain_bound(system))
-    planner, trials = Planner(bound, list(filter(None, devices))), Trials(scenario, bound)
+def _plan(scenario: Scenario) -> _Plan:
+    is_plain = system_of(scenario).is_plain
+    with blaming_infinite_mean(scenario):
+        bound = tight_bound(scenario) if is_plain else solve_extended(scenario).bound
+    with progress.task("tuning the price index"):
+        trials = Trials(scenario, bound)
+        plan = (
+            _plain_plan(scenario, trials, bound) if is_plain else _extended_plan(scenario, trials)
+        )
+        if not (simpler := best_simple_rule(scenario, trials, plan.rule, bound.value)):
+            return plan
+    note = f"It falls back to {simpler.words}, which did better than its own rule in its trials."
+    return plan._replace(rule=simpler.rule, notes=(note,))
+
+
+def _extended_plan(scenario: Scenario, trials: Trials) -> _Plan:
+    system, (bound, solved, modellers, _) = system_of(scenario), solve_extended(scenario)
+    solvers = [
+        modeller.solver(like.cap if like else modeller.first_cap(), _PLANNING_WORK, False, like)
+        for modeller, like in zip(modellers, solved, strict=True)
+    ]
+    if None in solvers:
+        name = scenario.group_names[system.first_groups[solvers.index(None)]]
+        note = (
+            f"A device of {name} is too large to solve, so it falls back to its rule for the "
+            "paper's model, which knows nothing of losses, samples and harvests."
+        )
+        return _plain_plan(scenario, trials, plain_bound(system))._replace(notes=(note,))
+    planner = Planner(bound, list(filter(None, solvers)))
     # Where the channel is all that costs, plans for dearer times rank devices better.
     first = ValueTerms(channel=1.0 if any(d.local or d.can_owe for d in system.types) else 2.0)
     make: Callable[[Any], ValueRule] = partial(ValueRule, scenario, planner=planner)
@@ -85,12 +115,18 @@ def _best_rule(scenario: Scenario) -> Any:
         choices |= {"stiffness": (0.25, 0.5, 1.0, 2.5), "depth": _DEBT_CHOICES["depth"]}
     rule = make(trials.best(make, first, choices, standard_errors=2.0))
     planner.freeze(rule)
-    return rule
+    notes = [
+        f"For {scenario.group_names[group]}, a size limit makes it plan as if {' and '.join(left)}."
+        for group, solver in zip(system.first_groups, filter(None, solvers), strict=True)
+        if (left := solver.discretisation.parts_left_out(solver.device))
+    ]
+    return _Plan(rule, rule.terms, tuple(notes))
 
 
-def _best_plain_rule(scenario: Scenario, bound: TightBound) -> PriceRule:
-    make, trials = partial(PriceRule, scenario, bound=bound), Trials(scenario, bound)
+def _plain_plan(scenario: Scenario, trials: Trials, bound: TightBound) -> _Plan:
+    make = partial(PriceRule, scenario, bound=bound)
     if trials.debts_settle:
-        return make(trials.best(make, Terms(), _CHOICES | _DEBT_CHOICES))
-    # A slow debt swings widely, and wastes energy whenever it is 0.
-    return make(trials.best(make, Terms(depth=0.75), _CHOICES))
+        terms = trials.best(make, Terms(), _CHOICES | _DEBT_CHOICES)
+    else:  # a slow debt swings widely, and wastes energy whenever it is 0
+        terms = trials.best(make, Terms(depth=0.75), _CHOICES)
+    return _Plan(make(terms), terms)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from aoi_gym import progress
 from aoi_gym.bounds.tight import TightBound
 from aoi_gym.errors import PenaltyOverflowError
 from aoi_gym.evaluation import Settings
@@ -24,14 +25,19 @@ _SLOWEST_DEBT = 5000  # slots to settle, beyond which a trial says nothing about
 
 
 class Trials:
-    """Runs policies that have `settled_debts`, each on the same delays."""
+    """Runs policies on the same delays, each from its `settled_debts` if it has them."""
 
     def __init__(self, scenario: Scenario, bound: TightBound) -> None:
         system = system_of(scenario)
         self._scenario = scenario
         self._slots = min(_DEVICE_SLOTS_PER_BATCH // scenario.num_devices, _MOST_SLOTS_PER_BATCH)
-        self._prices = np.array(bound.energy_prices)[system.group_of]
-        self.debts_settle = settling_slots(system) <= _SLOWEST_DEBT
+        self.are_run = self._slots >= _FEWEST_SLOTS_PER_BATCH
+        settling = settling_slots(system)
+        self.debts_settle = settling <= _SLOWEST_DEBT
+        self.are_long_enough = self.are_run and settling <= self._slots
+        # A battery that settles within a batch holds too little to be worth charging for.
+        prices = [g.energy_price if self.debts_settle else g.charge_price for g in bound.groups]
+        self._prices = np.array(prices)[system.group_of]
 
     def best(
         self,
@@ -41,23 +47,24 @@ class Trials:
         standard_errors: float = 1.0,
     ) -> Any:
         """Change the terms `best` one at a time, in two passes, where that wins by this margin."""
-        if self._slots < _FEWEST_SLOTS_PER_BATCH:
+        if not self.are_run:
             return best
-        scores = {best: self._scores(make(best))}
+        scores = {best: self.scores(make(best))}
         for _ in range(2):
             for name, values in choices.items():
                 for terms in [best._replace(**{name: value}) for value in values]:
                     if terms not in scores:
-                        scores[terms] = self._scores(make(terms))
-                    if _clearly_less(scores[terms], scores[best], standard_errors):
+                        scores[terms] = self.scores(make(terms))
+                    if clearly_less(scores[terms], scores[best], standard_errors):
                         best = terms
         return best
 
-    def _scores(self, policy: Any) -> np.ndarray:
+    def scores(self, policy: Any) -> np.ndarray:
         """The penalty of each batch of one run, with borrowed energy charged at its price."""
         runner = Runner(policy, self._scenario, Settings(), range(1))
-        runner.simulator.reset(first_keys(_SEED, 1), debt=policy.settled_debts)
+        runner.simulator.reset(first_keys(_SEED, 1), debt=getattr(policy, "settled_debts", 0.0))
         totals = []
+        progress.step()
         try:
             for _ in range(1 + _BATCHES):
                 before = runner.simulator.debts[0]
@@ -69,8 +76,8 @@ class Trials:
         return np.array(totals[1:])
 
 
-def _clearly_less(scores: np.ndarray, others: np.ndarray, standard_errors: float) -> bool:
+def clearly_less(scores: np.ndarray, others: np.ndarray, standard_errors: float) -> bool:
     if np.isinf(scores[0]) or np.isinf(others[0]):
         return bool(scores[0] < others[0])
-    gains = (others - scores) / (np.abs(others).max() or 1.0)
+    gains = (others - scores) / (np.abs([others, scores]).max() or 1.0)
     return bool(gains.mean() > standard_errors * gains.std(ddof=1) / math.sqrt(len(gains)))

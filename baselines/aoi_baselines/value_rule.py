@@ -7,9 +7,11 @@ import numpy as np
 
 from aoi_baselines.price_rule import LEAST_PRICE, settled_debt
 from aoi_baselines.value_tables import Gains, gains_at, grid_of
-from aoi_gym.bounds.columns import Prices
-from aoi_gym.bounds.situated_device import Levels, SituatedDevice
+from aoi_gym import progress
 from aoi_gym.bounds.tight import TightBound
+from aoi_gym.device_mdp.exogenous import Levels
+from aoi_gym.device_mdp.solvers import DeviceSolver
+from aoi_gym.device_mdp.uses import CHANNEL, ENERGY, SERVER
 from aoi_gym.policies import IndexPolicy, Weights
 from aoi_gym.policies.situated_rules import Grid
 from aoi_gym.scenario import ScenarioLike
@@ -32,26 +34,34 @@ class ValueTerms(NamedTuple):
     foresight: float = 0.7  # how much a job on its way to the edge counts, against one there
 
 
+class _Prices(NamedTuple):
+    energy: float
+    channel: float
+    server: float
+
+
 class _Shape(NamedTuple):
     levels: Levels
-    cap: int
+    ages: np.ndarray
     has_battery: bool
 
 
 class Planner:
     """Solves each type of device at any prices, once."""
 
-    def __init__(self, bound: TightBound, devices: list[SituatedDevice]) -> None:
-        self.bound = bound
+    def __init__(self, bound: TightBound, solvers: list[DeviceSolver]) -> None:
+        self.bound, self._solvers = bound, solvers
         self.shapes = [
-            _Shape(each.levels, each.cap, bool(each.detail.debt_step)) for each in devices
+            _Shape(each.levels, each.ages, each.discretisation.follows_battery(each.device))
+            for each in solvers
         ]
-        self._devices = [each.rebuilt("unbiased") for each in devices]
-        self._gains: dict[tuple[int, Prices], Gains] = {}
+        self._gains: dict[tuple[int, _Prices], Gains] = {}
 
-    def gains(self, index: int, prices: Prices) -> Gains:
+    def gains(self, index: int, prices: _Prices) -> Gains:
         if (index, prices) not in self._gains:
-            self._gains[index, prices] = gains_at(self._devices[index], prices)
+            by_resource = dict(zip((ENERGY, CHANNEL, SERVER), prices, strict=True))
+            self._gains[index, prices] = gains_at(self._solvers[index], by_resource)
+            progress.step()
         return self._gains[index, prices]
 
     def freeze(self, rule: "ValueRule") -> None:
@@ -59,7 +69,7 @@ class Planner:
         needed = [
             (i, prices) for i, each in enumerate(rule.system.types) for prices in rule.prices(each)
         ]
-        self._gains, self._devices = {key: self.gains(*key) for key in needed}, []
+        self._gains, self._solvers = {key: self.gains(*key) for key in needed}, []
 
 
 class ValueRule(IndexPolicy):
@@ -129,23 +139,23 @@ class ValueRule(IndexPolicy):
 
     def grid(self, device: DeviceType) -> Grid:
         problem = self._planner.shapes[self._index[device]]
-        grid = grid_of(self.system, device, problem.levels, 2 * problem.cap)
+        grid = grid_of(self.system, device, problem.levels, problem.ages, 2 * int(problem.ages[-1]))
         return (
             grid._replace(debt=self._energy_prices(device)[1]) if self._is_steered(device) else grid
         )
 
-    def prices(self, device: DeviceType) -> list[Prices]:
+    def prices(self, device: DeviceType) -> list[_Prices]:
         """What the device plans with, at each debt of its grid or else at all."""
         bound = self._planner.bound
         energy = self._energy_prices(device)[0].tolist() if self._is_steered(device) else [0.0]
         return [
-            Prices(e, self.terms.channel * bound.channel_price, bound.server_price) for e in energy
+            _Prices(e, self.terms.channel * bound.channel_price, bound.server_price) for e in energy
         ]
 
     def weights(self, device: DeviceType, ages: np.ndarray, **situation: Any) -> Weights:
         terms, planned = self.terms, self.prices(device)
         tables = (self._planner.gains(self._index[device], prices) for prices in planned)
-        found = [table.at(device, device.penalty(ages), **situation) for table in tables]
+        found = [table.at(device, device.penalty, ages, **situation) for table in tables]
         local, offload = np.concatenate(found, axis=-2)
         if not device.offload:
             return Weights(local=local)

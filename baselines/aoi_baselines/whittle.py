@@ -1,25 +1,36 @@
 """Whittle's index, computed from the problem of one device that pays for its channel time."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from aoi_baselines.value_tables import Gains, grid_of
-from aoi_gym.bounds.columns import Prices, Rates
-from aoi_gym.bounds.detail import MOST_WORK, Detail, finest_detail
-from aoi_gym.bounds.situated_device import SituatedDevice
-from aoi_gym.errors import NotApplicableError
+from aoi_baselines.value_tables import Gains, grid_of, interpolation
+from aoi_gym import progress
+from aoi_gym.device_mdp.divergence import cause_of_divergence, hidden_by_cap
+from aoi_gym.device_mdp.solvers import DeviceSolver, Modeller
+from aoi_gym.device_mdp.uses import CHANNEL
+from aoi_gym.errors import InputError, NotApplicableError, PenaltyOverflowError, whole_number
 from aoi_gym.kernels.state import OFFLOAD, WAIT
+from aoi_gym.mdp.process import COST
+from aoi_gym.mdp.truncation import highest_cap, negligible_cost
+from aoi_gym.mdp.whittle import Indices, NotIndexableError, whittle_indices
 from aoi_gym.policies import IndexPolicy, Weights
 from aoi_gym.policies.situated_rules import Grid
 from aoi_gym.scenario import Scenario, ScenarioLike
 from aoi_gym.scenario.caching import per_scenario
-from aoi_gym.scenario.pacing import cycles
 from aoi_gym.scenario.system import DeviceType, EnergyMode, System, system_of
 
+_ACCURACY = 1e-6  # of the cost of the policy that waits until the oldest age with an index
+_NOTICED, _NOTICED_MISS = 1e-4, 0.02
 _FEWEST_PRICES, _MOST_PRICES = 30, 4000
-_PRICE_RANGE = 1e4  # about, from the least index to the greatest
-_CLEAR_RETURN = 0.02  # of the price: a gain this large is no rounding error
+_WORK, _TOTAL_WORK = 0.1, 0.2  # of one evaluation, and of one at each price
+
+
+class _Indices(NamedTuple):
+    gains: Gains
+    notes: list[str]
 
 
 class Whittle(IndexPolicy):
@@ -33,18 +44,51 @@ class Whittle(IndexPolicy):
 
     def __init__(self, scenario: ScenarioLike, energy: EnergyMode = "mask") -> None:
         super().__init__(scenario, energy)
-        self._indices = dict(zip(self.system.types, _indices(self.scenario), strict=True))
+        found = _indices(self.scenario)
+        self._indices = {d: each.gains for d, each in zip(self.system.types, found, strict=True)}
+        self.notes = tuple(note for each in found for note in each.notes)
+
+    def index(
+        self,
+        ages: ArrayLike,
+        group: int = 0,
+        link: float | None = None,
+        sample_age: int = 0,
+        harvest: float | None = None,
+        debt: float = 0.0,
+    ) -> np.ndarray:
+        """The most that an idle device of this group would pay for a slot of a channel.
+
+        The link and the harvest are at their means unless given. The index is negative where
+        sending is not allowed, or is not worth doing even for nothing.
+        """
+        groups = self.system.type_of_group
+        device = self.system.types[groups[whole_number("group", group, 0, len(groups) - 1)]]
+        wanted, places = np.unique(np.asarray(ages, float), return_inverse=True)
+        if not (wanted >= 1).all():
+            raise InputError(f"ages start at 1, and {wanted[~(wanted >= 1)][0]:g} is not one")
+        state = {
+            "link": device.link.mean if link is None else link,
+            "sample_age": sample_age,
+            "harvest": device.harvest.mean if harvest is None else harvest,
+        }
+        found = self.weights(device, wanted, **{k: np.array([v]) for k, v in state.items()})
+        debts = self._indices[device].levels.debt
+        by_debt = np.reshape(found.offload, (len(debts), -1))
+        return (interpolation(debts, np.array([debt])) @ by_debt)[0, places].reshape(np.shape(ages))
 
     def situations(self) -> list[str]:
         return ["link", "sample_age", "harvest", "debt"]
 
     def grid(self, device: DeviceType) -> Grid:
-        indices = self._indices[device]
-        return grid_of(self.system, device, indices.levels, 4 * indices.table.shape[-1])
+        _, levels, ages = self._indices[device]
+        return grid_of(self.system, device, levels, ages, 4 * int(ages[-1]))
 
     def weights(self, device: DeviceType, ages: np.ndarray, **situation: Any) -> Weights:
-        growth = ages * device.penalty(ages)  # as that of the closed forms
-        (index,) = self._indices[device].at(device, growth, **situation)
+        def growth(ages: np.ndarray) -> np.ndarray:  # as that of the closed forms
+            return ages * np.minimum(device.penalty(ages), 1e280)
+
+        (index,) = self._indices[device].at(device, growth, ages, **situation)
         # To nine digits, so that equal indices tie, as they do on paper.
         mantissas, exponents = np.frexp(index)
         return Weights(offload=np.ldexp(mantissas.round(9), exponents))
@@ -67,62 +111,90 @@ def _refusal(reason: str) -> NotApplicableError:
 
 
 @per_scenario
-def _indices(scenario: Scenario) -> list[Gains]:
+def _indices(scenario: Scenario) -> list[_Indices]:
     system = system_of(scenario)
     if reason := why_not(system):
         raise _refusal(reason)
-    names = [scenario.group_names[group] for group in system.first_groups]
-    return list(map(_index_of, system.types, cycles(system).tolist(), names))
+    with progress.task("finding Whittle's index"):
+        names = [scenario.group_names[group] for group in system.first_groups]
+        return list(map(_indices_of, Modeller.of(system), names))
 
 
-def _index_of(device: DeviceType, cycle: float, name: str) -> Gains:
-    """Raise the price, and note for each state the one at which sending stops being worth it."""
+def _indices_of(modeller: Modeller, name: str) -> _Indices:
+    device, usual = modeller.device, modeller.usual_age
+    if cause := cause_of_divergence(device):
+        raise _refusal(f"the index of {name} is infinite, as its penalty outgrows {cause}")
+    oldest = int(max(48, 4 * usual, 2 * device.link.memory_slots))
+    oldest = max(highest_cap(device.penalty, oldest, 1e30 * device.penalty(usual) or np.inf), 2)
+    try:
+        solver, error = _with_cap_raised(modeller, oldest, name)
+        index, errors = _solve(solver, slice(np.searchsorted(solver.ages, oldest, "right")), name)
+    except PenaltyOverflowError as overflow:
+        raise _refusal(f"for {name}, {overflow}") from None
+    words = solver.omissions
+    if error > _NOTICED:
+        share = f"{error:.2%}" if error < 1 else "much"
+        words = [*words, f"the penalty is held from age {solver.cap:,}, which hides {share} of it"]
+    miss = float(np.quantile(errors / np.maximum(np.abs(index), np.finfo(float).tiny), 0.9))
+    if miss > _NOTICED_MISS:
+        words = [
+            *words,
+            f"too few prices could be tried, and one index in ten may be off by {miss:.0%}",
+        ]
+    table = index.T.reshape(1, *map(len, solver.levels), len(index))
+    notes = [f"Whittle's index of {name} is approximate: {'; '.join(words)}."] * bool(words)
+    return _Indices(Gains(table, solver.levels, solver.ages[: len(index)]), notes)
+
+
+def _solve(
+    solver: DeviceSolver, ages: slice, name: str, most_prices: int = _MOST_PRICES
+) -> Indices:
+    """The indices at some of the solver's ages, by age and exogenous state."""
+
+    def advantages(weights: Mapping[str, float]) -> np.ndarray:
+        q_values = solver.q_values(weights)[ages]
+        return q_values[..., WAIT] - q_values[..., OFFLOAD]
+
+    prices = int(min(max(_TOTAL_WORK / solver.work, _FEWEST_PRICES), most_prices))
+    try:
+        return whittle_indices(
+            solver, advantages, solver.allowed[ages, :, OFFLOAD], CHANNEL, prices
+        )
+    except NotIndexableError as failure:
+        raise NotApplicableError(
+            f"{name} has no Whittle index: at age {solver.ages[ages][failure.state[0]]}, sending "
+            "is worth a higher price and not a lower one; use price-index"
+        ) from None
+
+
+def _with_cap_raised(modeller: Modeller, oldest: int, name: str) -> tuple[DeviceSolver, float]:
+    """A solver, and its relative truncation error at the highest index of the `oldest` age."""
+    device, link = modeller.device, modeller.device.link
     assert device.offload
-    ages = int(max(48, 4 * cycle + 4 * device.link.memory_slots))
-    rest = 20 * device.offload.length.mean / device.link.mean + 8 * device.link.memory_slots
-    cap = ages + int(min(rest, 4 * ages)) + device.sample_interval.quantile(0.999)
-    detail = finest_detail(device, cap)
-    if detail is None or _blurs_battery(detail, device):
+    rest = 20 * device.offload.length.mean / link.mean + 8 * link.memory_slots
+    rest = int(min(rest, 4 * oldest)) + device.sample_interval.quantile(0.999)
+    solver = modeller.solver(oldest + rest, _WORK, favourable=False)
+    if solver is None or _blurs_battery(solver):
         raise _refusal(f"the problem of one device of {name} is too large to solve")
-    problem = SituatedDevice(device, cap, detail, "unbiased")
-    count = np.clip(2 * MOST_WORK / detail.work(device, cap), _FEWEST_PRICES, _MOST_PRICES)
-    least_rise = _PRICE_RANGE ** (1 / count)
-
-    price = 0.0
-    sends, gains, roots = _choices_at(problem, price, ages)
-    index = np.where(sends, np.inf, -1.0)
-    for _ in range(2 * _MOST_PRICES):
-        if not (ending := sends & np.isfinite(roots)).any():
+    last = max(int(np.searchsorted(solver.ages, oldest, "right")), 1)
+    top = _solve(solver, slice(last - 1, last), name, _FEWEST_PRICES // 3).values.max()
+    while True:
+        rates = solver.solve({CHANNEL: max(top * (1 - 1e-6), 0.0)}).policies[-1]
+        error = hidden_by_cap(device, solver.cap, rates)
+        error /= rates[COST] + negligible_cost(device.penalty, modeller.usual_age) / _ACCURACY or 1
+        higher = modeller.raised(solver, error, _ACCURACY, _WORK)
+        if higher is None or _blurs_battery(higher):
             break
-        # Where states stop far apart, each is met by itself, and its index is exact.
-        nearest = max(roots[ending].min(), 1e-9 * np.median(roots[ending]), 1e-300)
-        earlier, price = price, max(nearest * (1 + 1e-7), price * least_rise)
-        still, gains, later_roots = _choices_at(problem, price, ages)
-        if (returning := ~sends & (gains > _CLEAR_RETURN * price)).any():
-            raise NotApplicableError(
-                f"{name} has no Whittle index: at age {returning.any(axis=1).argmax() + 1}, "
-                "sending is worth a higher price and not a lower one; use price-index"
-            )
-        stops = sends & ~still
-        index[stops] = (roots.clip(earlier, price) + later_roots.clip(earlier, price))[stops] / 2
-        sends, roots = sends & still, later_roots
-    index[sends] = 2 * price
-    return Gains(index.T.reshape(1, *map(len, problem.levels), ages), problem.levels)
+        solver = higher
+    if error == np.inf and device.penalty.growth() > 1:
+        raise _refusal(f"the index of {name} is infinite, or too large to compute")
+    return solver, error
 
 
-def _blurs_battery(detail: Detail, device: DeviceType) -> bool:
+def _blurs_battery(solver: DeviceSolver) -> bool:
     """Whether it is left out, or followed in steps of more than a whole job."""
-    step, job = detail.debt_step, device.offload
-    return detail.rounds_battery(device) and not (step and job and step <= (job.reserve or step))
-
-
-def _choices_at(problem: SituatedDevice, price: float, ages: int) -> tuple[np.ndarray, ...]:
-    """By age and situation: whether to send, what that gains, and at what price it would not."""
-    problem.cheapest(Prices(0.0, price, 0.0))
-    worth, use = (
-        worths[1 : ages + 1, :, WAIT] - worths[1 : ages + 1, :, OFFLOAD]
-        for worths in map(problem.worths, (Rates(penalty=1.0), Rates(channel=1.0)))
-    )
-    gains = np.where(problem.allowed[1 : ages + 1, :, OFFLOAD], worth + price * use, -np.inf)
-    roots = np.divide(-worth, use, out=np.full(use.shape, np.inf), where=use < -1e-9)
-    return gains >= 0, gains, roots
+    device, step = solver.device, solver.discretisation.debt_step(solver.device)
+    assert device.offload
+    if not (device.battery and device.can_owe):
+        return False
+    return step is None or step > max(device.offload.reserve, device.energy_step or 0)

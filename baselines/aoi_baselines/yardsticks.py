@@ -19,6 +19,20 @@ class MaxAge(IndexPolicy):
         return Weights(local=0.0, offload=ages)
 
 
+class AgeThreshold(IndexPolicy):
+    """As `MaxAge`, among the devices that are at least `age` old."""
+
+    name = "age-threshold"
+    always_limited = True
+
+    def __init__(self, scenario: ScenarioLike, age: float) -> None:
+        super().__init__(scenario)
+        self.age = age
+
+    def weights(self, device: DeviceType, ages: np.ndarray) -> Weights:
+        return Weights(local=np.minimum(ages - self.age, 0), offload=ages - self.age)
+
+
 class LocalOnly(IndexPolicy):
     """Every device computes locally whenever it may. One that cannot is never updated."""
 

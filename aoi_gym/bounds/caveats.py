@@ -1,0 +1,67 @@
+"""What makes a gap meaningless or misleading, however well the bound is solved."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from aoi_gym.device_mdp.divergence import cause_of_divergence
+from aoi_gym.errors import BoundError, InfiniteMeanError, PenaltyOverflowError
+from aoi_gym.scenario import Scenario
+from aoi_gym.scenario.system import System, system_of
+
+REMEDY = "Report percentiles of the age instead, or use a flatter penalty"
+
+
+def _divergence(scenario: Scenario, moment: int) -> str | None:
+    system = system_of(scenario)
+    for device, group in zip(system.types, system.first_groups, strict=True):
+        if cause := not system.surroundings and cause_of_divergence(device, moment):
+            square = "the square of " * (moment == 2)
+            return (
+                f"{square}the penalty of {scenario.group_names[group]} grows with the age at least "
+                f"as fast as the chance of {cause} falls"
+            )
+    return None
+
+
+def require_finite_mean(scenario: Scenario) -> None:
+    if reason := _divergence(scenario, 1):
+        raise InfiniteMeanError(f"every policy's mean penalty is infinite, as {reason}. {REMEDY}")
+
+
+@contextmanager
+def blaming_infinite_mean(scenario: Scenario) -> Iterator[None]:
+    """Where a solver fails on a scenario whose mean is infinite, that is the reason to give."""
+    try:
+        yield
+    except (BoundError, PenaltyOverflowError):
+        require_finite_mean(scenario)
+        raise
+
+
+def variance_notes(scenario: Scenario) -> list[str]:
+    if not (reason := _divergence(scenario, 2)):
+        return []
+    return [
+        f"Every policy's penalty has an infinite variance, as {reason}. Runs then tend to read too "
+        "low, and their intervals cannot be trusted."
+    ]
+
+
+def in_step_notes(system: System) -> list[str]:
+    """Regular samples all begin in a run's first slot, and meet again and again."""
+    senders: Counter[int] = Counter()
+    for device, count in zip(system.types, system.type_counts.tolist(), strict=True):
+        senders[device.sample_interval.period] += count * bool(device.offload)
+    meeting = max(
+        sum(count for other, count in senders.items() if math.gcd(period, other) > 1)
+        for period in senders
+    )
+    if meeting <= min(system.channels, system.edge_servers or math.inf):
+        return []
+    return [
+        f"The samples of {meeting:,} devices are in step, so they all want to be served at once. "
+        "The tight bound lets them take turns for nothing, and even the best policy may be far "
+        "above it."
+    ]

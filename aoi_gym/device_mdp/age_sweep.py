@@ -1,0 +1,181 @@
+"""Policy iteration that uses a device's structure: the fast path for few exogenous states.
+
+An idle device's age only grows until a job lands. So a sweep down the ages expresses every value by
+those on a small boundary (`kernels/sweeping.py`), and a dense system gives the boundary's. The
+result is that of `PolicyIteration` on `semi_markov_process`.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import linalg, sparse
+
+from aoi_gym.device_mdp.discretisation import Discretisation
+from aoi_gym.device_mdp.effort import sweep_work
+from aoi_gym.device_mdp.exogenous import Exogenous, samples_by_age
+from aoi_gym.device_mdp.uses import CHANNEL, ENERGY, LOCAL_JOBS, OFFLOADS, SERVER, choice_uses
+from aoi_gym.kernels import sweeping
+from aoi_gym.kernels.lanes import WIDE_LANES
+from aoi_gym.kernels.state import LOCAL, OFFLOAD, WAIT
+from aoi_gym.mdp import truncation
+from aoi_gym.mdp.process import COST, Prices, Rates, Solution, priced_cost, with_cost
+from aoi_gym.mdp.truncation import AT_CAP, NEAR_CAP
+from aoi_gym.scenario.law import NO_DELAY, Law
+from aoi_gym.scenario.system import DeviceType
+
+_MOST_ROUNDS = 60
+# The chance of starting afresh after a job, without which a policy could have several long runs.
+_RESTART = 1e-10
+_ROUNDING = 1e-11
+_RARELY = 1e-4  # a job that arrives less often cannot anchor the values
+_NOISE = 1e-14  # in a share of the time
+# What the lanes of a sweep add up. The next one counts the slots.
+_LANES = COST, ENERGY, CHANNEL, SERVER, LOCAL_JOBS, OFFLOADS, AT_CAP, NEAR_CAP
+_SLOTS = len(_LANES)
+
+
+def _packed(moves: sparse.csr_array) -> sweeping.Moves:
+    starts, targets = moves.indptr.astype(np.int64), moves.indices.astype(np.uint32)
+    return sweeping.Moves(starts, targets, moves.data.astype(float))
+
+
+class AgeSweep:
+    """Ages are held at `cap`, where a job may start whatever the sample's age.
+
+    `policy[age, exogenous state]` is the latest that was found, and the start of the next search.
+    """
+
+    def __init__(self, device: DeviceType, cap: int, discretisation: Discretisation) -> None:
+        self.device, self.cap, self.discretisation = device, cap, discretisation
+        self.work, self.omissions = sweep_work(device, cap, discretisation), list[str]()
+        samples = samples_by_age(device, discretisation.oldest_sample(device))
+        exogenous = Exogenous.of(device, discretisation, samples)
+        self.ages, self.levels = np.arange(1, cap + 1), exogenous.levels
+        success, sample_ages = exogenous.values[:2]
+        self._allowed = exogenous.allowed_by_age(cap)
+        laws = [law or NO_DELAY for law in discretisation.shortened(device)]
+        moves = exogenous.moves
+        self._dynamics = sweeping.Dynamics._make(
+            [
+                *map(_packed, (*moves[:3], moves.arriving, moves.failing)),
+                *(np.pad(law.pmf, (law.least, 0)) for law in laws),
+                sample_ages,
+                int(min(sample_ages[-1], device.sample_lifetime - 1)),
+                self._penalties(success, *laws),
+            ]
+        )
+        self._sums = self._rate_sums(success, laws)
+        self.size = size = len(success)
+        self.num_states = cap * size
+        shapes = ((cap + 1, size), (cap + 1, size), (2, size), (3,))
+        self._room = tuple(np.zeros((*shape, WIDE_LANES)) for shape in shapes)
+        self.policy = np.where(self._allowed[..., LOCAL], LOCAL, WAIT)
+        self.policy[self._allowed[..., OFFLOAD]] = OFFLOAD
+        self._evaluated: tuple[np.ndarray, np.ndarray] | None = None
+
+    @property
+    def allowed(self) -> np.ndarray:
+        return self._allowed[1:]
+
+    @property
+    def actions(self) -> np.ndarray:
+        return self.policy[1:]
+
+    def start_from(self, actions: np.ndarray) -> None:
+        self.policy[1:], self._evaluated = actions, None
+
+    def _penalties(self, success: np.ndarray, local: Law, sent: Law, edge: Law) -> np.ndarray:
+        whole = sent.plus(edge)
+        values = self.device.penalty(np.arange(self.cap + 1 + max(local.most, whole.most)))
+        truncation.require_finite(values[-1])
+
+        def during(law: Law) -> np.ndarray:
+            return np.correlate(values, law.chances_of_more())[: self.cap + 1, None]
+
+        offload = success * during(whole) + (1 - success) * during(sent)
+        return np.stack(
+            np.broadcast_arrays(values[: self.cap + 1, None], during(local), offload), 2
+        )
+
+    def _rate_sums(self, success: np.ndarray, laws: list[Law]) -> sweeping.Sums:
+        uses, slots = choice_uses(self.device, success, laws)
+        choice, near_cap, at_cap = np.zeros((3, len(success), 3, WIDE_LANES))
+        for name, use in uses.items():
+            choice[..., _LANES.index(name)] = use
+        choice[..., _SLOTS] = slots
+        near_cap[..., _LANES.index(NEAR_CAP)] = at_cap[..., _LANES.index(AT_CAP)] = slots
+        penalty = np.eye(WIDE_LANES)[_LANES.index(COST)]
+        return sweeping.Sums(penalty, choice, near_cap, at_cap)
+
+    def _sweep(
+        self,
+        sums: sweeping.Sums,
+        boundary: np.ndarray,
+        choices: sweeping.Choices = sweeping.NO_CHOICES,
+    ) -> tuple[np.ndarray, int]:
+        """`boundary` and the one returned are (3 × exogenous states, WIDE_LANES)."""
+        found = np.zeros((3, self.size, WIDE_LANES))
+        given, near = boundary.reshape(found.shape), truncation.near(self.cap)
+        changes = sweeping.sweep(
+            self._dynamics, sums, near, given, self.policy, choices, self._room, found
+        )
+        return found.reshape(boundary.shape), changes
+
+    def _evaluate(self) -> tuple[np.ndarray, np.ndarray]:
+        """The policy's rates by lane, and the boundary's value for each of them."""
+        if self._evaluated:
+            return self._evaluated
+        blank = np.zeros((3 * self.size, WIDE_LANES))
+        totals = self._sweep(self._sums, blank)[0]
+        jobs = [(self.policy[1:] == job).any(axis=0) for job in (LOCAL, OFFLOAD)]
+        used = np.flatnonzero(np.concatenate([np.ones(self.size, bool), *jobs]))
+        nothing = sweeping.Sums(*map(np.zeros_like, self._sums))
+        parts = []
+        for some in np.split(used, range(WIDE_LANES, len(used), WIDE_LANES)):
+            boundary = blank.copy()
+            boundary[some, np.arange(len(some))] = 1
+            parts.append(self._sweep(nothing, boundary)[0][:, : len(some)])
+        leads_to = (1 - _RESTART) * np.hstack(parts)
+        # Values are counted from the mean of those that a job lands in, and the rates come last.
+        balance = np.zeros((len(used) + 1,) * 2)
+        balance[:-1, :-1] = np.eye(len(used)) - leads_to[used]
+        balance[:-1, -1] = totals[used, _SLOTS]
+        lands = (used >= self.size) & (leads_to[used].sum(axis=1) > _RARELY)
+        balance[-1, :-1] = lands if lands.any() else used < self.size
+        given = np.vstack([totals[used, :_SLOTS], np.zeros(_SLOTS)])
+        *values, rates = linalg.lu_solve(linalg.lu_factor(balance), given)
+        boundary = totals[:, :_SLOTS] - np.outer(totals[:, _SLOTS], rates) + leads_to @ values
+        self._evaluated = np.maximum(rates, 0), boundary
+        return self._evaluated
+
+    def _rates(self) -> Rates:
+        rates = dict(zip(_LANES, self._evaluate()[0].tolist(), strict=True))
+        return rates | {AT_CAP: rates[AT_CAP] * (rates[AT_CAP] > _NOISE)}
+
+    def _weighted(self, weights: Mapping[str, float]) -> tuple[sweeping.Sums, np.ndarray]:
+        """Sums and a boundary whose first lane holds the policy's values, at these weights."""
+        rates, boundary = self._evaluate()
+        lanes = np.outer([weights.get(name, 0.0) for name in _LANES], np.eye(WIDE_LANES)[0])
+        choice = self._sums.choice[..., : _SLOTS + 1] @ np.vstack([lanes, -rates @ lanes])
+        sums = sweeping.Sums(lanes[_LANES.index(COST)], choice, 0 * choice, 0 * choice)
+        return sums, boundary @ lanes
+
+    def q_values(self, weights: Mapping[str, float]) -> np.ndarray:
+        found = sweeping.Choices(np.zeros(self._allowed.shape), np.zeros_like(self._allowed))
+        self._sweep(*self._weighted(weights), found)
+        return found.worths[1:]
+
+    def solve(self, prices: Prices) -> Solution:
+        met, choices = [], sweeping.Choices(np.zeros(self._allowed.shape), self._allowed)
+        for _ in range(_MOST_ROUNDS):
+            met.append(self._rates())
+            sums, boundary = self._weighted(with_cost(prices))
+            found, changes = self._sweep(sums, boundary, choices)
+            gain = priced_cost(met[-1], prices)
+            # Any values give a bound: no policy gains more on them in a slot than in one crossing.
+            slack = min(float((found - boundary + _ROUNDING * np.abs(boundary))[:, 0].min()), 0.0)
+            if changes:
+                self._evaluated = None
+            if not changes or -slack <= 1e-10 * gain:
+                break
+        return Solution(met, gain + slack, self.work * len(met))

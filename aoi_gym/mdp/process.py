@@ -1,0 +1,77 @@
+"""A decision process as data, and what every solver of one offers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple, Protocol
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+COST = "(cost)"  # in brackets, so that no resource has this name
+
+Prices = Mapping[str, float]  # by resource; one that is left out is free
+Rates = Mapping[str, float]  # a policy's long-run means per slot: COST, and each use by its name
+
+
+@dataclass(frozen=True, eq=False)
+class DecisionProcess:
+    """A finite semi-Markov decision process, as its allowed pairs of a state and an action.
+
+    Every array has one entry for each pair, in the order of the states. A slotted process is one
+    whose durations are all 1.
+    """
+
+    state: np.ndarray
+    action: np.ndarray
+    transitions: "csr_array"  # (pairs, states): the probabilities of the next state
+    amounts: Mapping[str, np.ndarray]  # COST and the uses, summed until the next state
+    duration: np.ndarray  # the mean slots until then, above 0
+    start: np.ndarray  # (states,): the distribution of the first state
+
+    @property
+    def num_states(self) -> int:
+        return len(self.start)
+
+    @cached_property
+    def first_pairs(self) -> np.ndarray:
+        """(states,): where each state's pairs begin."""
+        return np.searchsorted(self.state, np.arange(self.num_states))
+
+    def weighted(self, weights: Mapping[str, float]) -> np.ndarray:
+        """Each pair's weighted sum of the named amounts."""
+        total = np.zeros(len(self.state))
+        for name, weight in weights.items():
+            if weight and name in self.amounts:
+                total += weight * self.amounts[name]
+        return total
+
+    def minimising_pairs(self, by_pair: np.ndarray) -> np.ndarray:
+        """(states,): each state's first pair with the least value."""
+        is_least = by_pair <= np.minimum.reduceat(by_pair, self.first_pairs)[self.state]
+        numbers = np.where(is_least, np.arange(len(by_pair)), len(by_pair))
+        return np.minimum.reduceat(numbers, self.first_pairs)
+
+
+class Solution(NamedTuple):
+    """What a solver finds at some prices."""
+
+    policies: list[Rates]  # those that it met; the best is last
+    lower_bound: float  # no policy's priced cost per slot is less
+    work: float = 0.0  # about the seconds of one core, from sizes and not from a clock
+
+
+class Solver(Protocol):
+    def solve(self, prices: Prices) -> Solution:
+        """Minimise the long-run mean of the cost plus the priced uses."""
+
+
+def with_cost(prices: Prices) -> dict[str, float]:
+    """The weights of a Lagrangian."""
+    return {COST: 1.0, **prices}
+
+
+def priced_cost(rates: Rates, prices: Prices) -> float:
+    return sum(weight * rates.get(name, 0.0) for name, weight in with_cost(prices).items())
