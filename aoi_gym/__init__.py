@@ -17,7 +17,7 @@ from aoi_gym.presets import preset_names
 
 if TYPE_CHECKING:
     from aoi_gym.benchmarking import benchmark
-    from aoi_gym.bounds.exact import optimal
+    from aoi_gym.bounds.optimum import optimal
     from aoi_gym.bounds.p4 import p4_bound
     from aoi_gym.bounds.tight import tight_bound
     from aoi_gym.evaluation import compare, evaluate, trace
@@ -61,7 +61,7 @@ __all__ = [
 # Loaded on first use, so that a worker that only steps an environment starts quickly.
 _HOMES = {
     "benchmarking": ("benchmark",),
-    "bounds.exact": ("optimal",),
+    "bounds.optimum": ("optimal",),
     "bounds.p4": ("p4_bound",),
     "bounds.tight": ("tight_bound",),
     "evaluation": ("compare", "evaluate", "trace"),

@@ -1,4 +1,4 @@
-"""This checkout's speed over that of an earlier commit, on the paths of speed.py and `evaluate`.
+"""This checkout's speed over that of an earlier commit, on the paths of speed.py and bound_time.py.
 
     python benchmarks/against_commit.py COMMIT [--train]
 
@@ -19,12 +19,13 @@ from collections.abc import Callable
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-ROUNDS, SECONDS = 21, 10  # at least, for each path: a quick one gets more rounds
+ROUNDS, SECONDS = 11, 3  # at least, for each path: a quick one gets more rounds
 PRESETS = ("paper-linear", "small", "heavy-tail", "tracking")
 SEEDS = (0, 1, 2)
 
 
 def paths() -> dict[str, Callable[[], object]]:
+    import bound_time
     import speed
 
     import aoi_gym
@@ -36,6 +37,11 @@ def paths() -> dict[str, Callable[[], object]]:
             found[f"{name}, {jobs} core(s)"] = speed.compiled_slots(name, jobs, 300_000)
     for preset in PRESETS:
         found[f"evaluate, {preset}"] = lambda name=preset: aoi_gym.evaluate("max-weight", name)
+    for preset in speed.EXTENDED:
+        found[f"make_vec, {preset}"] = speed.vector_steps(1, preset)
+        for name in ("max-weight", "price-index"):
+            found[f"{name}, {preset}"] = speed.compiled_slots(name, 1, 30_000, preset)
+        found[f"bound, {preset}"] = lambda p=preset: aoi_gym.tight_bound(bound_time.copied(p, 1))
     return found
 
 

@@ -21,11 +21,11 @@ from aoi_gym.files.writing import json_text, write_atomically
 DOCS = Path(__file__).parents[1] / "docs"
 RIVALS = ("max-weight", "price-index")
 UNSEEN_SEED = 5000  # of the evaluation; no training meets its runs
-WIDER = ("lossy", "arrivals", "fading", "harvesting", "hidden-fading", "busy-edge")
+EXTENDED = ("lossy", "arrivals", "fading", "harvesting", "hidden-fading", "busy-edge")
 # case: (preset, algorithm, training seed)
 CASES = {
     f"{name}.seed-{seed}": (name, "shared", seed)
-    for name in (*WIDER, "paper-linear")
+    for name in (*EXTENDED, "paper-linear")
     for seed in range(3)
 }
 CASES |= {f"{name}.seed-0": (name, "shared", 0) for name in aoi_gym.preset_names()}

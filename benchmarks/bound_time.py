@@ -1,4 +1,4 @@
-"""The tight bound's time on each wider preset, and how it grows with the types of device.
+"""The tight bound's time on each extended preset, and how it grows with the types of device.
 
 Times are the process's CPU time. The sizes take turns, and each figure is a median over rounds.
 """

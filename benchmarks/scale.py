@@ -17,7 +17,7 @@ from multiprocessing.pool import Pool
 import gymnasium as gym
 import numpy as np
 import psutil
-from speed import WIDER
+from speed import EXTENDED
 
 import aoi_gym
 
@@ -124,7 +124,7 @@ def main() -> None:
     for policy in ("max-weight", "local-only"):
         lengths = ((30, slots, policy) for slots in (50_000, 5_000_000))
         report(f"{policy}, 100 times the slots", evaluation, *lengths)
-    for preset in WIDER:
+    for preset in EXTENDED:
         evaluation(100, 10, "max-age", preset)  # or compiling would count as memory
         sizes = ((*size, "max-age", preset) for size in ((100, 100_000), (10_000, 1000)))
         report(f"{preset}, 100 to 10,000 devices", evaluation, *sizes)

@@ -1,8 +1,9 @@
 """Speed at N = 30, as ratios to CartPole steps. Run it on an idle machine.
 
 Each ratio is the median over rounds, and each round times CartPole right beside the path.
-The wider presets follow, as rates per device and slot relative to paper-linear's, and then
-the whole command that compares a shipped agent, relative to the one that compares Max-Weight.
+The extended presets follow, as rates per device and slot relative to paper-linear's, and then
+the whole command that compares a shipped agent, relative to the one that compares Max-Weight,
+and `compare lossy` with each baseline, relative to Max-Age.
 mobile-env is measured too if it is installed.
 """
 
@@ -18,11 +19,12 @@ import gymnasium as gym
 import numpy as np
 
 import aoi_gym
+from aoi_gym.policies.lookup import BASELINES
 
 ROUNDS = 31
 BATCH = 1024
 SLOTS = 1_000_000  # of each evaluation run, as in the paper
-WIDER = ("lossy", "fading", "hidden-fading", "arrivals", "harvesting", "busy-edge")
+EXTENDED = ("lossy", "fading", "hidden-fading", "arrivals", "harvesting", "busy-edge")
 COMMAND_ROUNDS = 3
 
 Work = Callable[[], int]  # does some steps, and returns how many
@@ -97,7 +99,7 @@ def separate_processes(name: str) -> Work:
     return lambda: sum(pool.map(half_of_the_runs, [name] * 2, chunksize=1))
 
 
-def report_wider() -> None:
+def report_extended() -> None:
     ways: dict[str, Callable[[str], Work]] = {
         "make_vec": lambda preset: vector_steps(1, preset),
         "max-weight": lambda preset: compiled_slots("max-weight", 1, SLOTS // 10, preset),
@@ -105,7 +107,7 @@ def report_wider() -> None:
     }
     for way, make in ways.items():
         paper = make("paper-linear")
-        for preset in WIDER:
+        for preset in EXTENDED:
             work, share = make(preset), aoi_gym.load_scenario(preset).num_devices / 30
             ratios = [share * seconds_each(paper) / seconds_each(work) for _ in range(1 + ROUNDS)]
             low, median, high = statistics.quantiles(ratios[1:], n=4)
@@ -113,8 +115,8 @@ def report_wider() -> None:
             print(f"{title:32} {median:8.2f}× paper-linear   quartiles {low:.2f} to {high:.2f}")
 
 
-def comparing(policy: str, preset: str) -> Work:
-    command = [sys.executable, "-m", "aoi_gym", "compare", preset, f"--policy={policy}", "--jobs=1"]
+def comparing(preset: str, *options: str) -> Work:
+    command = [sys.executable, "-m", "aoi_gym", "compare", preset, *options]
 
     def work() -> int:
         subprocess.run(command, capture_output=True, check=True)
@@ -124,11 +126,22 @@ def comparing(policy: str, preset: str) -> Work:
 
 
 def report_agents() -> None:
-    for preset in ("paper-linear", *WIDER):
-        agent, baseline = comparing("pretrained", preset), comparing("max-weight", preset)
+    for preset in ("paper-linear", *EXTENDED):
+        agent, baseline = (
+            comparing(preset, f"--policy={name}", "--jobs=1")
+            for name in ("pretrained", "max-weight")
+        )
         ratios = [seconds_each(agent) / seconds_each(baseline) for _ in range(COMMAND_ROUNDS)]
         title = f"{preset}, pretrained"
         print(f"{title:32} {statistics.median(ratios):8.2f}× as long as Max-Weight", flush=True)
+
+
+def report_baselines() -> None:
+    max_age = comparing("lossy", "--policy=max-age")
+    for options in [[], *([f"--policy={name}"] for name in BASELINES)]:
+        work, title = comparing("lossy", *options), " ".join(["lossy", *options])
+        ratios = [seconds_each(work) / seconds_each(max_age) for _ in range(COMMAND_ROUNDS)]
+        print(f"{title:32} {statistics.median(ratios):8.2f}× as long as Max-Age", flush=True)
 
 
 def main() -> None:
@@ -160,8 +173,9 @@ def main() -> None:
         for way in ("2 cores", "2 processes"):
             gains = np.divide(ratios[f"{name}, {way}"], ratios[f"{name}, 1 core"])[1:]
             print(f"{name}: {way} over 1 core: {np.median(gains):.2f}")
-    report_wider()
+    report_extended()
     report_agents()
+    report_baselines()
 
 
 if __name__ == "__main__":

@@ -31,11 +31,11 @@ def tail_decay(device, cycle):
     decays = [1 - law.hazards[law.quantile(1 - 1e-9)] for law in laws]
     if device.offload:
         link, slots = device.link, math.ceil(cycle)
-        losses = np.linalg.matrix_power(link.moves, slots) * (1 - link.values)
+        losses = np.linalg.matrix_power(link.transitions, slots) * (1 - link.values)
         decays.append(spectral_radius(losses) ** (1 / slots))
     if device.battery:
         dark = device.harvest.values == 0
-        decays.append(spectral_radius(device.harvest.moves[np.ix_(dark, dark)]))
+        decays.append(spectral_radius(device.harvest.transitions[np.ix_(dark, dark)]))
     return max(decays, default=0.0)
 
 
@@ -48,7 +48,7 @@ def objection(scenario):
             return "its penalty has no fourth moment"
         if np.gcd.reduce(device.sample_interval.slots[device.sample_interval.pmf > 0]) > 1:
             return "its samples are periodic, and so stay in step"
-    warmup = 20_000 if any(each.can_owe and not each.battery for each in system.types) else 2_000
+    warmup = 20_000 if any(each.has_budget for each in system.types) else 2_000
     if 12 * settling_slots(system) > warmup:
         return "it settles too slowly"
     if aoi_gym.tight_bound(scenario).notes:

@@ -11,9 +11,9 @@ import gymnasium as gym
 import numpy as np
 
 import aoi_gym  # noqa: F401
-from aoi_gym.kernels import stepping
-from aoi_gym.kernels.compiling import Shortcut
-from aoi_gym.simulator.crew import with_own_scratch
+from aoi_gym.jit.compiling import Shortcut
+from aoi_gym.simulator.kernels import stepping
+from aoi_gym.simulator.thread_pool import with_own_scratch
 
 BATCH, ROUNDS = 1024, 101
 

@@ -25,9 +25,9 @@ SWEEP = {
     ("paper-composite", 20): (7.72598, 7.893446, 8.0975, 10.622),
 }
 
-# The wider presets' tight bounds (about 1e-5). They ignore the edge's queue, and show a hidden link
+# The extended presets' tight bounds (to 1e-5). They ignore the edge's queue, and show a hidden link
 # to its device one slot late.
-WIDER_TIGHT = {
+EXTENDED_TIGHT = {
     "lossy": 536.139,
     "arrivals": 560.558,
     "fading": 943.57,
@@ -35,7 +35,7 @@ WIDER_TIGHT = {
     "harvesting": 254.086,
     "busy-edge": 694.111,
 }
-WIDER_MAX_AGE = {"lossy": 569.0, "arrivals": 655.0, "hidden-fading": 285.1}  # ±0.2 %
+EXTENDED_MAX_AGE = {"lossy": 569.0, "arrivals": 655.0, "hidden-fading": 285.1}  # ±0.2 %
 WHITTLE_ON_LOSSY = 553.0
 
 _ON_OFF = {"values": [1, 0], "transitions": [[0.9, 0.1], [0.1, 0.9]]}

@@ -2,6 +2,8 @@
 
 from hypothesis import strategies as st
 
+from aoi_gym import load_scenario
+from aoi_gym.scenario.system import system_of
 from tests import oracle
 
 
@@ -84,7 +86,7 @@ def processes(high, low):
 
 
 @st.composite
-def wider_fields(draw, group, longest, endless):
+def feature_fields(draw, group, longest, endless):
     fields = {}
     if draw(st.booleans()):
         fields["link_success"] = draw(processes(draw(st.sampled_from([1, 0.75])), 0.125))
@@ -111,7 +113,7 @@ def scenarios(
     endless=True,
     budgets=(None, 0.25, 0.4, 1.0, 3.0),
     channels=(0, 1, 1, 2, 3, 7, 50),
-    wider=False,
+    extended=False,
 ):
     channels = draw(st.sampled_from(channels))
     devices = []
@@ -129,6 +131,16 @@ def scenarios(
         group.pop(
             draw(st.sampled_from(["", "", "transmit_delay", "local_delay" * (channels > 0)])), 0
         )
-        devices.append(group | draw(wider_fields(group, longest, endless)) if wider else group)
-    servers = draw(st.sampled_from([{}, {"edge_servers": 1}, {"edge_servers": 3}])) if wider else {}
+        devices.append(group | draw(feature_fields(group, longest, endless)) if extended else group)
+    servers = (
+        draw(st.sampled_from([{}, {"edge_servers": 1}, {"edge_servers": 3}])) if extended else {}
+    )
     return {"channels": channels, "V": 1, "devices": devices} | servers
+
+
+small_devices = scenarios(groups=1, longest=3, endless=False, channels=(1,), extended=True)
+prices = st.fixed_dictionaries({name: st.sampled_from([0, 2.5]) for name in ("channel", "energy")})
+
+
+def device_of(scenario):
+    return system_of(load_scenario(scenario)).types[0]

@@ -27,7 +27,7 @@ def test_a_scenario(name):
 
 
 @pytest.mark.parametrize("name", ["scenario-v2.toml", "scenario-v2.json"])
-def test_a_wider_scenario(name):
+def test_an_extended_scenario(name):
     scenario = aoi_gym.load_scenario(SAMPLES / name)
     first, second = scenario.devices
     assert (scenario.version, scenario.edge_servers) == (2, 3)
@@ -39,9 +39,9 @@ def test_a_wider_scenario(name):
 
 
 def test_a_scenario_is_written_in_the_oldest_version_that_holds_it():
-    wider = aoi_gym.load_scenario("small").replace(edge_servers=1)
-    assert wider.to_dict()["version"] == 2
-    assert wider.replace(edge_servers=None).to_dict()["version"] == 1
+    extended = aoi_gym.load_scenario("small").replace(edge_servers=1)
+    assert extended.to_dict()["version"] == 2
+    assert extended.replace(edge_servers=None).to_dict()["version"] == 1
 
 
 def test_a_comparison_runs_again_to_the_same_numbers(cli):

@@ -14,13 +14,15 @@ SAMPLES = Path(__file__).with_name("samples")
 PINNED = json.loads((SAMPLES / "released-digests.json").read_text())
 # All but Whittle's policy on hidden-fading, whose age cap was too low.
 EXTENDED = json.loads((SAMPLES / "released-digests-extended.json").read_text())
+# The random baselines' draws may change, so their scores are pinned in place of digests.
+RANDOM_SCORES = json.loads((SAMPLES / "released-random-scores.json").read_text())
 RESULT = ("penalty", "ci95", "energy_use", "feasible", "channel_use", "denied", "forbidden")
 GROUP = ("penalty", "mean_age", "peak_age", "energy_use", "local_rate", "offload_rate")
 SHORT = {"slots": 1200, "warmup": 300, "runs": 2, "seed": 7}
 EVALUATIONS = {
     "max-weight": {},
     "price-index": {},
-    **dict.fromkeys(["max-reduction", "max-age", "round-robin", "local-only", "random"], SHORT),
+    **dict.fromkeys(["max-reduction", "max-age", "round-robin", "local-only"], SHORT),
 }
 
 
@@ -68,3 +70,11 @@ def test_so_are_those_of_the_extended_model(preset):
         name: SHORT | {"slots": 5000} for name in policies.keys() & {"price-index", "whittle"}
     }
     assert digests(preset, "mask", policies | longer) == EXTENDED[preset]
+
+
+@pytest.mark.parametrize("preset", RANDOM_SCORES)
+def test_random_baselines_score_as_in_the_release(preset):
+    for policy, released in RANDOM_SCORES[preset].items():
+        lengths = {"slots": 6000, "warmup": 1000, "runs": 16, "seed": 7}
+        found = aoi_gym.evaluate(policy, preset, bounds=False, **lengths)
+        assert abs(found.penalty - released["penalty"]) <= found.ci95 + released["ci95"]

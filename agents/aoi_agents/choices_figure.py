@@ -1,4 +1,4 @@
-"""What an agent has learned: its choice against its age and situation, beside a baseline's."""
+"""What an agent has learned: its choice by age and exogenous state, beside a baseline's."""
 
 from typing import Any, NamedTuple
 
@@ -10,7 +10,8 @@ from aoi_agents.running.agent import Agent
 from aoi_gym.files.text import PathLike
 from aoi_gym.policies import PolicyDriver, make_policy
 from aoi_gym.reports import figures
-from aoi_gym.scenario.system import DeviceType, System
+from aoi_gym.scenario.features import DeviceType
+from aoi_gym.scenario.system import System
 from aoi_gym.simulator import Observed, Simulator, first_keys
 
 _GROUPS = 4  # at most
@@ -19,10 +20,10 @@ _PROBED_DEVICES = 600  # in each cell, over all the moments that are tried
 _STARTS = 400
 _CHOICES = {"wait": "#f4f4f4", "compute locally": "#8cc3e6", "offload": "#f5b183"}
 _CROWD = "crowd"  # of the whole system, whereas the others are rows of the observation
-_SITUATIONS = {
+_AXIS_LABELS = {
     _CROWD: "offloads under way",
     "since_loss": "slots since the last loss",
-    "link": "the link's chance of success",
+    "link": "the link's probability of success",
     "sample_age": "the sample's age",
     "debt": "energy debt",
 }
@@ -35,7 +36,7 @@ class _Run(NamedTuple):
     seen: Observed
     actions: np.ndarray
 
-    def situation(self, name: str) -> np.ndarray:
+    def values_of(self, name: str) -> np.ndarray:
         if name != _CROWD:
             return getattr(self.seen, name)
         jobs = self.seen.transmitting + self.seen.at_edge
@@ -45,7 +46,7 @@ class _Run(NamedTuple):
 def plot_choices(agent: Agent, path: PathLike, overwrite: bool = False) -> None:
     """Write a PNG, PDF or SVG file, with a row for each of the first four groups.
 
-    A cell's colour is what one idle device would do at that age and in that situation, averaged
+    A cell's colour is what one idle device would do at that age and in that state, averaged
     over moments of the policy's own run at which a channel was free. Dots mark jobs that it really
     started.
     """
@@ -55,7 +56,9 @@ def plot_choices(agent: Agent, path: PathLike, overwrite: bool = False) -> None:
         agent = agent.for_scenario(miniature(agent.scenario))
     scenario, system = agent.scenario, agent.system
     # The price index's belief about a hidden link is in no observation, so it cannot be probed.
-    rival = "max-weight" if system.is_plain or "since_loss" in system.row_names else "price-index"
+    rival = (
+        "max-weight" if system.is_base_model or "since_loss" in system.row_names else "price-index"
+    )
     runs = {agent.name: _run(agent, agent), rival: _run(make_policy(rival, scenario), agent)}
     firsts = np.cumsum([0, *(group.count for group in scenario.devices)])[: _GROUPS + 1]
     groups = list(map(range, firsts, firsts[1:]))
@@ -64,9 +67,9 @@ def plot_choices(agent: Agent, path: PathLike, overwrite: bool = False) -> None:
         for row, group, group_name in zip(grid, groups, scenario.group_names, strict=False):
             oldest = max(np.quantile(run.seen.age[:, group], 0.99) for run in runs.values())
             ages = np.arange(1, 1.3 * oldest + 1, np.ceil((1.3 * oldest + 1) / _CELLS))
-            situation = _main_situation(system, system.types[system.type_of[group.start]])
+            axis = _main_axis(system, system.types[system.type_of[group.start]])
             for axes, (name, run) in zip(row, runs.items(), strict=True):
-                _draw(axes, run, system, group, ages, situation)
+                _draw(axes, run, system, group, ages, axis)
                 axes.set_title(f"{figures.label(group_name, 24)}: {name}")
         patches = [Patch(facecolor=c, edgecolor="grey", label=name) for name, c in _CHOICES.items()]
         handles = patches + grid[0, 0].get_legend_handles_labels()[0]
@@ -74,7 +77,7 @@ def plot_choices(agent: Agent, path: PathLike, overwrite: bool = False) -> None:
         figure.suptitle(figures.label(scenario.name or "choices", 70))
 
 
-def _main_situation(system: System, device: DeviceType) -> str:
+def _main_axis(system: System, device: DeviceType) -> str:
     applies = {
         _CROWD: system.edge_servers and device.offload,
         "since_loss": device.link.inferred,
@@ -94,21 +97,19 @@ def _run(policy: Any, agent: Agent) -> _Run:
     return _Run(policy, Observed.of(states, agent.system), actions)
 
 
-def _draw(
-    axes: Any, run: _Run, system: System, group: range, ages: np.ndarray, situation: str
-) -> None:
+def _draw(axes: Any, run: _Run, system: System, group: range, ages: np.ndarray, axis: str) -> None:
     from matplotlib.ticker import MaxNLocator
 
-    met = run.situation(situation)[:, group]
-    levels = _levels(met, situation)
-    picture = [_colours(run, system, group.start, ages, situation, level) for level in levels]
+    met = run.values_of(axis)[:, group]
+    levels = _levels(met, axis)
+    picture = [_colours(run, system, group.start, ages, axis, level) for level in levels]
     axes.pcolormesh(ages, levels, np.array(picture), shading="nearest", rasterized=True)
     started = np.argwhere(run.actions[:, group] > 0)[-_STARTS:]
     for action, name in enumerate(("local start", "offload start"), 1):
         where = tuple(started[run.actions[:, group][tuple(started.T)] == action].T)
         places = run.seen.age[:, group][where], met[where]
         axes.scatter(*places, s=3, linewidth=0, color=figures.COLOURS[action - 1], label=name)
-    axes.set(xlabel="age, in slots", ylabel=_SITUATIONS[situation], xlim=(0.5, ages[-1] + 0.5))
+    axes.set(xlabel="age, in slots", ylabel=_AXIS_LABELS[axis], xlim=(0.5, ages[-1] + 0.5))
     axes.set_ylim(1.5 * levels[0] - levels[1] / 2, 1.5 * levels[-1] - levels[-2] / 2)
     axes.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
     axes.grid(False)
@@ -116,26 +117,26 @@ def _draw(
         axes.set_yticks([0])
 
 
-def _levels(met: np.ndarray, situation: str) -> np.ndarray:
-    """At least two values of the situation, which cover those that were met."""
-    if situation == "link":
+def _levels(met: np.ndarray, axis: str) -> np.ndarray:
+    """At least two values of the axis, which cover those that were met."""
+    if axis == "link":
         return np.unique(met) if np.ptp(met) else np.array([0.0, 1.0])
     highest = float(np.quantile(met, 0.995))
-    if situation == "debt":
+    if axis == "debt":
         return np.linspace(0, max(1.3 * highest, 1e-3), _CELLS)
     return np.arange(0, highest + 2, np.ceil((highest + 2) / _CELLS))
 
 
 def _colours(
-    run: _Run, system: System, device: int, ages: np.ndarray, situation: str, level: float
+    run: _Run, system: System, device: int, ages: np.ndarray, axis: str, level: float
 ) -> np.ndarray:
     """For each age, the mean colour of what the device would choose."""
     from matplotlib.colors import to_rgb
 
     channels, seen = system.channels, run.seen
     usable = seen.idle[:, device] & (seen.free_channels(channels) >= min(channels, 1))
-    if situation == _CROWD:
-        usable &= run.situation(_CROWD)[:, device] == level
+    if axis == _CROWD:
+        usable &= run.values_of(_CROWD)[:, device] == level
         if not usable.any():
             return np.ones((len(ages), 3))
     moments = seen.whole[usable] if usable.any() else seen.whole
@@ -145,8 +146,8 @@ def _colours(
     for row in (probes.elapsed, probes.computing, probes.transmitting, probes.at_edge):
         row[:, device] = 0
     probes.age[:, device] = np.repeat(ages, count)
-    if situation != _CROWD:
-        getattr(probes, situation)[:, device] = level
+    if axis != _CROWD:
+        getattr(probes, axis)[:, device] = level
     if probes.sample_age is not None:  # no sample is older than the news that it brought
         np.minimum(probes.sample_age, probes.age, out=probes.sample_age)
     chosen = run.policy.predict(probes.whole)[0][:, device]

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from aoi_gym.benchmarking.aggregates import performance_profile
 from aoi_gym.benchmarking.footnotes import Footnotes
+from aoi_gym.benchmarking.score_sheet import ScoreSheet
 from aoi_gym.benchmarking.scores import Score
 from aoi_gym.errors import InputError
 from aoi_gym.evaluation.notes import INFEASIBLE, notes_column
@@ -16,9 +17,6 @@ from aoi_gym.files.text import PathLike
 from aoi_gym.files.writing import csv_text, json_text, write_atomically
 from aoi_gym.reports import figures
 from aoi_gym.reports.tables import NotedTable, TextTable, number
-
-if TYPE_CHECKING:
-    from aoi_gym.benchmarking.results import Benchmark
 
 _FIGURES = (".png", ".pdf", ".svg")
 _DASHES = ("-", "--", ":")
@@ -28,11 +26,11 @@ def _shown(score: float) -> str:
     return "-" if math.isnan(score) else f"{score:.3f}"
 
 
-def _ranked(result: "Benchmark") -> list[str]:
+def _ranked(result: ScoreSheet) -> list[str]:
     return list(dict.fromkeys([*result.summaries, *result.policies]))
 
 
-def summary_table(result: "Benchmark") -> NotedTable:
+def summary_table(result: ScoreSheet) -> NotedTable:
     rows = []
     for policy in _ranked(result):
         means = result.scores(policy).mean(axis=0)
@@ -50,7 +48,7 @@ def summary_table(result: "Benchmark") -> NotedTable:
     return NotedTable.of(TextTable(header, rows), _general_notes(result))
 
 
-def scenarios_table(result: "Benchmark") -> NotedTable:
+def scenarios_table(result: ScoreSheet) -> NotedTable:
     means = {policy: result.scores(policy).mean(axis=0) for policy in _ranked(result)}
     bounds = {row.scenario: row.bound for row in result.rows}
     footnotes = Footnotes(result.rows)
@@ -65,7 +63,7 @@ def scenarios_table(result: "Benchmark") -> NotedTable:
     return NotedTable.of(TextTable(["scenario", "bound", *means], rows), footnotes.marked)
 
 
-def _general_notes(result: "Benchmark") -> list[str]:
+def _general_notes(result: ScoreSheet) -> list[str]:
     """All notes but those that belong to marks in the scenarios' table."""
     lines = [
         f"A score is the tight bound over the charged penalty; a scenario shows the mean of "
@@ -82,11 +80,15 @@ def _general_notes(result: "Benchmark") -> list[str]:
     return lines + [f"Failed: {cell}: {reason}" for cell, reason in result.failures.items()]
 
 
-def markdown(result: "Benchmark") -> str:
-    return "\n".join(table.markdown() for table in result.tables())
+def tables(result: ScoreSheet) -> list[NotedTable]:
+    return [summary_table(result), scenarios_table(result)]
 
 
-def _csv_rows(result: "Benchmark") -> list[dict[str, Any]]:
+def markdown(result: ScoreSheet) -> str:
+    return "\n".join(table.markdown() for table in tables(result))
+
+
+def _csv_rows(result: ScoreSheet) -> list[dict[str, Any]]:
     """The scores, and a row without one for each scenario that allows none."""
     caveats, blank = result.caveats, dict.fromkeys(Score._fields)
     return [row._asdict() | notes_column([*row.notes, *caveats]) for row in result.rows] + [
@@ -95,7 +97,7 @@ def _csv_rows(result: "Benchmark") -> list[dict[str, Any]]:
     ]
 
 
-def plot(result: "Benchmark", path: PathLike, overwrite: bool) -> None:
+def plot(result: ScoreSheet, path: PathLike, overwrite: bool) -> None:
     """The interquartile means with their intervals, and the performance profiles."""
     summaries = result.summaries
     size = (8.5, max(3.2, 1.2 + 0.28 * len(summaries)))
@@ -122,15 +124,15 @@ def plot(result: "Benchmark", path: PathLike, overwrite: bool) -> None:
         figures.shared_legend(figure, noted=bool(result.notes or result.failures))
 
 
-_TEXTS: dict[str, Callable[["Benchmark"], str]] = {
+_TEXTS: dict[str, Callable[[ScoreSheet], str]] = {
     ".json": lambda result: json_text(result.to_dict()),
     ".csv": lambda result: csv_text(_csv_rows(result)),
     ".md": markdown,
-    ".tex": lambda result: "\n".join(table.latex() for table in result.tables()),
+    ".tex": lambda result: "\n".join(table.latex() for table in tables(result)),
 }
 
 
-def save(result: "Benchmark", path: PathLike, overwrite: bool) -> None:
+def save(result: ScoreSheet, path: PathLike, overwrite: bool) -> None:
     ending = Path(path).suffix.lower()
     if ending in _FIGURES:
         plot(result, path, overwrite)

@@ -1,91 +1,29 @@
-"""The scores of a benchmark, their summaries, and the files that hold them."""
+"""A benchmark's result: taking parts of it, joining two, showing it and loading it."""
 
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from pathlib import Path
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
-import numpy as np
-
-from aoi_gym.benchmarking import aggregates, presenting
+from aoi_gym.benchmarking import presenting
+from aoi_gym.benchmarking.score_sheet import FORMAT_VERSION, ScoreSheet
 from aoi_gym.benchmarking.scores import (
     FROM_FIRST_RELEASE,
     Score,
-    faults_of_version_1,
     with_batteries,
 )
-from aoi_gym.benchmarking.suites import FIRST_RUN, SCORING, Suite, load_suite
-from aoi_gym.errors import InputError, unknown
-from aoi_gym.files.records import read_record, record_header
+from aoi_gym.benchmarking.suites import SCORING, Suite, load_suite
+from aoi_gym.errors import InputError
+from aoi_gym.files.records import read_record
 from aoi_gym.files.text import PathLike
 from aoi_gym.reports.tables import NotedTable
 
-FORMAT_VERSION = 2
 MOST_SEEDS = 1000
-THRESHOLDS = np.arange(101) / 100
 
 
-class Summary(NamedTuple):
-    """The interquartile mean of a policy's scores, and its 95 % interval."""
-
-    iqm: float
-    low: float
-    high: float
-
-
-@dataclass(frozen=True, repr=False)
-class Benchmark:
+class Benchmark(ScoreSheet):
     """`first | second` puts two results on the same suite side by side."""
-
-    suite: str
-    tasks: Mapping[str, Any]  # each scenario and its run lengths, as plain data
-    policies: tuple[str, ...]
-    seeds: int
-    rows: tuple[Score, ...]
-    sampled: tuple[str, ...] = ()  # the policies that were not asked to be deterministic
-    failures: Mapping[str, str] = field(default_factory=dict)
-    files: tuple[Path, ...] = field(default=(), compare=False)
-    scoring: int = SCORING  # its version
-    unscored: Mapping[str, str] = field(default_factory=dict)  # scenarios that allow none, and why
-
-    def scores(self, policy: str) -> np.ndarray:
-        """(seeds, scenarios), as rliable takes them. NaN where the policy has no score."""
-        if policy not in self.policies:
-            raise InputError(unknown("policy", policy, self.policies))
-        columns = {name: place for place, name in enumerate(self.tasks)}
-        matrix = np.full((self.seeds, len(columns)), np.nan)
-        for row in self.rows:
-            if row.policy == policy:
-                matrix[row.seed, columns[row.scenario]] = row.score
-        return matrix
-
-    @cached_property
-    def summaries(self) -> dict[str, Summary]:
-        """Best first. Only a policy with all its scores has one, as no other can be compared."""
-        method: aggregates.IntervalMethod = "percentile" if self.scoring == 1 else "student"
-        found = {
-            policy: Summary(
-                aggregates.interquartile_mean(scores),
-                *aggregates.iqm_interval(scores, method=method),
-            )
-            for policy in self.policies
-            if not np.isnan(scores := self.scores(policy)).any()
-        }
-        return dict(sorted(found.items(), key=lambda entry: -entry[1].iqm))
-
-    @property
-    def caveats(self) -> list[str]:
-        """What is known to be wrong with the version of the suite."""
-        return faults_of_version_1(self.tasks) if self.scoring == 1 else []
-
-    @property
-    def notes(self) -> list[str]:
-        """The caveats, why a scenario has no score, and each distinct note of the rows."""
-        gaps = [f"{label} has no score: {reason}" for label, reason in self.unscored.items()]
-        return [*self.caveats, *gaps, *dict.fromkeys(n for row in self.rows for n in row.notes)]
 
     def on(self, suite: Suite | str) -> "Benchmark":
         """The scores on a suite that is part of this one. A bare name means this one's version."""
@@ -139,7 +77,7 @@ class Benchmark:
 
     def tables(self) -> list[NotedTable]:
         """The summary, and each scenario's mean scores. Each is exported with its notes."""
-        return [presenting.summary_table(self), presenting.scenarios_table(self)]
+        return presenting.tables(self)
 
     def __repr__(self) -> str:
         return presenting.markdown(self)
@@ -150,28 +88,6 @@ class Benchmark:
     def save(self, path: PathLike, overwrite: bool = False) -> None:
         """Write .json, .csv, .md or .tex, or the figure as .png, .pdf or .svg."""
         presenting.save(self, path, overwrite)
-
-    def to_dict(self) -> dict[str, Any]:
-        def profile(policy: str) -> list[float]:
-            return aggregates.performance_profile(self.scores(policy), THRESHOLDS).tolist()
-
-        return {
-            **record_header("benchmark", FORMAT_VERSION),
-            "suite": self.suite,
-            "scoring": self.scoring,
-            "seeds": self.seeds,
-            "first_run": FIRST_RUN,
-            "policies": list(self.policies),
-            "sampled": list(self.sampled),
-            "summaries": {name: each._asdict() for name, each in self.summaries.items()},
-            "thresholds": THRESHOLDS.tolist(),
-            "profiles": {name: profile(name) for name in self.summaries},
-            "scores": [row.to_dict() for row in self.rows],
-            "unscored": dict(self.unscored),
-            "notes": self.notes,
-            "failures": dict(self.failures),
-            "scenarios": dict(self.tasks),
-        }
 
     @classmethod
     def load(cls, path: PathLike) -> "Benchmark":

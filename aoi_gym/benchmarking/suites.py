@@ -34,7 +34,7 @@ _PRESETS = (
 _RANDOM = {
     1: _drawn(range(10), range(10)),
     # benchmarks/suite_scenarios.py chose these.
-    2: _drawn(range(10), (1, 2, 3, 4, 5, 10, 11, 13, 15, 16)),
+    2: _drawn(range(10), (1, 2, 3, 4, 5, 7, 10, 11, 13, 15)),
 }
 _SUITES = {
     f"{name}-v{version}": labels
@@ -156,7 +156,7 @@ def _scenario(label: str) -> Scenario:
 
 
 def _warmup(scenario: Scenario) -> int:
-    has_debts = any(each.can_owe and not each.battery for each in system_of(scenario).types)
+    has_debts = any(each.has_budget for each in system_of(scenario).types)
     return _WARMUP_WITH_DEBTS if has_debts else _WARMUP
 
 

@@ -20,7 +20,7 @@ def _divergence(scenario: Scenario, moment: int) -> str | None:
             square = "the square of " * (moment == 2)
             return (
                 f"{square}the penalty of {scenario.group_names[group]} grows with the age at least "
-                f"as fast as the chance of {cause} falls"
+                f"as fast as the probability of {cause} falls"
             )
     return None
 

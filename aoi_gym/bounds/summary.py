@@ -39,7 +39,7 @@ class Bounds:
             p4 = None
         elif p4 and p4.loose:
             notes.append(f"P4 is loose here: {reason}.")
-        elif p4 and not system_of(scenario).is_plain:
+        elif p4 and not system_of(scenario).is_base_model:
             notes.append(
                 "P4 is valid here but weak, as it ignores all that the paper's model lacks."
             )

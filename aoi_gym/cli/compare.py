@@ -44,7 +44,7 @@ def compare(
     ] = False,
     deadline: Annotated[
         list[float] | None,
-        Option(metavar="SLOTS", help="Also give the chance of passing this age. Repeat it."),
+        Option(metavar="SLOTS", help="Also give the probability of passing this age. Repeat it."),
     ] = None,
     plot_tails: Annotated[
         Path | None, Option(metavar="FILE", help="Also write a figure of the tails.")

@@ -1,7 +1,7 @@
 """Policy iteration that uses a device's structure: the fast path for few exogenous states.
 
 An idle device's age only grows until a job lands. So a sweep down the ages expresses every value by
-those on a small boundary (`kernels/sweeping.py`), and a dense system gives the boundary's. The
+those on a small boundary (`kernels/age_sweep.py`), and a dense system gives the boundary's. The
 result is that of `PolicyIteration` on `semi_markov_process`.
 """
 
@@ -11,20 +11,20 @@ import numpy as np
 from scipy import linalg, sparse
 
 from aoi_gym.device_mdp.discretisation import Discretisation
+from aoi_gym.device_mdp.dynamics import Dynamics, penalties_during
 from aoi_gym.device_mdp.effort import sweep_work
 from aoi_gym.device_mdp.exogenous import Exogenous, samples_by_age
-from aoi_gym.device_mdp.uses import CHANNEL, ENERGY, LOCAL_JOBS, OFFLOADS, SERVER, choice_uses
-from aoi_gym.kernels import sweeping
-from aoi_gym.kernels.lanes import WIDE_LANES
-from aoi_gym.kernels.state import LOCAL, OFFLOAD, WAIT
+from aoi_gym.device_mdp.kernels import age_sweep
+from aoi_gym.device_mdp.resources import CHANNEL, ENERGY, LOCAL_JOBS, OFFLOADS, SERVER
+from aoi_gym.jit.lanes import WIDE_LANES
 from aoi_gym.mdp import truncation
 from aoi_gym.mdp.process import COST, Prices, Rates, Solution, priced_cost, with_cost
 from aoi_gym.mdp.truncation import AT_CAP, NEAR_CAP
-from aoi_gym.scenario.law import NO_DELAY, Law
-from aoi_gym.scenario.system import DeviceType
+from aoi_gym.scenario.features import DeviceType
+from aoi_gym.scenario.jobs import LOCAL, OFFLOAD, WAIT
 
 _MOST_ROUNDS = 60
-# The chance of starting afresh after a job, without which a policy could have several long runs.
+# The probability of starting afresh after a job, which keeps every policy unichain.
 _RESTART = 1e-10
 _ROUNDING = 1e-11
 _RARELY = 1e-4  # a job that arrives less often cannot anchor the values
@@ -34,9 +34,19 @@ _LANES = COST, ENERGY, CHANNEL, SERVER, LOCAL_JOBS, OFFLOADS, AT_CAP, NEAR_CAP
 _SLOTS = len(_LANES)
 
 
-def _packed(moves: sparse.csr_array) -> sweeping.Moves:
-    starts, targets = moves.indptr.astype(np.int64), moves.indices.astype(np.uint32)
-    return sweeping.Moves(starts, targets, moves.data.astype(float))
+def _packed(transitions: sparse.csr_array) -> age_sweep.SparseRows:
+    starts, targets = transitions.indptr.astype(np.int64), transitions.indices.astype(np.uint32)
+    return age_sweep.SparseRows(starts, targets, transitions.data.astype(float))
+
+
+def _rate_sums(dynamics: Dynamics) -> age_sweep.Sums:
+    slots = dynamics.mean_slots()
+    choice, near_cap, at_cap = np.zeros((3, *slots.shape, WIDE_LANES))
+    for name, use in dynamics.mean_uses().items():
+        choice[..., _LANES.index(name)] = use
+    choice[..., _SLOTS] = slots
+    near_cap[..., _LANES.index(NEAR_CAP)] = at_cap[..., _LANES.index(AT_CAP)] = slots
+    return age_sweep.Sums(np.eye(WIDE_LANES)[_LANES.index(COST)], choice, near_cap, at_cap)
 
 
 class AgeSweep:
@@ -53,18 +63,20 @@ class AgeSweep:
         self.ages, self.levels = np.arange(1, cap + 1), exogenous.levels
         success, sample_ages = exogenous.values[:2]
         self._allowed = exogenous.allowed_by_age(cap)
-        laws = [law or NO_DELAY for law in discretisation.shortened(device)]
-        moves = exogenous.moves
-        self._dynamics = sweeping.Dynamics._make(
+        dynamics = Dynamics.of(device, exogenous, discretisation.shortened(device))
+        local, offload = dynamics.jobs.values()
+        stages = *local.stages, *offload.stages
+        matrices = dynamics.waiting, *(each.transitions for each in stages[:2])
+        self._dynamics = age_sweep.Packed._make(
             [
-                *map(_packed, (*moves[:3], moves.arriving, moves.failing)),
-                *(np.pad(law.pmf, (law.least, 0)) for law in laws),
+                *map(_packed, (*matrices, offload.delivering, offload.failing)),
+                *(np.pad(each.delay.pmf, (each.delay.least, 0)) for each in stages),
                 sample_ages,
                 int(min(sample_ages[-1], device.sample_lifetime - 1)),
-                self._penalties(success, *laws),
+                self._penalties(dynamics),
             ]
         )
-        self._sums = self._rate_sums(success, laws)
+        self._sums = _rate_sums(dynamics)
         self.size = size = len(success)
         self.num_states = cap * size
         shapes = ((cap + 1, size), (cap + 1, size), (2, size), (3,))
@@ -84,39 +96,30 @@ class AgeSweep:
     def start_from(self, actions: np.ndarray) -> None:
         self.policy[1:], self._evaluated = actions, None
 
-    def _penalties(self, success: np.ndarray, local: Law, sent: Law, edge: Law) -> np.ndarray:
-        whole = sent.plus(edge)
-        values = self.device.penalty(np.arange(self.cap + 1 + max(local.most, whole.most)))
+    def _penalties(self, dynamics: Dynamics) -> np.ndarray:
+        """(cap + 1, exogenous states, 3): from each choice until the next."""
+        jobs, ages = dynamics.jobs.values(), self.cap + 1
+        longest = max(sum(stage.delay.most for stage in job.stages) for job in jobs)
+        values = self.device.penalty(np.arange(ages + longest))
         truncation.require_finite(values[-1])
-
-        def during(law: Law) -> np.ndarray:
-            return np.correlate(values, law.chances_of_more())[: self.cap + 1, None]
-
-        offload = success * during(whole) + (1 - success) * during(sent)
-        return np.stack(
-            np.broadcast_arrays(values[: self.cap + 1, None], during(local), offload), 2
-        )
-
-    def _rate_sums(self, success: np.ndarray, laws: list[Law]) -> sweeping.Sums:
-        uses, slots = choice_uses(self.device, success, laws)
-        choice, near_cap, at_cap = np.zeros((3, len(success), 3, WIDE_LANES))
-        for name, use in uses.items():
-            choice[..., _LANES.index(name)] = use
-        choice[..., _SLOTS] = slots
-        near_cap[..., _LANES.index(NEAR_CAP)] = at_cap[..., _LANES.index(AT_CAP)] = slots
-        penalty = np.eye(WIDE_LANES)[_LANES.index(COST)]
-        return sweeping.Sums(penalty, choice, near_cap, at_cap)
+        by_action = [values[:ages, None]]
+        for job in jobs:
+            whole, first = (
+                penalties_during(values, job.stages[:n])[:ages, None] for n in (None, 1)
+            )
+            by_action.append(job.success * whole + (1 - job.success) * first)
+        return np.stack(np.broadcast_arrays(*by_action), 2)
 
     def _sweep(
         self,
-        sums: sweeping.Sums,
+        sums: age_sweep.Sums,
         boundary: np.ndarray,
-        choices: sweeping.Choices = sweeping.NO_CHOICES,
+        choices: age_sweep.ActionTables = age_sweep.NO_ACTION_TABLES,
     ) -> tuple[np.ndarray, int]:
         """`boundary` and the one returned are (3 × exogenous states, WIDE_LANES)."""
         found = np.zeros((3, self.size, WIDE_LANES))
         given, near = boundary.reshape(found.shape), truncation.near(self.cap)
-        changes = sweeping.sweep(
+        changes = age_sweep.sweep(
             self._dynamics, sums, near, given, self.policy, choices, self._room, found
         )
         return found.reshape(boundary.shape), changes
@@ -129,7 +132,7 @@ class AgeSweep:
         totals = self._sweep(self._sums, blank)[0]
         jobs = [(self.policy[1:] == job).any(axis=0) for job in (LOCAL, OFFLOAD)]
         used = np.flatnonzero(np.concatenate([np.ones(self.size, bool), *jobs]))
-        nothing = sweeping.Sums(*map(np.zeros_like, self._sums))
+        nothing = age_sweep.Sums(*map(np.zeros_like, self._sums))
         parts = []
         for some in np.split(used, range(WIDE_LANES, len(used), WIDE_LANES)):
             boundary = blank.copy()
@@ -152,21 +155,21 @@ class AgeSweep:
         rates = dict(zip(_LANES, self._evaluate()[0].tolist(), strict=True))
         return rates | {AT_CAP: rates[AT_CAP] * (rates[AT_CAP] > _NOISE)}
 
-    def _weighted(self, weights: Mapping[str, float]) -> tuple[sweeping.Sums, np.ndarray]:
+    def _weighted(self, weights: Mapping[str, float]) -> tuple[age_sweep.Sums, np.ndarray]:
         """Sums and a boundary whose first lane holds the policy's values, at these weights."""
         rates, boundary = self._evaluate()
         lanes = np.outer([weights.get(name, 0.0) for name in _LANES], np.eye(WIDE_LANES)[0])
         choice = self._sums.choice[..., : _SLOTS + 1] @ np.vstack([lanes, -rates @ lanes])
-        sums = sweeping.Sums(lanes[_LANES.index(COST)], choice, 0 * choice, 0 * choice)
+        sums = age_sweep.Sums(lanes[_LANES.index(COST)], choice, 0 * choice, 0 * choice)
         return sums, boundary @ lanes
 
     def q_values(self, weights: Mapping[str, float]) -> np.ndarray:
-        found = sweeping.Choices(np.zeros(self._allowed.shape), np.zeros_like(self._allowed))
+        found = age_sweep.ActionTables(np.zeros(self._allowed.shape), np.zeros_like(self._allowed))
         self._sweep(*self._weighted(weights), found)
-        return found.worths[1:]
+        return found.q_values[1:]
 
     def solve(self, prices: Prices) -> Solution:
-        met, choices = [], sweeping.Choices(np.zeros(self._allowed.shape), self._allowed)
+        met, choices = [], age_sweep.ActionTables(np.zeros(self._allowed.shape), self._allowed)
         for _ in range(_MOST_ROUNDS):
             met.append(self._rates())
             sums, boundary = self._weighted(with_cost(prices))

@@ -6,11 +6,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from aoi_gym.scenario.distribution import SlotDistribution
+from aoi_gym.scenario.features import DeviceType
 from aoi_gym.scenario.fields import exceeds
-from aoi_gym.scenario.law import Law
 from aoi_gym.scenario.penalties import PenaltyKind
 from aoi_gym.scenario.processes import Chain
-from aoi_gym.scenario.system import DeviceType
 
 _UNNOTICED_TAIL = 1e-6
 _UNNOTICED_BELIEFS = 16
@@ -31,25 +31,27 @@ class Discretisation:
     fading: bool = True  # rather than a link that is always at its best
     favourable: bool = True  # a bound rounds in the device's favour, and a policy without bias
 
-    def shortened(self, device: DeviceType) -> list[Law | None]:
+    def shortened(self, device: DeviceType) -> list[SlotDistribution | None]:
         """The device's stages, with their tails cut."""
-        return [law and _shortened(law, device.penalty, self.delay_tail) for law in device.stages]
+        return [
+            delay and _shortened(delay, device.penalty, self.delay_tail) for delay in device.stages
+        ]
 
-    def thinned(self, device: DeviceType) -> list[Law | None]:
-        return [law and law.thinned(_DELAY_VALUES) for law in self.shortened(device)]
+    def thinned(self, device: DeviceType) -> list[SlotDistribution | None]:
+        return [delay and delay.thinned(_DELAY_VALUES) for delay in self.shortened(device)]
 
     def link(self, device: DeviceType) -> Chain:
         return device.link if self.fading else Chain.constant(device.link.values.max())
 
     def oldest_sample(self, device: DeviceType) -> int:
         """The last age of a sample that is told apart."""
-        law = device.sample_interval
+        delay = device.sample_interval
         if not (self.samples and device.awaits_samples):
             return 0
-        if not law.is_geometric:
-            return cut_point(law, device.penalty, min(self.sample_tail, 1e-9)) - 1
+        if not delay.is_geometric:
+            return cut_point(delay, device.penalty, min(self.sample_tail, 1e-9)) - 1
         # Arrivals that have no memory go on as they are, however early older samples are lumped.
-        oldest = max(cut_point(law, device.penalty, self.sample_tail) - 1, 1)
+        oldest = max(cut_point(delay, device.penalty, self.sample_tail) - 1, 1)
         return int(min(oldest, device.sample_lifetime))
 
     def debt_levels(self, device: DeviceType) -> np.ndarray:
@@ -78,7 +80,7 @@ class Discretisation:
 
     def debt_step(self, device: DeviceType) -> float | None:
         """The mean distance between levels; None if the charge is not part of the state."""
-        if not (device.battery and device.can_owe) or self.debts == 0:
+        if not device.can_run_down or self.debts == 0:
             return None
         if self.debts is None:
             return device.energy_step
@@ -94,7 +96,9 @@ class Discretisation:
 
     def _deepest_debt(self, device: DeviceType) -> float:
         jobs = zip(device.jobs, self.shortened(device), strict=False)
-        overdraft = max(job.power * law.most - job.reserve for job, law in jobs if job and law)
+        overdraft = max(
+            job.power * delay.most - job.reserve for job, delay in jobs if job and delay
+        )
         return device.debt_limit + max(overdraft, 0)
 
     def _cuts_delays(self, device: DeviceType) -> bool:
@@ -109,7 +113,9 @@ class Discretisation:
             words.append(f"ages are followed on a grid of {self.ages} points")
         if self._cuts_delays(device):
             words.append(f"up to {self.delay_tail:.2%} of the delays are cut short")
-        if any(law and law.thinned(_DELAY_VALUES) is not law for law in self.shortened(device)):
+        if any(
+            delay and delay.thinned(_DELAY_VALUES) is not delay for delay in self.shortened(device)
+        ):
             words.append(f"a delay is rounded down to one of {_DELAY_VALUES:,} values")
         if self.fading and device.link.inferred and self.beliefs < _UNNOTICED_BELIEFS:
             words.append(f"beliefs about the link are multiples of 1/{self.beliefs}")
@@ -119,7 +125,7 @@ class Discretisation:
         return words + self.parts_left_out(device)
 
     def parts_left_out(self, device: DeviceType) -> list[str]:
-        has_battery = device.battery and device.can_owe
+        has_battery = device.can_run_down
         parts = {
             "a fresh sample is always there": device.awaits_samples and not self.samples,
             "the link is always at its best": device.link.varies and not self.fading,
@@ -130,16 +136,16 @@ class Discretisation:
 
 
 @lru_cache(maxsize=256)
-def _shortened(law: Law, penalty: PenaltyKind, tail: float) -> Law:
-    return law.capped(cut_point(law, penalty, tail))
+def _shortened(delay: SlotDistribution, penalty: PenaltyKind, tail: float) -> SlotDistribution:
+    return delay.capped(cut_point(delay, penalty, tail))
 
 
 @lru_cache(maxsize=256)
-def cut_point(law: Law, penalty: PenaltyKind, tail: float) -> int:
+def cut_point(delay: SlotDistribution, penalty: PenaltyKind, tail: float) -> int:
     """The delay past which lie a share `tail` of the draws, and next to none of their penalty."""
-    costs = law.pmf * np.minimum(penalty(math.ceil(2 * law.mean) + law.slots), 1e290)
-    by_cost = Law.of(law.slots, costs) if costs.any() else law
-    return max(law.quantile(1 - tail), by_cost.quantile(1 - 30 * tail))
+    costs = delay.pmf * np.minimum(penalty(math.ceil(2 * delay.mean) + delay.slots), 1e290)
+    by_cost = SlotDistribution.of(delay.slots, costs) if costs.any() else delay
+    return max(delay.quantile(1 - tail), by_cost.quantile(1 - 30 * tail))
 
 
 def _graded_debts(device: DeviceType, deepest: float, count: int) -> np.ndarray:

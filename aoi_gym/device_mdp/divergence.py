@@ -8,9 +8,10 @@ import numpy as np
 
 from aoi_gym.mdp.process import Rates
 from aoi_gym.mdp.truncation import truncation_error
+from aoi_gym.scenario.distribution import SlotDistribution
+from aoi_gym.scenario.features import DeviceType
 from aoi_gym.scenario.fields import ROUNDING
-from aoi_gym.scenario.law import Law
-from aoi_gym.scenario.system import DeviceType, Job
+from aoi_gym.scenario.jobs import Job
 
 _MOST_ROUNDS = 2000
 
@@ -36,13 +37,13 @@ def cause_of_divergence(device: DeviceType, moment: int = 1) -> str | None:
 
 def outage_ratio(device: DeviceType) -> float:
     """θ, as far as it follows from a wait for a sample, a dark spell or a run of losses alone."""
-    law, link, ratios = device.sample_interval, device.link, [0.0]
-    if law.is_geometric:
-        ratios.append(1 - law.hazards[1])
+    delay, link, ratios = device.sample_interval, device.link, [0.0]
+    if delay.is_geometric:
+        ratios.append(1 - delay.hazards[1])
     if device.battery and all(job.power for job in device.jobs if job):
         ratios.append(_dark_rate(device))
     if not device.local:
-        losses = (1 - link.values[:, None]) * link.moves
+        losses = (1 - link.values[:, None]) * link.transitions
         ratios.append(_spectral_radius(losses[np.ix_(link.recurrent, link.recurrent)]))
     return float(max(ratios))
 
@@ -52,12 +53,12 @@ def hidden_by_cap(device: DeviceType, cap: int, rates: Rates) -> float:
     return truncation_error(device.penalty, cap, rates, outage_ratio(device))
 
 
-def _diverges(law: Law, growth: float) -> bool:
-    return law.is_geometric and growth * (1 - law.hazards[1]) >= 1
+def _diverges(delay: SlotDistribution, growth: float) -> bool:
+    return delay.is_geometric and growth * (1 - delay.hazards[1]) >= 1
 
 
 def _is_too_slow(job: Job, growth: float) -> bool:
-    return any(_diverges(law, growth) for law in (job.powered, job.edge) if law)
+    return any(_diverges(delay, growth) for delay in (job.powered, job.edge) if delay)
 
 
 def _spectral_radius(matrix: np.ndarray) -> float:
@@ -66,28 +67,31 @@ def _spectral_radius(matrix: np.ndarray) -> float:
 
 def _dark_rate(device: DeviceType) -> float:
     dark = device.harvest.recurrent & (device.harvest.values == 0)
-    return _spectral_radius(device.harvest.moves[np.ix_(dark, dark)])
+    return _spectral_radius(device.harvest.transitions[np.ix_(dark, dark)])
 
 
-def _losses_outlast(device: DeviceType, delay: Law, growth: float) -> bool:
+def _losses_outlast(device: DeviceType, delay: SlotDistribution, growth: float) -> bool:
     """Whether they do even for a device that sees its link and picks its moments.
 
     Let T u be the lesser of waiting, b P u, and sending, E[(1 − p) (b P)ᴰ u]. Any u ≥ 0 other than
     0 with T u ≥ u proves it, and power iteration finds one if there is one.
     """
     link = device.link
-    moves = growth * link.moves[np.ix_(link.recurrent, link.recurrent)]
+    transitions = growth * link.transitions[np.ix_(link.recurrent, link.recurrent)]
     loss = 1 - link.values[link.recurrent]
-    power, sending = np.linalg.matrix_power(moves / growth, delay.least), np.zeros_like(moves)
+    power, sending = (
+        np.linalg.matrix_power(transitions / growth, delay.least),
+        np.zeros_like(transitions),
+    )
     with np.errstate(divide="ignore"):
         weights = np.exp(np.minimum(np.log(delay.pmf) + delay.slots * np.log(growth), 600))
     for weight in weights.tolist():
-        sending, power = sending + weight * power, power @ moves / growth
+        sending, power = sending + weight * power, power @ transitions / growth
     if delay.most == 1:  # there is nothing to wait for
-        return _spectral_radius(loss[:, None] * moves) >= 1
-    values = np.ones(len(moves))
+        return _spectral_radius(loss[:, None] * transitions) >= 1
+    values = np.ones(len(transitions))
     for _ in range(_MOST_ROUNDS):
-        following = np.minimum(moves @ values, loss * (sending @ values))
+        following = np.minimum(transitions @ values, loss * (sending @ values))
         if not following.any() or (following >= values).all():
             return bool(following.any())
         following = np.where(following > 0, following / following.max() + values, 0)

@@ -12,8 +12,8 @@ import numpy as np
 
 from aoi_gym.device_mdp.discretisation import Discretisation
 from aoi_gym.device_mdp.exogenous import count_harvests, count_link_states
+from aoi_gym.scenario.features import DeviceType
 from aoi_gym.scenario.processes import Chain
-from aoi_gym.scenario.system import DeviceType
 
 _LOSSLESS = (
     Discretisation(),
@@ -51,7 +51,7 @@ def sweep_work(device: DeviceType, cap: int, discretisation: Discretisation) -> 
     branches = min(links, len(device.link.values)) * min(samples, 2)
     branches *= min(harvests * debts, len(device.harvest.values))
     computing, sending, at_edge = (
-        law.most if law else 0 for law in discretisation.shortened(device)
+        delay.most if delay else 0 for delay in discretisation.shortened(device)
     )
     steps = cap * (2 + sending * device.is_lossy)
     steps += samples * (computing + sending) + (samples + sending) * at_edge
@@ -129,8 +129,8 @@ def general_work(device: DeviceType, cap: int, discretisation: Discretisation) -
         )
 
     local, sent, edge = (
-        (law.most, int(np.count_nonzero(law.pmf))) if law else (0, 0)
-        for law in discretisation.thinned(device)
+        (delay.most, int(np.count_nonzero(delay.pmf))) if delay else (0, 0)
+        for delay in discretisation.thinned(device)
     )
     exogenous = float(links * samples * harvests * debts)
     states, readings = ages * exogenous, 1 if geometric or not (noisy and oldest) else ages / 4
@@ -150,7 +150,7 @@ def general_work(device: DeviceType, cap: int, discretisation: Discretisation) -
 
 def _branches(chain: Chain, slots: int) -> float:
     """About how many states can follow one, after so many slots."""
-    each = np.count_nonzero(chain.moves) / len(chain.values)
+    each = np.count_nonzero(chain.transitions) / len(chain.values)
     if chain.inferred:
         return math.comb(slots + len(chain.values) - 1, slots)
     return 1 + (each - 1) * slots
@@ -162,9 +162,9 @@ def _loss(device: DeviceType, cap: int, each: Discretisation) -> float:
     low, high = np.minimum(device.penalty([usual_age, 2 * usual_age]), 1e290)
     steepness = max(np.log2(high / low), 1) if low else 10  # a deadline is the steepest of all
     loss = each.delay_tail + 0.3 / each.beliefs * (link.inferred and each.fading)
-    for law, cut in zip(device.stages, each.shortened(device), strict=True):
-        if law and cut:  # the ages that a job leaves behind add up to about its square
-            loss += (law.pmf @ law.slots**2.0 - cut.pmf @ cut.slots**2.0) / usual_age**2
+    for delay, cut in zip(device.stages, each.shortened(device), strict=True):
+        if delay and cut:  # the ages that a job leaves behind add up to about its square
+            loss += (delay.pmf @ delay.slots**2.0 - cut.pmf @ cut.slots**2.0) / usual_age**2
     if each.ages and each.ages < cap:
         loss += 3 / each.ages * math.sqrt(steepness)
     if device.awaits_samples and not each.samples:
@@ -176,11 +176,11 @@ def _loss(device: DeviceType, cap: int, each: Discretisation) -> float:
 
 def _battery_loss(device: DeviceType, each: Discretisation, steepness: float) -> float:
     harvest, step = device.harvest, each.debt_step(device)
-    if not (device.battery and device.can_owe) or step == (device.energy_step or 0):
+    if not device.can_run_down or step == (device.energy_step or 0):
         return 0.0
     # A budget misses how often a battery is full or empty, as the harvest and the jobs vary.
     variance = harvest.stationary @ (harvest.values / harvest.mean - 1) ** 2
     swings = variance * (1 + 2 * harvest.memory_slots) * harvest.mean
     swings += 0.1 * max(job.energy for job in device.jobs if job)
-    rounding = (step or math.inf) / (2 * harvest.mean if each.favourable else device.battery / 4)
-    return min(swings / device.battery * steepness**2, steepness) * min(rounding, 1)
+    rounding = (step or math.inf) / (2 * harvest.mean if each.favourable else device.debt_limit / 4)
+    return min(swings / device.debt_limit * steepness**2, steepness) * min(rounding, 1)

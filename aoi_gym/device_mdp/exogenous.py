@@ -9,9 +9,9 @@ from scipy import sparse
 
 from aoi_gym.device_mdp.age_grid import AgeGrid
 from aoi_gym.device_mdp.discretisation import Discretisation
+from aoi_gym.scenario.features import DeviceType
 from aoi_gym.scenario.fields import ROUNDING
 from aoi_gym.scenario.processes import Chain
-from aoi_gym.scenario.system import DeviceType
 
 _ONE = sparse.csr_array(np.ones((1, 1)))
 _FLOAT32 = 2.0**-23  # the simulator compares debts at this precision
@@ -21,7 +21,7 @@ class LinkStates(NamedTuple):
     """What the device knows of its link: the state itself, or a belief about a hidden one."""
 
     success: np.ndarray
-    moves: sparse.csr_array  # in a slot that starts no transmission
+    transitions: sparse.csr_array  # in a slot that starts no transmission
     arriving: sparse.csr_array  # in one that does, with the probability of each outcome
     failing: sparse.csr_array
 
@@ -32,7 +32,9 @@ def link_states(chain: Chain, resolution: int, favourable: bool) -> LinkStates:
         return _beliefs(chain, resolution, favourable)
     seen = chain if chain.shown else Chain.constant(chain.mean)
     weights = (np.ones_like(seen.values), seen.values, 1 - seen.values)
-    return LinkStates(seen.values, *(sparse.csr_array(w[:, None] * seen.moves) for w in weights))
+    return LinkStates(
+        seen.values, *(sparse.csr_array(w[:, None] * seen.transitions) for w in weights)
+    )
 
 
 def count_link_states(chain: Chain, resolution: int) -> int:
@@ -48,15 +50,15 @@ def _beliefs(chain: Chain, resolution: int, favourable: bool) -> LinkStates:
     # A point of the grid is given by how many parts lie on each state and those after it.
     rising = itertools.combinations_with_replacement(range(resolution + 1), size - 1)
     places = {(resolution, *tail[::-1]): place for place, tail in enumerate(rising)}
-    now = -np.diff(list(places), append=0) / resolution @ chain.moves
+    now = -np.diff(list(places), append=0) / resolution @ chain.transitions
 
     def updated(likelihood: np.ndarray) -> sparse.csr_array:
-        moves = sparse.dok_array((len(places), len(places)))
+        transitions = sparse.dok_array((len(places), len(places)))
         for place, joint in enumerate(now * likelihood):
-            if (chance := joint.sum()) > 0:
-                for corner, share in _corners(joint / chance, resolution):
-                    moves[place, places[corner]] += chance * share
-        return moves.tocsr()
+            if (probability := joint.sum()) > 0:
+                for corner, share in _corners(joint / probability, resolution):
+                    transitions[place, places[corner]] += probability * share
+        return transitions.tocsr()
 
     idle = updated(np.ones(size)).tolil()
     if not favourable:
@@ -87,15 +89,15 @@ class SampleStates(NamedTuple):
 
     ages: np.ndarray
     usable: np.ndarray  # whether it is alive and, as far as the state tells, news
-    moves: sparse.csr_array
+    transitions: sparse.csr_array
     delivering: sparse.csr_array  # in the first slot of a job that will deliver it
 
 
 def samples_by_age(device: DeviceType, oldest: int) -> SampleStates:
     """A state for each age. A sample is news if it is younger than the device's own age."""
     ages = np.arange(oldest + 1)
-    moves = _with_arrivals(AgeGrid(ages).tick, _hazards(device, ages)) if oldest else _ONE
-    return SampleStates(ages, ages < device.sample_lifetime, moves, moves)
+    transitions = _with_arrivals(AgeGrid(ages).tick, _hazards(device, ages)) if oldest else _ONE
+    return SampleStates(ages, ages < device.sample_lifetime, transitions, transitions)
 
 
 def samples_on_grid(device: DeviceType, oldest: int, grid: AgeGrid) -> SampleStates:
@@ -121,15 +123,15 @@ def samples_on_grid(device: DeviceType, oldest: int, grid: AgeGrid) -> SampleSta
         ages = ages if expires else np.append(ages, ages[-1])
         usable = np.arange(len(ages)) < len(ages) - 1
         spent = np.outer(np.ones(len(ages)), ~usable)
-    moves = _with_arrivals(ageing, _hazards(device, ages))
-    return SampleStates(ages, usable, moves, sparse.csr_array(spent) @ moves)
+    transitions = _with_arrivals(ageing, _hazards(device, ages))
+    return SampleStates(ages, usable, transitions, sparse.csr_array(spent) @ transitions)
 
 
 def _hazards(device: DeviceType, ages: np.ndarray) -> np.ndarray:
-    law = device.sample_interval
-    if law.is_geometric:
-        return np.full(len(ages), law.hazards[1])
-    return np.where(ages < ages.max(), law.hazards[1 + ages], 1.0)
+    interval = device.sample_interval
+    if interval.is_geometric:
+        return np.full(len(ages), interval.hazards[1])
+    return np.where(ages < ages.max(), interval.hazards[1 + ages], 1.0)
 
 
 def _with_arrivals(ageing: sparse.sparray, hazards: np.ndarray) -> sparse.csr_array:
@@ -143,7 +145,7 @@ class BatteryStates(NamedTuple):
 
     harvests: np.ndarray  # this slot's; the last slot's of a hidden chain
     debts: np.ndarray
-    moves: tuple[sparse.csr_array, ...]  # in a slot of waiting, computing and transmitting
+    transitions: tuple[sparse.csr_array, ...]  # in a slot of waiting, computing and transmitting
 
 
 def count_harvests(chain: Chain) -> int:
@@ -168,19 +170,19 @@ def battery_states(device: DeviceType, discretisation: Discretisation) -> Batter
         targets = np.tile(places, 2), np.concatenate([below, np.minimum(below + 1, places[-1])])
         return sparse.csr_array((np.concatenate([1 - over, over]), targets), (len(debts),) * 2)
 
-    def moves(power: float) -> sparse.csr_array:
+    def transitions(power: float) -> sparse.csr_array:
         total = sparse.csr_array((states * len(debts),) * 2)
         for state, harvest in enumerate(chain.values.tolist()):
             # A seen harvest is that of the state which the slot leaves, a hidden one of the next.
             own = np.arange(len(chain.values)) == state
-            chances = chain.moves * (own[:, None] if chain.shown else own)
-            chances = chances if states > 1 else chances[:1].sum(keepdims=True)
-            total += sparse.kron(chances, after(power, harvest), "csr")
+            probabilities = chain.transitions * (own[:, None] if chain.shown else own)
+            probabilities = probabilities if states > 1 else probabilities[:1].sum(keepdims=True)
+            total += sparse.kron(probabilities, after(power, harvest), "csr")
         return total
 
     powers = (0.0, *(job.power if job else 0.0 for job in device.jobs))
     harvests = chain.values if states > 1 else np.array([chain.mean])
-    return BatteryStates(harvests, debts, tuple(map(moves, powers)))
+    return BatteryStates(harvests, debts, tuple(map(transitions, powers)))
 
 
 class Levels(NamedTuple):
@@ -192,7 +194,7 @@ class Levels(NamedTuple):
     debt: np.ndarray
 
 
-class SlotMoves(NamedTuple):
+class SlotTransitions(NamedTuple):
     """The exogenous state's transition matrix, in each kind of slot."""
 
     waiting: sparse.csr_array
@@ -208,7 +210,7 @@ class Exogenous(NamedTuple):
 
     levels: Levels
     values: Levels  # the same by state
-    moves: SlotMoves
+    transitions: SlotTransitions
     allowed: np.ndarray  # (states, 3): whether it may wait, compute and offload
     start: np.ndarray  # a distribution with a new sample and a full battery
     usable_samples: int  # how many of the sample's levels, from the first
@@ -220,14 +222,14 @@ class Exogenous(NamedTuple):
         chain = discretisation.link(device)
         links = link_states(chain, discretisation.beliefs, discretisation.favourable)
         battery = battery_states(device, discretisation)
-        idle, computing, sending = battery.moves
-        moves = SlotMoves(
-            _product(links.moves, samples.moves, idle),
-            _product(links.moves, samples.moves, computing),
-            _product(links.moves, samples.moves, sending),
-            _product(links.moves, samples.delivering, computing),
+        idle, computing, sending = battery.transitions
+        transitions = SlotTransitions(
+            _product(links.transitions, samples.transitions, idle),
+            _product(links.transitions, samples.transitions, computing),
+            _product(links.transitions, samples.transitions, sending),
+            _product(links.transitions, samples.delivering, computing),
             _product(links.arriving, samples.delivering, sending),
-            _product(links.failing, samples.moves, sending),
+            _product(links.failing, samples.transitions, sending),
         )
         levels = Levels(links.success, samples.ages, battery.harvests, battery.debts)
         indices = np.indices(list(map(len, levels))).reshape(len(levels), -1)
@@ -238,7 +240,9 @@ class Exogenous(NamedTuple):
             affordable = values.debt + job.reserve <= room if job else False
             allowed[:, action] = samples.usable[indices[1]] & affordable
         start = (indices[1] == 0) & (indices[3] == 0)
-        return cls(levels, values, moves, allowed, start / start.sum(), int(samples.usable.sum()))
+        return cls(
+            levels, values, transitions, allowed, start / start.sum(), int(samples.usable.sum())
+        )
 
     def allowed_by_age(self, cap: int) -> np.ndarray:
         """(cap + 1, states, 3), for `samples_by_age`. At the cap, any sample may be news."""

@@ -17,8 +17,9 @@ from aoi_gym.limits import MAX_AGE
 from aoi_gym.mdp import truncation
 from aoi_gym.mdp.policy_iteration import PolicyIteration
 from aoi_gym.mdp.process import Prices, Solution
+from aoi_gym.scenario.features import DeviceType
 from aoi_gym.scenario.pacing import usual_ages
-from aoi_gym.scenario.system import DeviceType, System
+from aoi_gym.scenario.system import System
 
 # The penalty at the cap over the usual one, beyond which a sweep or a grid loses its precision.
 _STEEPEST_SWEEP, _STEEPEST_GRID = 1e6, 1e12
@@ -118,8 +119,8 @@ class Modeller:
         device = self.device
         chains = device.link.memory_slots + device.harvest.memory_slots
         longest, interval = (
-            max(law.quantile(0.999) if law.endless else law.most for law in laws)
-            for laws in ([job.length for job in device.jobs if job], [device.sample_interval])
+            max(delay.quantile(0.999) if delay.endless else delay.most for delay in delays)
+            for delays in ([job.length for job in device.jobs if job], [device.sample_interval])
         )
         cap = int(min(16 + 3 * self.usual_age + 4 * chains + longest + interval, MAX_AGE))
         gentle = self._gentle_cap(cap, self.usual_age, _STEEPEST_GRID)
@@ -178,8 +179,8 @@ class Modeller:
 
     def _suits_sweep(self, cap: int) -> bool:
         """A sweep lumps old samples, which needs an age past which they cost nothing."""
-        law, penalty = self.device.sample_interval, self.device.penalty
-        ends = not law.endless or cut_point(law, penalty, 1e-7) < law.most
+        delay, penalty = self.device.sample_interval, self.device.penalty
+        ends = not delay.endless or cut_point(delay, penalty, 1e-7) < delay.most
         return ends and self._gentle_cap(cap, self.usual_age, _STEEPEST_SWEEP) == cap
 
     def _until_flat(self, cap: int) -> int:

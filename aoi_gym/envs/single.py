@@ -10,10 +10,10 @@ from aoi_gym.envs import spaces
 from aoi_gym.envs.common import SimulatorEnv
 from aoi_gym.envs.registration import DEFAULT_SCENARIO
 from aoi_gym.errors import InputError
-from aoi_gym.kernels.state import COST, DENIED, FORBIDDEN, REWARD
 from aoi_gym.rendering import RENDER_FPS, RENDER_MODES, make_viewer
 from aoi_gym.scenario import Scenario, ScenarioLike
 from aoi_gym.scenario.system import EnergyMode
+from aoi_gym.simulator.kernels.state import COST, DENIED, FORBIDDEN, REWARD
 from aoi_gym.simulator.simulator import Simulator, episode_key
 
 
@@ -34,7 +34,7 @@ class AoIEnv(SimulatorEnv, gym.Env[np.ndarray, np.ndarray]):
 
     Every action in the space is accepted. A request counts as waiting if the device is busy, cannot
     run that job, would pass its debt limit, lacks the charge or a new sample, or finds no channel
-    free. If more devices ask than there are free channels, lots are drawn and the losers wait.
+    free. If more devices ask than there are free channels, a random few get them; the rest wait.
     `env.unwrapped.action_masks()` gives 3N booleans, device by device, as sb3-contrib expects.
 
     ## Observation Space
@@ -55,7 +55,7 @@ class AoIEnv(SimulatorEnv, gym.Env[np.ndarray, np.ndarray]):
 
     | Row          | Meaning                                                    |
     |--------------|------------------------------------------------------------|
-    | `link`       | this slot's chance of success; its mean where it is hidden |
+    | `link`       | this slot's probability of success; its mean where it is hidden |
     | `since_loss` | slots since the last loss, where a link's chain is hidden  |
     | `sample_age` | of the newest sample                                       |
     | `harvest`    | this slot's; its mean where it is hidden                   |

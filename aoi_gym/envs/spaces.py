@@ -7,10 +7,7 @@ import numpy as np
 from gymnasium import spaces
 
 from aoi_gym.errors import InputError, unknown
-from aoi_gym.scenario.system import BASE_ROWS
-
-_COUNTS = ("age", "elapsed", "since_loss", "sample_age", "queue")
-_HIGHEST = dict.fromkeys(_COUNTS, 2.0**31) | {"debt": 1e38, "harvest": 1e38}  # the rest reach 1
+from aoi_gym.scenario.features import BASE_ROWS, ROWS
 
 
 def action_space(num_devices: int) -> spaces.MultiDiscrete:
@@ -19,7 +16,7 @@ def action_space(num_devices: int) -> spaces.MultiDiscrete:
 
 def observation_space(num_devices: int, rows: Sequence[str] = BASE_ROWS) -> spaces.Box:
     """Bounds that no run can pass, so nothing is clipped and they depend on the rows alone."""
-    high = np.repeat(np.array([_HIGHEST.get(row, 1.0) for row in rows], np.float32), num_devices)
+    high = np.repeat(np.array([ROWS[row].high for row in rows], np.float32), num_devices)
     return spaces.Box(np.zeros(high.size, np.float32), high, dtype=np.float32)
 
 

@@ -18,8 +18,8 @@ from aoi_gym.policies.lookup import repeatable_policy
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
 from aoi_gym.scenario.system import EnergyMode
 from aoi_gym.simulator.simulator import require_room
-from aoi_gym.wrappers.staged import name_of
-from aoi_gym.wrappers.unwrapping import as_trained
+from aoi_gym.unwrapping import as_trained
+from aoi_gym.unwrapping.replayed import name_of
 
 PolicyLike = Policy | Callable[..., Any] | str
 

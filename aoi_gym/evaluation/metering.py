@@ -6,10 +6,11 @@ from collections.abc import Callable
 from aoi_gym.errors import InputError
 from aoi_gym.evaluation.settings import Settings
 from aoi_gym.evaluation.totals import Totals
-from aoi_gym.kernels import state
+from aoi_gym.jit.records import aligned_zeros
 from aoi_gym.simulator import Simulator
-from aoi_gym.simulator.packing import pack_gates
-from aoi_gym.wrappers.playing import PolicyInEnv
+from aoi_gym.simulator.kernels import state
+from aoi_gym.simulator.packing import pack_admission
+from aoi_gym.unwrapping.in_environment import PolicyInEnv
 from aoi_gym.wrappers.stacks import ask_cores
 
 _STEPS_PER_LOOK = 256
@@ -25,11 +26,11 @@ class Meter:
 
     def begin(self, simulator: Simulator) -> None:
         world = simulator.world
-        self.begun, self._former = True, {"tally": world.tally, "gates": world.gates}
+        self.begun, self._former = True, (world.tally, world.admission)
         self._debts = simulator.debts
         simulator.world = world._replace(
-            tally=state.aligned_zeros(world.devices.shape, state.TALLY),
-            gates=pack_gates(simulator.system, self._settings.energy),
+            tally=aligned_zeros(world.devices.shape, state.Tally.dtype),
+            admission=pack_admission(simulator.system, self._settings.energy),
         )
 
     def count(self, simulator: Simulator) -> None:
@@ -44,7 +45,8 @@ class Meter:
 
     def end(self, simulator: Simulator) -> None:
         if self.begun:
-            simulator.world = simulator.world._replace(**self._former)
+            tally, admission = self._former
+            simulator.world = simulator.world._replace(tally=tally, admission=admission)
 
 
 def run_in_env(

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from aoi_gym.evaluation.energy import FEASIBLE_ENERGY_USE
 from aoi_gym.evaluation.settings import WARMUP, stretch_needed
 from aoi_gym.scenario import Scenario
-from aoi_gym.wrappers.playing import PolicyInEnv
-from aoi_gym.wrappers.staged import UnwrappedPolicy
+from aoi_gym.unwrapping.in_environment import PolicyInEnv
+from aoi_gym.unwrapping.replayed import UnwrappedPolicy
 
 INFEASIBLE = f"A device used over {FEASIBLE_ENERGY_USE:.0%} of its budget."
 _NOTICED_CHARGE = 0.01  # of the penalty

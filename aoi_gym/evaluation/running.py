@@ -11,14 +11,14 @@ from aoi_gym.evaluation.metering import run_in_env
 from aoi_gym.evaluation.settings import Settings
 from aoi_gym.evaluation.tails import AgeCounts
 from aoi_gym.evaluation.totals import Totals
-from aoi_gym.kernels import state
+from aoi_gym.jit.records import from_blocks
 from aoi_gym.policies import Policy, PolicyDriver
 from aoi_gym.policies.base import is_compiled
 from aoi_gym.policies.global_seeds import seeded
 from aoi_gym.scenario import Scenario
 from aoi_gym.simulator import Simulator, first_keys
 from aoi_gym.simulator.simulator import require_room
-from aoi_gym.wrappers.playing import PolicyInEnv
+from aoi_gym.unwrapping.in_environment import PolicyInEnv
 
 Progress = Callable[[int], None]  # told how many more slots have been simulated
 
@@ -59,7 +59,7 @@ class Runner:
         while slots:
             done = self._loop(min(slots, most))
             if not (penalties := simulator.world.tally["penalty"]).max() < 1e300:
-                raise simulator.overflow(state.from_blocks(penalties, simulator.num_devices))
+                raise simulator.overflow(from_blocks(penalties, simulator.num_devices))
             slots -= done
             if read_log:
                 read_log(simulator, done)

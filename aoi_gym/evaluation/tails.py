@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from aoi_gym.errors import InputError
-from aoi_gym.kernels import state
 from aoi_gym.scenario import Scenario
 from aoi_gym.scenario.fields import is_number
 from aoi_gym.simulator import Simulator
+from aoi_gym.simulator.kernels import state
 
 PERCENTILES = (50, 90, 99, 99.9)
 _AGES = 2**32  # a key is group × this + age

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.kernels import state
+from aoi_gym.jit.records import from_blocks
 from aoi_gym.simulator import Simulator
 
 _RUN_COUNTS = ("channel_slots", "denied", "forbidden")
@@ -33,7 +33,7 @@ class Totals(NamedTuple):
     def take(cls, simulator: Simulator, earlier_debts: np.ndarray | float) -> "Totals":
         """The sums since they were last taken, when the debts were `earlier_debts`."""
         world, devices = simulator.world, simulator.num_devices
-        sums = {n: state.from_blocks(world.tally[n], devices) for n in world.tally.dtype.names}
+        sums = {n: from_blocks(world.tally[n], devices) for n in world.tally.dtype.names or ()}
         jobs = np.stack([sums.pop("local_jobs"), sums.pop("offloads")], axis=2)
         peaks = [sums.pop("local_peaks"), sums.pop("offload_peaks") + sums["queued"]]
         counts = {name: world.runs[name].copy() for name in _RUN_COUNTS}

@@ -7,14 +7,16 @@ from aoi_gym.evaluation.running import Runner
 from aoi_gym.evaluation.settings import Settings
 from aoi_gym.files.text import PathLike
 from aoi_gym.files.writing import csv_columns, write_atomically
-from aoi_gym.kernels import state
 from aoi_gym.limits import require_memory
 from aoi_gym.policies.global_seeds import seeded
 from aoi_gym.scenario import ScenarioLike, load_scenario
+from aoi_gym.scenario.features import TRACE_COLUMNS
 from aoi_gym.scenario.system import EnergyMode
 from aoi_gym.simulator import Simulator
+from aoi_gym.simulator.kernels import state
 
 _STAGES = np.array(["idle", "local", "transmit", "edge"], object)
+_RELEASED_ORDER = ("link", "lost", "harvest")
 _BYTES_PER_ROW = 400  # as arrays and as text
 
 
@@ -44,7 +46,7 @@ def trace(
     rows = settings.slots * loaded.num_devices
     require_memory(_BYTES_PER_ROW * rows, f"a trace of {rows:,} rows", "use fewer slots")
     built = ready_policy(policy, loaded)
-    parts: dict[str, list[np.ndarray]] = {name: [] for name in state.LOG.names or ()}
+    parts: dict[str, list[np.ndarray]] = {name: [] for name in state.Log.dtype.names or ()}
 
     def read_log(simulator: Simulator, slots: int) -> None:
         for name, values in parts.items():
@@ -67,9 +69,10 @@ def trace(
         **{name: log[name] for name in ("age", "penalty", "energy", "debt")},
         delivered=log["outcome"] == state.DELIVERED,
     )
-    if system.is_lossy:
-        columns |= {"link": log["link"], "lost": log["outcome"] == state.LOST}
-    if system.has_battery.any():
-        columns["harvest"] = np.where(system.has_battery[device], log["harvest"], 0.0)
-    columns |= {name: log[name] for name in ("sample_age", "queue") if name in system.row_names}
+    further = {"lost": log["outcome"] == state.LOST} if system.is_lossy else {}
+    for name, column in TRACE_COLUMNS.items():
+        if system.some_device(column.is_needed):
+            applies = np.array([bool(column.applies_to(each)) for each in system.types])
+            further[name] = np.where(applies[system.type_of[device]], log[column.state], 0)
+    columns |= {name: further.pop(name) for name in _RELEASED_ORDER if name in further} | further
     return columns

@@ -32,7 +32,7 @@ def list_process(
     states = list(start)
     numbers = {state: number for number, state in enumerate(states)}
     pairs: list[tuple[int, int]] = []
-    amounts, moves = [], []
+    amounts, transitions = [], []
     for number, state in enumerate(states):  # grows as further states are reached
         if len(states) > most_states:
             raise TooManyStatesError(f"there are more than {most_states:,} states")
@@ -41,12 +41,12 @@ def list_process(
                 if probability > 0:
                     if numbers.setdefault(successor, len(states)) == len(states):
                         states.append(successor)
-                    moves.append((probability, len(pairs), numbers[successor]))
+                    transitions.append((probability, len(pairs), numbers[successor]))
             pairs.append((number, action))
             amounts.append(own)
         if number % 4096 == 0:
             progress.step()
-    probabilities, rows, targets = zip(*moves, strict=True)
+    probabilities, rows, targets = zip(*transitions, strict=True)
     owners, actions = np.array(pairs).T
     process = DecisionProcess(
         owners,

@@ -1,6 +1,6 @@
 """A decision process as data, and what every solver of one offers."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple, Protocol
@@ -55,6 +55,14 @@ class DecisionProcess:
         return np.minimum.reduceat(numbers, self.first_pairs)
 
 
+class Limit(NamedTuple):
+    """The most of a resource that may be used per slot, in the long run."""
+
+    resource: str
+    amount: float
+    owner: int | None = None  # the subproblem whose processes alone it limits, all together
+
+
 class Solution(NamedTuple):
     """What a solver finds at some prices."""
 
@@ -74,4 +82,13 @@ def with_cost(prices: Prices) -> dict[str, float]:
 
 
 def priced_cost(rates: Rates, prices: Prices) -> float:
-    return sum(weight * rates.get(name, 0.0) for name, weight in with_cost(prices).items())
+    return rates[COST] + sum(price * rates.get(name, 0.0) for name, price in prices.items())
+
+
+def mixture(policies: Iterable[Rates], shares: Iterable[float]) -> Rates:
+    """The rates of policies that share the time."""
+    mixed: dict[str, float] = {}
+    for rates, share in zip(policies, shares, strict=True):
+        for name, rate in rates.items():
+            mixed[name] = mixed.get(name, 0.0) + float(share) * rate
+    return mixed

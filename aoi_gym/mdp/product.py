@@ -36,13 +36,18 @@ def product(
 
     pairs = np.flatnonzero(is_allowed(amounts))
     picks = picks[:, pairs]
-    moves = functools.reduce(lambda a, b: sparse.kron(a, b, "csr"), (p.transitions for p in parts))
-    moves, start = moves[pairs], functools.reduce(np.kron, (part.start for part in parts))
+    transitions = functools.reduce(
+        lambda a, b: sparse.kron(a, b, "csr"), (p.transitions for p in parts)
+    )
+    transitions, start = (
+        transitions[pairs],
+        functools.reduce(np.kron, (part.start for part in parts)),
+    )
     own_states = tuple(part.state[pick] for part, pick in zip(parts, picks, strict=True))
     state = np.ravel_multi_index(own_states, [part.num_states for part in parts])
 
     # Periodic processes start in step, and a solver would prefer them staggered.
-    reached = _reachable(state, moves, start)
+    reached = _reachable(state, transitions, start)
     kept = np.flatnonzero(np.isin(state, reached))
     kept = kept[np.argsort(state[kept], kind="stable")]
     picks, state = picks[:, kept], np.searchsorted(reached, state[kept])
@@ -50,17 +55,17 @@ def product(
     return DecisionProcess(
         state,
         np.arange(len(state)) - np.searchsorted(state, state),
-        sparse.csr_array(moves[kept][:, reached]),
+        sparse.csr_array(transitions[kept][:, reached]),
         {COST: amounts(COST).sum(axis=0), **sums},
         np.ones(len(state)),
         start[reached],
     )
 
 
-def _reachable(state: np.ndarray, moves: sparse.csr_array, start: np.ndarray) -> np.ndarray:
+def _reachable(state: np.ndarray, transitions: sparse.csr_array, start: np.ndarray) -> np.ndarray:
     pairs = np.arange(len(state))
-    leaving = sparse.csr_array((np.ones(len(pairs)), (state, pairs)), moves.shape[::-1])
+    leaving = sparse.csr_array((np.ones(len(pairs)), (state, pairs)), transitions.shape[::-1])
     # One more node leads to every first state.
-    graph = sparse.vstack([leaving @ moves, sparse.csr_array(start[None])], "csr")
+    graph = sparse.vstack([leaving @ transitions, sparse.csr_array(start[None])], "csr")
     graph.resize((len(start) + 1,) * 2)
     return np.sort(breadth_first_order(graph, len(start))[0])[:-1]

@@ -1,21 +1,18 @@
 """What the policies that are made for one scenario share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
 from aoi_gym.errors import InputError
+from aoi_gym.policies.compiled import Loop
 from aoi_gym.policies.scheduling import checked_masks
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
 from aoi_gym.scenario.outline import differences, outline
 from aoi_gym.scenario.system import EnergyMode, system_of
 from aoi_gym.simulator import WAIT, Observed, Simulator
-from aoi_gym.simulator.packing import pack_gates
-
-# Advances a simulator by at most so many slots, and returns by how many.
-Loop = Callable[[int], int]
+from aoi_gym.simulator.packing import pack_admission
 
 
 class Call(NamedTuple):
@@ -40,7 +37,7 @@ class ScenarioPolicy(ABC):
     def __init__(self, scenario: ScenarioLike, energy: EnergyMode = "mask") -> None:
         self.scenario = load_scenario(scenario)
         self.system = system_of(self.scenario)
-        self._gates = pack_gates(self.system, "mask" if self.always_limited else energy)
+        self._admission = pack_admission(self.system, "mask" if self.always_limited else energy)
         self._made_for = self._outline(self.scenario)
 
     def _outline(self, scenario: Scenario) -> dict[str, Any]:
@@ -67,7 +64,7 @@ class ScenarioPolicy(ABC):
         """The actions for one unscaled observation, or for a batch, and the policy's state."""
         seen = self._read(observation)
         if action_masks is None:
-            masks = seen.masks(self.system.channels, self._gates)
+            masks = seen.masks(self.system.channels, self._admission)
         else:
             masks = checked_masks(action_masks, seen.age.shape)
             if not masks[..., WAIT].all():
@@ -76,7 +73,7 @@ class ScenarioPolicy(ABC):
                     "local and offload for the first device, then for the second, and so on"
                 )
             if self.always_limited:
-                masks &= seen.masks(self.system.channels, self._gates)
+                masks &= seen.masks(self.system.channels, self._admission)
         actions, state = self._act(seen, masks, Call(state, episode_start, deterministic))
         return (actions if np.ndim(observation) == 2 else actions[0]), state
 
@@ -105,8 +102,8 @@ class CompiledPolicy(ScenarioPolicy):
     def loop(self, simulator: Simulator) -> Loop:
         """What advances this simulator, which has just been reset, as `predict` would."""
 
-    def _gates_in(self, simulator: Simulator) -> np.ndarray:
-        return self._gates if self.always_limited else simulator.world.gates
+    def _admission_in(self, simulator: Simulator) -> np.ndarray:
+        return self._admission if self.always_limited else simulator.world.admission
 
 
 def is_compiled(policy: object) -> TypeGuard[CompiledPolicy]:

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoi_gym.errors import InputError
-from aoi_gym.kernels import deciding, state
+from aoi_gym.policies.compiled import new_bids, new_requests
+from aoi_gym.policies.kernels import age_index
 
 LARGEST_WEIGHT = 1e300  # so that the difference of two weights is a number
 
@@ -33,7 +34,8 @@ def schedule(
     free[:] = free_channels
     actions = np.empty(local.shape, np.int64)
     allowed = checked_masks(masks, local.shape)
-    deciding.schedule(local, offload, allowed, free, scratch_for(local.shape[1]), actions)
+    scratch = new_bids(local.shape[1]), new_requests(local.shape[1])
+    age_index.schedule(local, offload, allowed, free, *scratch, actions)
     return actions.reshape(np.shape(local_weights))
 
 
@@ -48,9 +50,3 @@ def checked_masks(masks: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
             f"{devices} devices, device by device, in each of {runs} rows"
         )
     return allowed.reshape(*shape, 3)
-
-
-def scratch_for(num_devices: int) -> tuple[np.ndarray, np.ndarray]:
-    """Room for Algorithm 1's bids and requests."""
-    blocks = state.count_blocks(num_devices)
-    return np.empty((blocks, state.LANES)), np.empty(blocks, state.REQUESTS)

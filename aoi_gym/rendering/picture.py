@@ -8,8 +8,8 @@ import matplotlib
 import numpy as np
 from PIL import Image, ImageColor, ImageDraw, ImageFont
 
-from aoi_gym.kernels.state import TRANSMITTING
 from aoi_gym.rendering.timeline import RECENT_SLOTS, STAGE_COLOURS, STAGE_NAMES, Timeline
+from aoi_gym.scenario.jobs import TRANSMITTING
 
 _INK, _FAINT, _AGE_BAR, _DEBT_BAR = "#212529", "#6c757d", "#c9bfe3", "#f0b9b0"
 _PALETTE = np.array([ImageColor.getrgb(colour) for colour in STAGE_COLOURS], np.uint8)

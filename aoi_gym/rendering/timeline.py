@@ -5,8 +5,9 @@ from collections import deque
 import numpy as np
 
 from aoi_gym.files.text import printable
-from aoi_gym.kernels.state import AT_EDGE, IDLE, LOST, TRANSMITTING
+from aoi_gym.scenario.jobs import AT_EDGE, IDLE, TRANSMITTING
 from aoi_gym.simulator import Simulator
+from aoi_gym.simulator.kernels.state import LOST
 
 RECENT_SLOTS = 60
 MOST_DEVICES_SHOWN = 320

@@ -216,7 +216,7 @@ def groups_table(comparison: Comparison) -> TextTable:
 
 
 def tails_table(comparison: Comparison) -> TextTable:
-    """Percentiles, and the chance of passing each deadline, of a comparison that has tails."""
+    """Percentiles, and the probability of passing each deadline, of a comparison that has tails."""
     deadlines, rows = comparison.policies[0].deadlines, []
     for policy in comparison.ranked:
         for tails in policy.tails[:MOST_GROUPS_SHOWN]:

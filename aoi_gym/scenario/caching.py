@@ -4,8 +4,9 @@ from collections.abc import Callable
 from functools import lru_cache, wraps
 from typing import TypeVar
 
-from aoi_gym.scenario.definition import Scenario
+from aoi_gym.scenario.keys import ScenarioKeys
 
+Scenario = TypeVar("Scenario", bound=ScenarioKeys)
 Result = TypeVar("Result")
 
 

@@ -5,8 +5,8 @@ import numpy as np
 _ROUNDS = 100
 
 
-def fitted_moves(states: np.ndarray, size: int, slots_per_row: float = 1) -> np.ndarray:
-    """The chances of each move in a series that visits all of `size` states.
+def fitted_transitions(states: np.ndarray, size: int, slots_per_row: float = 1) -> np.ndarray:
+    """The probabilities of each transition in a series that visits all of `size` states.
 
     The series is read as a loop. The chain then spends exactly the measured share of its time in
     each state, and cannot be trapped in one that only the last rows visit.

@@ -1,4 +1,4 @@
-"""The kinds of delay. Each turns its parameters into a `Law` over whole slots."""
+"""The kinds of delay. Each turns its parameters into a `SlotDistribution` over whole slots."""
 
 import math
 from abc import abstractmethod
@@ -10,8 +10,8 @@ from pydantic import Field, PlainValidator, SerializeAsAny, ValidationInfo, mode
 
 from aoi_gym.files.cells import MILLISECONDS
 from aoi_gym.limits import MAX_DELAY
+from aoi_gym.scenario.distribution import SlotDistribution
 from aoi_gym.scenario.fields import NonNegative, Part, Positive, Unit, is_number, kind_reader
-from aoi_gym.scenario.law import Law
 from aoi_gym.scenario.measured import Samples
 
 _NEGLECTED_TAIL = 1e-18
@@ -27,16 +27,16 @@ class DelayKind(Part):
     def timed(self) -> bool:
         return self.unit in MILLISECONDS
 
-    def law(self, slot_ms: float | None) -> Law:
+    def distribution(self, slot_ms: float | None) -> SlotDistribution:
         if self.unit not in MILLISECONDS:
-            return self._law(1.0)
+            return self._distribution(1.0)
         if slot_ms is None:
             raise ValueError(f"unit = {self.unit!r} needs slot_ms at the top of the scenario")
-        return self._law(MILLISECONDS[self.unit] / slot_ms)
+        return self._distribution(MILLISECONDS[self.unit] / slot_ms)
 
     @abstractmethod
-    def _law(self, scale: float) -> Law:
-        """The law, given the slots in one of the delay's units."""
+    def _distribution(self, scale: float) -> SlotDistribution:
+        """The distribution, given the slots in one of the delay's units."""
 
     def _whole_slots(self, values: Any, scale: float) -> np.ndarray:
         _within_limit(max(values) * scale)
@@ -68,8 +68,8 @@ class Constant(DelayKind):
     kind: Literal["constant"] = "constant"
     value: NonNegative
 
-    def _law(self, scale: float) -> Law:
-        return Law.of(self._whole_slots([self.value], scale), np.ones(1))
+    def _distribution(self, scale: float) -> SlotDistribution:
+        return SlotDistribution.of(self._whole_slots([self.value], scale), np.ones(1))
 
 
 class Uniform(DelayKind):
@@ -79,27 +79,27 @@ class Uniform(DelayKind):
     low: NonNegative
     high: NonNegative
 
-    def _law(self, scale: float) -> Law:
+    def _distribution(self, scale: float) -> SlotDistribution:
         if self.low > self.high:
             raise ValueError(f"low ({self.low:g}) is above high ({self.high:g})")
         first, last = self._whole_slots([self.low, self.high], scale)
         slots = np.arange(first, last + 1)
         if not self.timed or first == last:
-            return Law.of(slots, np.ones(len(slots)))
+            return SlotDistribution.of(slots, np.ones(len(slots)))
         low, high = np.round([self.low * scale, self.high * scale], 9)
-        return Law.of(slots, np.minimum(slots, high) - np.maximum(slots - 1, low))
+        return SlotDistribution.of(slots, np.minimum(slots, high) - np.maximum(slots - 1, low))
 
 
 class Geometric(DelayKind):
-    """1, 2, 3, ... slots, with the same chance of ending in each."""
+    """1, 2, 3, ... slots, with the same probability of ending in each."""
 
     kind: Literal["geometric"] = "geometric"
     mean: Positive
 
-    def _law(self, scale: float) -> Law:
+    def _distribution(self, scale: float) -> SlotDistribution:
         goes_on = 1 - 1 / _mean_from_one(self.mean * scale)
         extra = np.arange(math.log(_NEGLECTED_TAIL, goes_on) + 1 if goes_on else 1)
-        return Law.of(1 + extra, goes_on**extra, endless=goes_on > 0)
+        return SlotDistribution.of(1 + extra, goes_on**extra, endless=goes_on > 0)
 
 
 class Poisson(DelayKind):
@@ -108,14 +108,14 @@ class Poisson(DelayKind):
     kind: Literal["poisson"] = "poisson"
     mean: Positive
 
-    def _law(self, scale: float) -> Law:
+    def _distribution(self, scale: float) -> SlotDistribution:
         from scipy.special import gammaln, xlogy
 
         rate = _mean_from_one(self.mean * scale) - 1
         reach = 10 * math.sqrt(rate) + 30
         extra = np.arange(max(0, int(rate - reach)), rate + reach)
         weights = np.exp(xlogy(extra, rate) - rate - gammaln(extra + 1))
-        return Law.of(1 + extra, weights, endless=rate > 0)
+        return SlotDistribution.of(1 + extra, weights, endless=rate > 0)
 
 
 class Normal(DelayKind):
@@ -125,7 +125,7 @@ class Normal(DelayKind):
     mean: NonNegative
     std: Positive
 
-    def _law(self, scale: float) -> Law:
+    def _distribution(self, scale: float) -> SlotDistribution:
         from scipy.special import ndtr
 
         mean, std = _within_limit(self.mean * scale), _within_limit(self.std * scale)
@@ -134,7 +134,7 @@ class Normal(DelayKind):
         lower, upper = (slots - 1 - mean) / std, (slots - mean) / std
         # Each tail is taken from its own side, where the difference keeps its precision.
         weights = np.where(lower > 0, ndtr(-lower) - ndtr(-upper), ndtr(upper) - ndtr(lower))
-        return Law.of(slots, weights, endless=True)
+        return SlotDistribution.of(slots, weights, endless=True)
 
 
 class Pmf(DelayKind):
@@ -154,8 +154,10 @@ class Pmf(DelayKind):
             raise ValueError(f"the probabilities sum to {total:.7g}; they must sum to 1")
         return self
 
-    def _law(self, scale: float) -> Law:
-        return Law.of(self._whole_slots(self.values, scale), np.array(self.probabilities))
+    def _distribution(self, scale: float) -> SlotDistribution:
+        return SlotDistribution.of(
+            self._whole_slots(self.values, scale), np.array(self.probabilities)
+        )
 
 
 DelayTable = Constant | Uniform | Geometric | Poisson | Normal | Pmf | Samples

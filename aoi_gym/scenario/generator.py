@@ -1,4 +1,4 @@
-"""Seeded random scenarios that span every kind of delay and penalty, and every wider field.
+"""Seeded random scenarios that span every kind of delay and penalty, and every feature.
 
 The benchmark suites rest on these draws, so none may be added, dropped or moved.
 """
@@ -50,14 +50,14 @@ def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
 
 
 def random_scenario(seed: int, wider: bool = False) -> Scenario:
-    """A scenario of the paper's model or, with `wider`, one that mixes the further fields."""
+    """A scenario of the paper's model or, with `wider`, one of the extended model."""
     seed = whole_number("the seed", seed, 0)
     if wider:
         return Scenario.from_dict(_wider_table(np.random.default_rng([seed, 1])))
-    return Scenario.from_dict(_plain_table(np.random.default_rng(seed)))
+    return Scenario.from_dict(_base_table(np.random.default_rng(seed)))
 
 
-def _plain_table(rng: np.random.Generator) -> Table:
+def _base_table(rng: np.random.Generator) -> Table:
     """1 to 6 groups, 2 to 100 devices, and a channel for every 2 to 20 of them."""
     devices = round(_log_uniform(rng, 2, 100))
     size = int(rng.integers(1, min(devices, 6) + 1))

@@ -12,7 +12,7 @@ from aoi_gym.files.cells import MILLISECONDS, folded_name
 from aoi_gym.files.columns import naming, read_measurements
 from aoi_gym.files.measurements import Measurements
 from aoi_gym.limits import MAX_CHAIN_STATES
-from aoi_gym.scenario.chain_fit import fitted_moves, quantised
+from aoi_gym.scenario.chain_fit import fitted_transitions, quantised
 from aoi_gym.scenario.fields import Numeric, Part, Positive, Unit, brief
 
 _LOSS_WORDS = ("lost", "loss", "drop", "fail", "err", "timeout", "timed out", "miss", "outage")
@@ -115,8 +115,8 @@ class MeasuredSeries(MeasuredFile):
     def _chain(self, values: np.ndarray, states: np.ndarray, hidden: bool) -> dict[str, Any]:
         if len(values) == 1:
             return {"values": values.tolist()}
-        moves = fitted_moves(states, len(values), self.slots_per_row)
-        return {"values": values.tolist(), "transitions": moves.tolist(), "hidden": hidden}
+        transitions = fitted_transitions(states, len(values), self.slots_per_row)
+        return {"values": values.tolist(), "transitions": transitions.tolist(), "hidden": hidden}
 
 
 class MeasuredLink(MeasuredSeries):

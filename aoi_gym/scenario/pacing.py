@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from aoi_gym.scenario.system import DeviceType, System
+from aoi_gym.scenario.features import DeviceType
+from aoi_gym.scenario.system import System
 
 LONGEST_CYCLE = 2.0**20
 _LEAST_SLOWNESS = 0.3  # in times that it takes to repay a full debt
@@ -42,7 +43,7 @@ def _update_rates(system: System, count_losses: bool = False) -> list[list[float
 
 def _rates_of_jobs(device: DeviceType, shares: list[float], count_losses: bool) -> list[float]:
     """Updates per slot from each job, if the cheaper is run as often as it can be."""
-    success = {job: device.link.mean if job.edge else 1.0 for job in device.jobs if job}
+    success = {job: device.success(job) for job in device.jobs if job}
     useful = [job for job, arrives in success.items() if arrives]
     rates, energy = [], device.budget
     for job in sorted(useful, key=lambda job: job.energy / success[job] ** count_losses):
@@ -67,9 +68,13 @@ def settling_slots(system: System) -> float:
 
 def _drifting_slots(device: DeviceType) -> float:
     """All devices' first samples come together, and nearly regular ones drift apart but slowly."""
-    law = device.sample_interval
-    variance = law.pmf @ (law.slots - law.mean) ** 2
-    return float(law.mean**3 / (2 * math.pi**2 * variance)) if variance and device.offload else 0.0
+    interval = device.sample_interval
+    variance = interval.pmf @ (interval.slots - interval.mean) ** 2
+    return (
+        float(interval.mean**3 / (2 * math.pi**2 * variance))
+        if variance and device.offload
+        else 0.0
+    )
 
 
 def _settling_slots(device: DeviceType, rates: list[float]) -> float:

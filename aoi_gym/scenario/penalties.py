@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
@@ -33,6 +33,10 @@ class PenaltyKind(Part):
     def growth(self) -> float:
         """The factor by which f grows in a slot at great ages: 1 unless it is exponential."""
         return 1.0
+
+    def fingerprint(self) -> Hashable:
+        """Equal for two penalties that are the same at this moment."""
+        return self
 
     @abstractmethod
     def _value(self, x: np.ndarray) -> np.ndarray: ...
@@ -165,6 +169,13 @@ class Function(PenaltyKind):
                 earlier, later = math.log(middle / low) * 4 / age, math.log(high / middle) * 2 / age
                 return math.exp(later) if later > 0.9 * earlier else 1.0
         return 1.0
+
+    def fingerprint(self) -> Hashable:
+        """Its values, which can change while it stays the same function."""
+        for ages in (8192, 1024):
+            with suppress(InputError):
+                return self(np.arange(ages)).tobytes()
+        return self
 
     def _at(self, age: float) -> float:
         try:

@@ -1,6 +1,6 @@
 """What changes around a device from slot to slot: its link's quality and its harvest."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -25,10 +25,10 @@ _SLACK = 1e-6  # by which probabilities may miss a sum of 1
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """A process worked out: state i has `values[i]`, and `moves[i, j]` is the chance of j next."""
+    """A process as a Markov chain, whose state i has `values[i]`."""
 
     values: np.ndarray
-    moves: np.ndarray
+    transitions: np.ndarray
     hidden: bool = False
 
     @classmethod
@@ -38,20 +38,22 @@ class Chain:
     @cached_property
     def stationary(self) -> np.ndarray:
         if not self.has_memory:
-            return self.moves[0]
+            return self.transitions[0]
         shares = np.zeros(len(self.values))
-        shares[self.recurrent] = _stationary(self.moves[np.ix_(self.recurrent, self.recurrent)])
+        shares[self.recurrent] = _stationary(
+            self.transitions[np.ix_(self.recurrent, self.recurrent)]
+        )
         return shares
 
     @cached_property
     def recurrent(self) -> np.ndarray:
         """Which states a run is ever in."""
-        return np.asarray(_reachable(self.moves).all(axis=0))
+        return np.asarray(_reachable(self.transitions).all(axis=0))
 
     @cached_property
     def period(self) -> int:
         """The greatest common divisor of the slots in which the chain can return to a state."""
-        steps = self.moves[np.ix_(self.recurrent, self.recurrent)] > 0
+        steps = self.transitions[np.ix_(self.recurrent, self.recurrent)] > 0
         depths = np.where(np.arange(len(steps)) == 0, 0, -1)
         while (new := steps[depths >= 0].any(axis=0) & (depths < 0)).any():
             depths[new] = depths.max() + 1
@@ -68,12 +70,20 @@ class Chain:
 
     @cached_property
     def has_memory(self) -> bool:
-        return not np.allclose(self.moves, self.moves[0], rtol=ROUNDING, atol=0)
+        return not np.allclose(self.transitions, self.transitions[0], rtol=ROUNDING, atol=0)
+
+    def fingerprint(self) -> Hashable:
+        return self.values.tobytes(), self.transitions.tobytes(), self.hidden
 
     @property
     def shown(self) -> bool:
         """Whether a policy sees a value that changes."""
         return self.varies and not self.hidden
+
+    @property
+    def seen_values(self) -> np.ndarray:
+        """What a policy can be shown, in rising order."""
+        return np.unique(self.values) if self.shown else np.array([self.mean])
 
     @property
     def inferred(self) -> bool:
@@ -84,30 +94,32 @@ class Chain:
     def memory_slots(self) -> float:
         """About how long the chain takes to forget its state."""
         # Staying put half of the time gives a chain that goes round in a cycle a finite answer.
-        sizes = np.sort(np.abs(np.linalg.eigvals(self.moves) + 1) / 2)
+        sizes = np.sort(np.abs(np.linalg.eigvals(self.transitions) + 1) / 2)
         return 0.5 / max(1 - sizes[-2], 1e-12) if self.has_memory else 0.0
 
 
-def _stationary(moves: np.ndarray) -> np.ndarray:
+def _stationary(transitions: np.ndarray) -> np.ndarray:
     """Of an irreducible chain, by Grassmann, Taksar and Heyman's elimination.
 
     It never subtracts, so a transition is not lost beside a probability near 1.
     """
-    moves, shares = moves.copy(), np.ones(1)
-    leaving = np.ones(len(moves))
-    for last in range(len(moves) - 1, 0, -1):
-        leaving[last] = max(moves[last, :last].sum(), np.finfo(float).tiny)
-        moves[:last, :last] += np.outer(moves[:last, last], moves[last, :last] / leaving[last])
-    for last in range(1, len(moves)):
-        shares = np.append(shares * leaving[last], shares @ moves[:last, last])
+    transitions, shares = transitions.copy(), np.ones(1)
+    leaving = np.ones(len(transitions))
+    for last in range(len(transitions) - 1, 0, -1):
+        leaving[last] = max(transitions[last, :last].sum(), np.finfo(float).tiny)
+        transitions[:last, :last] += np.outer(
+            transitions[:last, last], transitions[last, :last] / leaving[last]
+        )
+    for last in range(1, len(transitions)):
+        shares = np.append(shares * leaving[last], shares @ transitions[:last, last])
         shares /= shares.sum()
     return shares
 
 
-def _reachable(moves: np.ndarray) -> np.ndarray:
+def _reachable(transitions: np.ndarray) -> np.ndarray:
     """[i, j]: whether state j can follow state i, after any number of slots."""
-    reach = (moves > 0) | np.eye(len(moves), dtype=bool)
-    for _ in range(len(moves).bit_length()):
+    reach = (transitions > 0) | np.eye(len(transitions), dtype=bool)
+    for _ in range(len(transitions).bit_length()):
         reach = reach @ reach
     return reach
 
@@ -120,7 +132,7 @@ class Process(Part):
         default=None, description="Of each value, drawn anew in every slot."
     )
     transitions: tuple[tuple[NonNegative, ...], ...] | None = Field(
-        default=None, description="Row i has the chances of each value after value i."
+        default=None, description="Row i has the probabilities of each value after value i."
     )
     hidden: StrictBool = Field(default=False, description="Whether policies cannot see the value.")
 
@@ -145,17 +157,26 @@ class Process(Part):
     def is_number(self) -> bool:
         return self.probabilities is None and self.transitions is None
 
+    def at_most(self, most: float) -> Self:
+        if (largest := max(self.values)) > most:
+            raise ValueError(f"{largest:g} is too large; give values from 0 to {most:g}")
+        return self
+
     def chain(self) -> Chain:
         if len(set(self.values)) == 1:
             return Chain.constant(self.values[0])
-        moves = np.array(self.transitions or [self.probabilities] * len(self.values))
-        return Chain(np.array(self.values), moves / moves.sum(axis=1, keepdims=True), self.hidden)
+        transitions = np.array(self.transitions or [self.probabilities] * len(self.values))
+        return Chain(
+            np.array(self.values), transitions / transitions.sum(axis=1, keepdims=True), self.hidden
+        )
 
 
-def _require_distribution(name: str, chances: tuple[float, ...], size: int) -> None:
-    if len(chances) != size:
-        raise ValueError(f"{name} has {len(chances)} entries; give one for each of {size} values")
-    if abs((total := sum(chances)) - 1) > _SLACK:
+def _require_distribution(name: str, probabilities: tuple[float, ...], size: int) -> None:
+    if len(probabilities) != size:
+        raise ValueError(
+            f"{name} has {len(probabilities)} entries; give one for each of {size} values"
+        )
+    if abs((total := sum(probabilities)) - 1) > _SLACK:
         raise ValueError(f"the sum of {name} is {total:.7g}; make it 1")
 
 

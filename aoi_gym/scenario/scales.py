@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_gym.errors import PenaltyOverflowError
+from aoi_gym.scenario.features import ROWS, DeviceType
+from aoi_gym.scenario.features.declaration import Units
 from aoi_gym.scenario.pacing import LONGEST_CYCLE, cycles
-from aoi_gym.scenario.system import DeviceType, System
+from aoi_gym.scenario.system import System
 
 
 class Scales(NamedTuple):
@@ -16,9 +18,8 @@ class Scales(NamedTuple):
     cycle: np.ndarray  # slots between updates, on its budget and an equal share of the channels
     penalty: np.ndarray  # how far the penalty rises in a cycle
     job: np.ndarray  # the mean slots of the longer job
-    debt: (
-        np.ndarray
-    )  # the most with which every job may start, or a battery; infinite if none can arise
+    # The most with which every job may start, or a battery; infinite if none can arise.
+    debt: np.ndarray
 
     @classmethod
     def of(cls, system: System) -> "Scales":
@@ -26,16 +27,11 @@ class Scales(NamedTuple):
 
     def of_observations(self, system: System) -> np.ndarray:
         """The unit of each number in an observation."""
-        by_row = {
-            "age": self.cycle,
-            "elapsed": self.job,
-            "debt": self.debt,
-            "since_loss": self.cycle,
-            "sample_age": [device.sample_interval.mean for device in system.types],
-            "harvest": [device.harvest.values.max() or 1.0 for device in system.types],
-            "queue": [system.edge_servers or 1] * len(system.types),
-        }
-        units = [by_row.get(row, np.ones(len(system.types))) for row in system.row_names]
+        own = list(map(Units, self.cycle, self.job, self.debt))
+        units = [
+            [ROWS[row].scale(d, system.shared, u) for d, u in zip(system.types, own, strict=True)]
+            for row in system.row_names
+        ]
         return np.array(units, np.float32)[:, system.type_of].ravel()
 
 
@@ -56,8 +52,8 @@ def _scales(device: DeviceType, cycle: float) -> tuple[float, float, float, floa
             cycle, rise = span, stale - fresh
             break
     debt = math.inf
-    if device.can_owe and device.battery:
-        debt = device.battery
+    if device.can_run_down:
+        debt = device.debt_limit
     elif device.can_owe:
         debt = max(device.debt_limit - max(job.reserve for job in jobs), device.debt_limit / 4)
     return cycle, rise, max(job.length.mean for job in jobs), debt

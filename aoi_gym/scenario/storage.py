@@ -14,7 +14,8 @@ from aoi_gym.files.text import PathLike, printable, read_json, read_text
 from aoi_gym.files.writing import json_text, write_atomically
 from aoi_gym.limits import MAX_NESTING
 from aoi_gym.presets import preset_names, preset_path
-from aoi_gym.scenario.definition import DeviceGroup, Scenario
+from aoi_gym.scenario.definition import Scenario
+from aoi_gym.scenario.features import DeviceGroup
 
 ScenarioLike = Scenario | Mapping[str, Any] | PathLike
 

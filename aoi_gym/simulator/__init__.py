@@ -1,6 +1,6 @@
 """The batched simulator that every environment and the evaluator run on."""
 
-from aoi_gym.kernels.state import LOCAL, OFFLOAD, WAIT
+from aoi_gym.scenario.jobs import LOCAL, OFFLOAD, WAIT
 from aoi_gym.simulator.observations import Observed
 from aoi_gym.simulator.simulator import Simulator, Step, episode_key, first_keys
 

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from aoi_gym.limits import require_memory
-from aoi_gym.scenario.system import DeviceType, System
+from aoi_gym.scenario.features import DeviceType
+from aoi_gym.scenario.system import System
 
 _PAGES_PER_TYPE = 2**32
 

@@ -1,25 +1,20 @@
 """Reading observations: their rows by name, and the masks that follow from them."""
 
 import numbers
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from aoi_gym.errors import InputError
-from aoi_gym.kernels import masks, state
+from aoi_gym.jit.records import count_blocks
 from aoi_gym.scenario import ScenarioLike, load_scenario
-from aoi_gym.scenario.system import BASE_ROWS, System, system_of
+from aoi_gym.scenario.features import BASE_ROWS, FEATURE_ROWS
+from aoi_gym.scenario.system import System, system_of
+from aoi_gym.simulator.kernels import masks, state
 from aoi_gym.simulator.packing import with_ceilings
 
-
-class _BaseRows(NamedTuple):
-    age: np.ndarray
-    elapsed: np.ndarray
-    computing: np.ndarray
-    transmitting: np.ndarray
-    at_edge: np.ndarray
-    debt: np.ndarray
+_BaseRows = NamedTuple("_BaseRows", [(name, np.ndarray) for name in BASE_ROWS])  # type: ignore[misc]
 
 
 class Observed(_BaseRows):
@@ -28,16 +23,16 @@ class Observed(_BaseRows):
     As a tuple, it is the rows that every scenario has.
     """
 
-    link: np.ndarray | None = None
-    since_loss: np.ndarray | None = None
-    sample_age: np.ndarray | None = None
-    harvest: np.ndarray | None = None
-    queue: np.ndarray | None = None
     whole: np.ndarray  # (B, rows × N), as it was given
+
+    def __getattr__(self, name: str) -> Any:
+        if name in FEATURE_ROWS:
+            return None
+        raise AttributeError(f"an observation has no row {name!r}")
 
     @classmethod
     def of(cls, observation: ArrayLike, num_devices: int | System | ScenarioLike) -> Self:
-        """Split one observation, or a batch. A wider scenario is given in place of its size."""
+        """Split one observation, or a batch. A extended scenario is given in place of its size."""
         names, devices = _layout(num_devices)
         obs = np.asarray(observation, dtype=np.float32)
         if obs.ndim not in (1, 2) or obs.shape[-1] != len(names) * devices or not obs.size:
@@ -59,20 +54,20 @@ class Observed(_BaseRows):
         return channels - self.transmitting.sum(axis=1).astype(np.int64)
 
     def masks(self, channels: int, ceilings: np.ndarray) -> np.ndarray:
-        """(B, N, 3): the environment's masks, given `pack_gates`.
+        """(B, N, 3): the environment's masks, given `pack_admission`.
 
         `System.start_ceilings` will do where no device is paced and no sample expires.
         """
-        gates = ceilings
-        if gates.dtype != state.GATES:
-            gates = np.zeros(state.count_blocks(ceilings.shape[1]), state.GATES)
-            gates["backstop"], gates["sample_lifetime"] = -np.inf, np.inf
-            with_ceilings(gates, ceilings)
+        admission = ceilings
+        if admission.dtype != state.Admission.dtype:
+            admission = np.zeros(count_blocks(ceilings.shape[1]), state.Admission.dtype)
+            admission["backstop"], admission["sample_lifetime"] = -np.inf, np.inf
+            with_ceilings(admission, ceilings)
         rows = np.empty((4, *self.age.shape), np.float32)
         rows[0], rows[1], rows[2] = self.idle, self.age, self.debt
         rows[3] = -1 if self.sample_age is None else self.sample_age
         allowed = np.empty((*self.age.shape, 3), bool)
-        masks.masks_of_rows(gates, rows, self.free_channels(channels), allowed)
+        masks.masks_of_rows(admission, rows, self.free_channels(channels), allowed)
         return allowed
 
 

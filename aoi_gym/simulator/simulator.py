@@ -7,15 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoi_gym.errors import InputError, PenaltyOverflowError, whole_number
-from aoi_gym.kernels import masks, observing, state, stepping
-from aoi_gym.kernels.compiling import Shortcut
+from aoi_gym.jit.compiling import Shortcut
+from aoi_gym.jit.lanes import LANES
+from aoi_gym.jit.records import aligned_copy, aligned_zeros, count_blocks, from_blocks, to_blocks
 from aoi_gym.limits import MAX_AGE, MAX_RUNS, require_memory
 from aoi_gym.scenario import ScenarioLike, load_scenario
-from aoi_gym.scenario.system import DeviceType, EnergyMode, system_of
+from aoi_gym.scenario.features import DeviceType
+from aoi_gym.scenario.jobs import LOCAL, OFFLOAD, WAIT
+from aoi_gym.scenario.system import EnergyMode, system_of
 from aoi_gym.simulator.age_tables import AgeTable, Layout
-from aoi_gym.simulator.crew import Crew
-from aoi_gym.simulator.driven import DrivenSurroundings
-from aoi_gym.simulator.packing import pack_gates, pack_laws, pack_traits, pack_wider
+from aoi_gym.simulator.kernels import masks, observing, state, stepping
+from aoi_gym.simulator.packing import pack_admission, pack_delays, pack_extended, pack_parameters
+from aoi_gym.simulator.surroundings import PythonSurroundings
+from aoi_gym.simulator.thread_pool import ThreadPool
 
 NO_HORIZON = 2**62
 _BYTES_PER_DEVICE = 350  # state, tally and the arrays of one step
@@ -35,7 +39,7 @@ def first_keys(seed: int, runs: int) -> list[int]:
 
 def require_room(runs: int, devices: int) -> None:
     """Refuse a batch that cannot fit in memory."""
-    size = _BYTES_PER_DEVICE * runs * state.count_blocks(devices) * state.LANES
+    size = _BYTES_PER_DEVICE * runs * count_blocks(devices) * LANES
     require_memory(size, f"{runs:,} runs of {devices:,} devices", "use fewer at a time")
 
 
@@ -50,7 +54,7 @@ class Step(NamedTuple):
 class _Stepper(NamedTuple):
     """What takes a step, and the shapes of its arrays."""
 
-    kernel: Shortcut | Crew
+    kernel: Shortcut | ThreadPool
     per_device: tuple[int, ...]
     observations: tuple[int, ...]
     totals: tuple[int, ...]
@@ -76,25 +80,27 @@ class Simulator:
         self.layout = Layout.first(self.system)
         self._penalties = AgeTable(self.system, _penalty)
         self._slots_covered = 0
-        blocks = state.count_blocks(devices)
+        blocks = count_blocks(devices)
         threads = min(threads, runs, runs * blocks // _BLOCKS_PER_THREAD)
-        self._driven = DrivenSurroundings(self.system, runs) if self.system.surroundings else None
+        self._surroundings = (
+            PythonSurroundings(self.system, runs) if self.system.surroundings else None
+        )
         self.observation_size = size = len(self.system.row_names) * devices
-        kernel = Crew(runs, threads) if threads > 1 else Shortcut(stepping.step)
+        kernel = ThreadPool(runs, threads) if threads > 1 else Shortcut(stepping.step)
         self._batch = _Stepper(kernel, (runs, devices), (runs, size), (4, runs))
         self._single = _Stepper(Shortcut(stepping.step_single), (devices,), (size,), (4,))
         self.world = state.World(
-            state.aligned_zeros((runs,), state.RUN),
-            state.aligned_zeros((runs, blocks), state.DEVICES),
-            state.aligned_zeros((runs * keep_tally, blocks), state.TALLY),
-            state.aligned_zeros((0, runs, blocks), state.LOG),
-            pack_traits(self.system),
-            pack_gates(self.system, energy),
-            *pack_laws(self.system),
+            aligned_zeros((runs,), state.Run.dtype),
+            aligned_zeros((runs, blocks), state.DeviceState.dtype),
+            aligned_zeros((runs * keep_tally, blocks), state.Tally.dtype),
+            aligned_zeros((0, runs, blocks), state.Log.dtype),
+            pack_parameters(self.system),
+            pack_admission(self.system, energy),
+            *pack_delays(self.system),
             penalties=self._penalties.rows(self.layout)[0],
-            requests=state.aligned_zeros((blocks,), state.REQUESTS),
-            starters=state.aligned_zeros((2, blocks * state.LANES), np.int32),
-            wider=pack_wider(self.system, runs),
+            requests=aligned_zeros((blocks,), state.Requests.dtype),
+            starters=aligned_zeros((2, blocks * LANES), np.int32),
+            extended=pack_extended(self.system, runs),
         )
         self._fill_masks = Shortcut(masks.masks_of_world)
         self.reset([0] * runs)
@@ -102,21 +108,21 @@ class Simulator:
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         # Unpickled arrays may be read-only or shared, and kernels write to them unchecked.
         vars(self).update(attributes)
-        *arrays, wider = self.world
-        wider = wider and state.Wider(*map(state.aligned_copy, wider))
-        self.world = state.World._make([*map(state.aligned_copy, arrays), wider])
+        *arrays, extended = self.world
+        extended = extended and state.Extended(*map(aligned_copy, extended))
+        self.world = state.World._make([*map(aligned_copy, arrays), extended])
 
     def keep_log(self, slots: int) -> None:
         """From now on, remember at least the last `slots` slots for `logged`."""
         if slots > len(self.world.log):
-            log = state.aligned_zeros((slots, *self.world.devices.shape), state.LOG)
+            log = aligned_zeros((slots, *self.world.devices.shape), state.Log.dtype)
             self.world = self.world._replace(log=log)
 
     def logged(self, name: str, slots: int, run: Any = slice(None)) -> np.ndarray:
-        """(slots, B, N): a field of `state.LOG`, for runs that have had equally many slots."""
+        """(slots, B, N): a field of `state.Log`, for runs that have had equally many slots."""
         log, now = self.world.log, np.max(self.world.runs["slot"][run])
         entries = log[name][np.arange(now - slots, now) % len(log), run]
-        return state.from_blocks(entries, self.num_devices)
+        return from_blocks(entries, self.num_devices)
 
     def reset(self, keys: Sequence[int], runs: Any = slice(None), debt: ArrayLike = 0.0) -> None:
         """Start all runs, or the indexed ones, afresh: idle, at age 1 and with this debt."""
@@ -126,16 +132,16 @@ class Simulator:
             array[runs] = 0
         world.runs["key"][runs] = keys
         world.runs["free"][runs] = self.system.channels
-        world.devices["age"][runs] = world.traits["present"]
-        world.devices["debt"][runs] = state.to_blocks(debts)
+        world.devices["age"][runs] = world.parameters["present"]
+        world.devices["debt"][runs] = to_blocks(debts)
         self._slots_covered = 0
-        if world.wider:
+        if world.extended:
             chosen = np.atleast_1d(np.arange(self.num_runs)[runs])
             world.runs["free_servers"][runs] = self.system.edge_servers or 0
-            world.wider.situations[runs] = 0
+            world.extended.states[runs] = 0
             stepping.begin_runs(world, chosen)
-            if self._driven:
-                self._driven.restart(chosen)
+            if self._surroundings:
+                self._surroundings.restart(chosen)
 
     def _checked_debts(self, debt: ArrayLike, runs: int) -> np.ndarray:
         try:
@@ -175,14 +181,14 @@ class Simulator:
         else:
             self.reserve(1)
         obs, energy, totals = np.empty(obs_shape, _FLOAT32), np.empty(shape), np.empty(totals_shape)
-        if self._driven:
-            self._driven.catch_up(self.world)
+        if self._surroundings:
+            self._surroundings.catch_up(self.world)
         outcome = kernel.call(self.world, (asked, horizon, obs, energy, totals))
         if outcome == stepping.BAD_ACTION:
             checked_actions(actions, shape)
         if outcome == stepping.OVERFLOW:
             raise self.overflow(self.penalties())
-        return self.observe().reshape(obs_shape) if self._driven else obs, energy, totals
+        return self.observe().reshape(obs_shape) if self._surroundings else obs, energy, totals
 
     def reserve(self, slots: int) -> int:
         """Make the age tables last for up to `slots` more slots, and return for how many."""
@@ -199,14 +205,14 @@ class Simulator:
                 f"a device has gone without an update for {MAX_AGE:,} slots, the limit"
             )
         landings = self.elapsed
-        if self.world.wider:
+        if self.world.extended:
             landings = np.maximum(landings + self.situation("taken"), self.situation("sample_age"))
         layout, cursors = self.layout.covering(ages, landings)
         if layout is not self.layout:
             self.world = self.world._replace(penalties=self._penalties.rows(layout)[0])
             self.layout = layout
-        self.world.traits["origin"] = state.to_blocks(layout.origins)
-        self.world.devices["cursor"] = state.to_blocks(cursors)
+        self.world.parameters["origin"] = to_blocks(layout.origins)
+        self.world.devices["cursor"] = to_blocks(cursors)
         # The page after the first is there too, and Python's turns hold up other threads.
         self._slots_covered = max(layout.page_size, 2 * layout.page_size - 1 - int(ages.max()))
 
@@ -221,8 +227,8 @@ class Simulator:
 
     def observe(self) -> np.ndarray:
         """(B, rows × N), float32, with the rows of `scenario.row_names`."""
-        if self._driven:
-            self._driven.catch_up(self.world)
+        if self._surroundings:
+            self._surroundings.catch_up(self.world)
         obs = np.empty((self.num_runs, self.observation_size), np.float32)
         observing.observe(self.world, obs)
         return obs
@@ -239,11 +245,12 @@ class Simulator:
         return self.world.penalties[self._field("cursor")]
 
     def _field(self, name: str) -> np.ndarray:
-        return state.from_blocks(self.world.devices[name], self.num_devices)
+        return from_blocks(self.world.devices[name], self.num_devices)
 
     def situation(self, name: str) -> np.ndarray:
-        """(B, N): a field of `state.SITUATIONS`, in a system of the wider model."""
-        return state.from_blocks(self.world.wider.situations[name], self.num_devices)
+        """(B, N): a field of `state.FeatureState`, in a system of the extended model."""
+        assert self.world.extended
+        return from_blocks(self.world.extended.states[name], self.num_devices)
 
     @property
     def ages(self) -> np.ndarray:
@@ -294,7 +301,7 @@ def checked_actions(actions: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
     meaning = "an action is 0 (wait), 1 (compute locally) or 2 (offload)"
     if asked.dtype.kind not in "biuf":
         raise InputError(f"{meaning}, but these are of type {asked.dtype}")
-    wrong = (asked != state.WAIT) & (asked != state.LOCAL) & (asked != state.OFFLOAD)
+    wrong = (asked != WAIT) & (asked != LOCAL) & (asked != OFFLOAD)
     if wrong.any():
         place = tuple(np.argwhere(wrong)[0])
         raise InputError(f"{meaning}, but device {place[-1]} was given {asked[place]}")

@@ -12,15 +12,16 @@ from aoi_gym.evaluation.energy import energy_shares, keeps_budgets
 from aoi_gym.evaluation.totals import Totals
 from aoi_gym.policies import Policy, PolicyDriver
 from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.system import BASE_ROWS, system_of
+from aoi_gym.scenario.features import BASE_ROWS
+from aoi_gym.scenario.system import system_of
 from aoi_gym.simulator import Simulator, first_keys
 from aoi_gym.tracking.cache import PathCache
 from aoi_gym.tracking.dataset import Dataset
 from aoi_gym.tracking.playback import CLIP_FRAMES, Playback
 from aoi_gym.tracking.thresholds import group_thresholds
 
-# What a policy's `observation_rows` may be: the model's rows, then NCC, then the true IoU. A wider
-# scenario's further rows come before NCC, and are not counted here.
+# What a policy's `observation_rows` may be: the model's rows, then NCC, then the true IoU. The
+# features' rows come before NCC, and are not counted here.
 MODEL_ROWS, WITH_NCC, WITH_IOU = range(len(BASE_ROWS), len(BASE_ROWS) + 3)
 IOU_LEVELS = np.arange(101) / 100
 _VIDEO_RESAMPLES = 2000

@@ -24,7 +24,7 @@ def group_thresholds(scenario: Scenario) -> list[float]:
 
 
 def paper_penalties() -> dict[float, PenaltyKind]:
-    """By threshold, the chance of failure that the paper fitted on ILSVRC2017-VID."""
+    """By threshold, the probability of failure that the paper fitted on ILSVRC2017-VID."""
     preset = load_scenario(PRESET)
     penalties = (group.penalty for group in preset.devices)
     return dict(zip(group_thresholds(preset), penalties, strict=True))

@@ -1,5 +1,8 @@
 """Wrappers for those who bring their own algorithm. `aoi_gym.wrappers.vector` has batched ones."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from aoi_gym.wrappers import vector
 from aoi_gym.wrappers.single import (
     ContinuousAction,
@@ -8,7 +11,9 @@ from aoi_gym.wrappers.single import (
     ScaleObservation,
     ScaleReward,
 )
-from aoi_gym.wrappers.unwrapping import through_env, unwrap_policy
+
+if TYPE_CHECKING:
+    from aoi_gym.unwrapping import through_env, unwrap_policy
 
 __all__ = [
     "ContinuousAction",
@@ -20,3 +25,10 @@ __all__ = [
     "unwrap_policy",
     "vector",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """Scoring a model behind wrappers is the layer above, but is offered here."""
+    if name in ("through_env", "unwrap_policy"):
+        return getattr(importlib.import_module("aoi_gym.unwrapping"), name)
+    raise AttributeError(f"module 'aoi_gym.wrappers' has no attribute {name!r}")

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from aoi_gym.bounds.caveats import blaming_infinite_mean
-from aoi_gym.bounds.plain import plain_bound
+from aoi_gym.bounds.tight.base_model import base_model_bound
 from aoi_gym.errors import InputError
 from aoi_gym.policies import IndexPolicy, Weights
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
+from aoi_gym.scenario.features import DeviceType
 from aoi_gym.scenario.fields import is_number
-from aoi_gym.scenario.system import DeviceType, EnergyMode, Job, system_of
+from aoi_gym.scenario.jobs import Job
+from aoi_gym.scenario.system import EnergyMode, system_of
 
 _SETTLED_DEBT = 0.25  # of the limit
 _LEAST_PRICE = 0.1  # of a device's penalty per unit of budget
@@ -32,7 +34,7 @@ def default_v(scenario: ScenarioLike) -> float:
     if not np.isfinite(system.budgets).any():
         return 0.0
     with blaming_infinite_mean(loaded):
-        groups = plain_bound(system).groups
+        groups = base_model_bound(system).groups
     devices = (system.types[index] for index in system.type_of_group)
     v = max(
         max(group.energy_price, _LEAST_PRICE * group.penalty / device.budget)

@@ -1,4 +1,4 @@
-"""The price index, which settles its own terms by short simulations."""
+"""The price index, which tunes its own hyperparameters by short simulations."""
 
 import math
 from collections.abc import Callable
@@ -7,31 +7,32 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoi_baselines.price_rule import PriceRule, Terms
-from aoi_baselines.simple_rules import best_simple_rule
-from aoi_baselines.tuning import Trials
-from aoi_baselines.value_rule import Planner, ValueRule, ValueTerms
+from aoi_baselines.pricing.advantages import AdvantageParameters, AdvantageRule, Planner
+from aoi_baselines.pricing.fallback import best_simple_rule
+from aoi_baselines.pricing.thresholds import ThresholdParameters, ThresholdRule
+from aoi_baselines.pricing.trials import Trials
 from aoi_gym import progress
 from aoi_gym.bounds.caveats import blaming_infinite_mean
-from aoi_gym.bounds.extended import solve_extended
-from aoi_gym.bounds.plain import plain_bound
 from aoi_gym.bounds.tight import TightBound, tight_bound
+from aoi_gym.bounds.tight.base_model import base_model_bound
+from aoi_gym.bounds.tight.extended import solve_extended
 from aoi_gym.policies import IndexPolicy, Weights
-from aoi_gym.policies.situated_rules import Grid
+from aoi_gym.policies.grid import Grid
 from aoi_gym.scenario import Scenario, ScenarioLike
 from aoi_gym.scenario.caching import per_scenario
-from aoi_gym.scenario.system import DeviceType, EnergyMode, system_of
+from aoi_gym.scenario.features import DeviceType
+from aoi_gym.scenario.system import EnergyMode, system_of
 
-_CHOICES = {
-    "caution": (0.0, 1.0),
-    "patience": (0.0, 0.5, 0.8, 1.0, 1.2, 1.6, 3.0, math.inf),
+_CANDIDATES = {
+    "overshoot": (0.0, 1.0),
+    "hold": (0.0, 0.5, 0.8, 1.0, 1.2, 1.6, 3.0, math.inf),
     "reserve": (0.0, 0.3, 0.6),
 }
-_DEBT_CHOICES = {"stiffness": (0.5, 1.0, 2.0), "depth": (0.35, 0.55, 0.75)}
-_EDGE_CHOICES = {
-    "backlog": (0.6, 0.8, 1.0, 1.25, 1.6, 2.5),
-    "crowding": (0.0, 0.05, 0.2, 0.6),
-    "foresight": (0.4, 0.7, 1.0),
+_DEBT_CANDIDATES = {"debt_feedback": (0.5, 1.0, 2.0), "debt_target": (0.35, 0.55, 0.75)}
+_EDGE_CANDIDATES = {
+    "usual_queue": (0.6, 0.8, 1.0, 1.25, 1.6, 2.5),
+    "queue_slope": (0.0, 0.05, 0.2, 0.6),
+    "sending_weight": (0.4, 0.7, 1.0),
 }
 _PLANNING_WORK = 0.25  # of one evaluation of all types
 
@@ -39,8 +40,8 @@ _PLANNING_WORK = 0.25  # of one evaluation of all types
 class PriceIndex(IndexPolicy):
     """Devices trade energy, channels and servers at the tight bound's prices, with no tuning.
 
-    Making one takes some seconds, in which it tries a few terms on random numbers of its own.
-    `notes` says if it has fallen back to a simpler rule.
+    Making one takes some seconds, in which it tunes a few hyperparameters, its `terms`, on random
+    numbers of its own. `notes` says if it has fallen back to a simpler rule.
     """
 
     name = "price-index"
@@ -54,7 +55,7 @@ class PriceIndex(IndexPolicy):
         )
         self._own = dict(zip(self.system.types, self._rule.system.types, strict=True))
         if self._rule.always_limited:
-            self.always_limited, self._gates = True, self._rule._gates
+            self.always_limited, self._admission = True, self._rule._admission
 
     def situations(self) -> list[str]:
         return self._rule.situations()
@@ -62,25 +63,27 @@ class PriceIndex(IndexPolicy):
     def grid(self, device: DeviceType) -> Grid:
         return self._rule.grid(self._own[device])
 
-    def weights(self, device: DeviceType, ages: np.ndarray, **situation: Any) -> Weights:
-        return self._rule.weights(self._own[device], ages, **situation)
+    def weights(self, device: DeviceType, ages: np.ndarray, **exogenous: Any) -> Weights:
+        return self._rule.weights(self._own[device], ages, **exogenous)
 
 
 class _Plan(NamedTuple):
     rule: IndexPolicy
-    terms: Terms | ValueTerms
+    parameters: ThresholdParameters | AdvantageParameters
     notes: tuple[str, ...] = ()
 
 
 @per_scenario
 def _plan(scenario: Scenario) -> _Plan:
-    is_plain = system_of(scenario).is_plain
+    is_base_model = system_of(scenario).is_base_model
     with blaming_infinite_mean(scenario):
-        bound = tight_bound(scenario) if is_plain else solve_extended(scenario).bound
+        bound = tight_bound(scenario) if is_base_model else solve_extended(scenario).bound
     with progress.task("tuning the price index"):
         trials = Trials(scenario, bound)
         plan = (
-            _plain_plan(scenario, trials, bound) if is_plain else _extended_plan(scenario, trials)
+            _base_model_plan(scenario, trials, bound)
+            if is_base_model
+            else _extended_plan(scenario, trials)
         )
         if not (simpler := best_simple_rule(scenario, trials, plan.rule, bound.value)):
             return plan
@@ -100,33 +103,38 @@ def _extended_plan(scenario: Scenario, trials: Trials) -> _Plan:
             f"A device of {name} is too large to solve, so it falls back to its rule for the "
             "paper's model, which knows nothing of losses, samples and harvests."
         )
-        return _plain_plan(scenario, trials, plain_bound(system))._replace(notes=(note,))
+        return _base_model_plan(scenario, trials, base_model_bound(system))._replace(notes=(note,))
     planner = Planner(bound, list(filter(None, solvers)))
     # Where the channel is all that costs, plans for dearer times rank devices better.
-    first = ValueTerms(channel=1.0 if any(d.local or d.can_owe for d in system.types) else 2.0)
-    make: Callable[[Any], ValueRule] = partial(ValueRule, scenario, planner=planner)
-    choices: dict[str, Any] = dict(_EDGE_CHOICES) if system.edge_servers else {}
+    first = AdvantageParameters(
+        channel=1.0 if any(d.local or d.can_owe for d in system.types) else 2.0
+    )
+    make: Callable[[Any], AdvantageRule] = partial(AdvantageRule, scenario, planner=planner)
+    candidates: dict[str, Any] = dict(_EDGE_CANDIDATES) if system.edge_servers else {}
     if bound.channel_price:
-        choices["channel"] = (0.8, 1.0, 1.3, 2.0, 4.0)
-    choices["reserve"] = (0.0, 0.3, 0.7)
+        candidates["channel"] = (0.8, 1.0, 1.3, 2.0, 4.0)
+    candidates["reserve"] = (0.0, 0.3, 0.7)
     if any(all(device.jobs) for device in system.types):
-        choices["impatience"] = (0.0, 1.0, 4.0)
+        candidates["channel_wait"] = (0.0, 1.0, 4.0)
     if make(first).steers_debts and trials.debts_settle:
-        choices |= {"stiffness": (0.25, 0.5, 1.0, 2.5), "depth": _DEBT_CHOICES["depth"]}
-    rule = make(trials.best(make, first, choices, standard_errors=2.0))
+        candidates |= {
+            "debt_feedback": (0.25, 0.5, 1.0, 2.5),
+            "debt_target": _DEBT_CANDIDATES["debt_target"],
+        }
+    rule = make(trials.best(make, first, candidates, standard_errors=2.0))
     planner.freeze(rule)
     notes = [
         f"For {scenario.group_names[group]}, a size limit makes it plan as if {' and '.join(left)}."
         for group, solver in zip(system.first_groups, filter(None, solvers), strict=True)
         if (left := solver.discretisation.parts_left_out(solver.device))
     ]
-    return _Plan(rule, rule.terms, tuple(notes))
+    return _Plan(rule, rule.parameters, tuple(notes))
 
 
-def _plain_plan(scenario: Scenario, trials: Trials, bound: TightBound) -> _Plan:
-    make = partial(PriceRule, scenario, bound=bound)
+def _base_model_plan(scenario: Scenario, trials: Trials, bound: TightBound) -> _Plan:
+    make = partial(ThresholdRule, scenario, bound=bound)
     if trials.debts_settle:
-        terms = trials.best(make, Terms(), _CHOICES | _DEBT_CHOICES)
+        parameters = trials.best(make, ThresholdParameters(), _CANDIDATES | _DEBT_CANDIDATES)
     else:  # a slow debt swings widely, and wastes energy whenever it is 0
-        terms = trials.best(make, Terms(depth=0.75), _CHOICES)
-    return _Plan(make(terms), terms)
+        parameters = trials.best(make, ThresholdParameters(debt_target=0.75), _CANDIDATES)
+    return _Plan(make(parameters), parameters)

@@ -14,7 +14,7 @@ def suited_policies(scenario: ScenarioLike) -> list[str]:
     """The names that `aoi-gym compare` runs when it is given none."""
     loaded = load_scenario(scenario)
     system = system_of(loaded)
-    if system.is_plain:
+    if system.is_base_model:
         return list(DEFAULT_POLICIES)
     is_like_paper = any(device.local or device.can_owe for device in system.types)
     names = list(DEFAULT_POLICIES) if is_like_paper else ["price-index", "max-age"]

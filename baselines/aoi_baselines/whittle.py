@@ -6,21 +6,22 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoi_baselines.value_tables import Gains, grid_of, interpolation
+from aoi_baselines.advantage_tables import Gains, grid_of, interpolation
 from aoi_gym import progress
 from aoi_gym.device_mdp.divergence import cause_of_divergence, hidden_by_cap
+from aoi_gym.device_mdp.resources import CHANNEL
 from aoi_gym.device_mdp.solvers import DeviceSolver, Modeller
-from aoi_gym.device_mdp.uses import CHANNEL
 from aoi_gym.errors import InputError, NotApplicableError, PenaltyOverflowError, whole_number
-from aoi_gym.kernels.state import OFFLOAD, WAIT
 from aoi_gym.mdp.process import COST
 from aoi_gym.mdp.truncation import highest_cap, negligible_cost
 from aoi_gym.mdp.whittle import Indices, NotIndexableError, whittle_indices
 from aoi_gym.policies import IndexPolicy, Weights
-from aoi_gym.policies.situated_rules import Grid
+from aoi_gym.policies.grid import Grid
 from aoi_gym.scenario import Scenario, ScenarioLike
 from aoi_gym.scenario.caching import per_scenario
-from aoi_gym.scenario.system import DeviceType, EnergyMode, System, system_of
+from aoi_gym.scenario.features import DeviceType
+from aoi_gym.scenario.jobs import OFFLOAD, WAIT
+from aoi_gym.scenario.system import EnergyMode, System, system_of
 
 _ACCURACY = 1e-6  # of the cost of the policy that waits until the oldest age with an index
 _NOTICED, _NOTICED_MISS = 1e-4, 0.02
@@ -84,11 +85,11 @@ class Whittle(IndexPolicy):
         _, levels, ages = self._indices[device]
         return grid_of(self.system, device, levels, ages, 4 * int(ages[-1]))
 
-    def weights(self, device: DeviceType, ages: np.ndarray, **situation: Any) -> Weights:
+    def weights(self, device: DeviceType, ages: np.ndarray, **exogenous: Any) -> Weights:
         def growth(ages: np.ndarray) -> np.ndarray:  # as that of the closed forms
             return ages * np.minimum(device.penalty(ages), 1e280)
 
-        (index,) = self._indices[device].at(device, growth, ages, **situation)
+        (index,) = self._indices[device].at(device, growth, ages, **exogenous)
         # To nine digits, so that equal indices tie, as they do on paper.
         mantissas, exponents = np.frexp(index)
         return Weights(offload=np.ldexp(mantissas.round(9), exponents))
@@ -96,12 +97,12 @@ class Whittle(IndexPolicy):
 
 def why_not(system: System) -> str | None:
     if system.surroundings:
-        return "it needs the law of the surroundings, which a Python function sets"
+        return "it needs the distribution of the surroundings, which a Python function sets"
     if system.edge_servers:
         return "the devices share servers as well as channels, and it prices only one thing"
     if any(device.local for device in system.types):
         return "some devices can compute locally, and it is for a choice of two actions"
-    if any(device.can_owe and not device.battery for device in system.types):
+    if any(device.has_budget for device in system.types):
         return "some devices have an energy budget, and it prices only the channels"
     return None
 
@@ -195,6 +196,6 @@ def _blurs_battery(solver: DeviceSolver) -> bool:
     """Whether it is left out, or followed in steps of more than a whole job."""
     device, step = solver.device, solver.discretisation.debt_step(solver.device)
     assert device.offload
-    if not (device.battery and device.can_owe):
+    if not device.can_run_down:
         return False
     return step is None or step > max(device.offload.reserve, device.energy_step or 0)

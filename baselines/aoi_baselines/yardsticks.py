@@ -2,11 +2,15 @@
 
 import numpy as np
 
-from aoi_gym.policies import IndexPolicy, Weights, schedule
-from aoi_gym.policies.base import ScenarioPolicy
+from aoi_baselines import kernels
+from aoi_baselines.drawing import DrawingPolicy
+from aoi_gym.jit.records import aligned_zeros
+from aoi_gym.policies import IndexPolicy, Weights
+from aoi_gym.policies.base import CompiledPolicy
+from aoi_gym.policies.compiled import Loop, decide_batch, new_bids, observing_loop
 from aoi_gym.scenario import ScenarioLike
-from aoi_gym.scenario.system import DeviceType
-from aoi_gym.simulator import OFFLOAD, Observed
+from aoi_gym.scenario.features import DeviceType
+from aoi_gym.simulator import Observed, Simulator
 
 
 class MaxAge(IndexPolicy):
@@ -43,40 +47,33 @@ class LocalOnly(IndexPolicy):
         return Weights(local=0.0)
 
 
-class RoundRobin(ScenarioPolicy):
+class RoundRobin(CompiledPolicy):
     """Free channels go round the devices in order, skipping any that may not offload; the others
     compute locally if they may. The policy remembers whose turn it is in each row of a batch."""
 
     name = "round-robin"
     always_limited = True
-    _turns = np.zeros((0, 1), np.int64)
+    _turns = np.zeros(0, np.int64)
 
     def begin_runs(self, seed: int) -> None:
         self._turns = self._turns[:0]
 
+    def _rule(self, turns: np.ndarray) -> kernels.TurnRule:
+        devices, channels = self.system.shared[:2]
+        return kernels.TurnRule(turns, new_bids(devices), devices, channels)
+
     def _decide(self, seen: Observed, masks: np.ndarray) -> np.ndarray:
-        (runs, devices), free = seen.age.shape, seen.free_channels(self.system.channels)
-        if len(self._turns) != runs:
-            self._turns = np.zeros((runs, 1), np.int64)
-        places = (np.arange(devices) - self._turns) % devices
-        actions = schedule(np.zeros(places.shape), devices - places, masks, free)
-        self._turns += np.where(actions == OFFLOAD, places + 1, 0).max(axis=1, keepdims=True)
-        return actions
+        goes_on = len(self._turns) == len(masks)
+        self._turns = self._turns.copy() if goes_on else np.zeros(len(masks), np.int64)
+        return decide_batch(kernels.ROUND_ROBIN, self._rule(self._turns), seen.whole, masks)
+
+    def loop(self, simulator: Simulator) -> Loop:
+        rule = self._rule(aligned_zeros((simulator.num_runs,), np.int64))
+        return observing_loop(kernels.ROUND_ROBIN, rule, simulator, self._admission)
 
 
-class RandomPolicy(ScenarioPolicy):
+class RandomPolicy(DrawingPolicy):
     """Every device picks evenly among the actions allowed to it."""
 
     name = "random"
-    always_limited = True
-
-    def __init__(self, scenario: ScenarioLike, seed: int = 0) -> None:
-        super().__init__(scenario)
-        self._seed = seed
-        self._generator = np.random.default_rng(seed)
-
-    def begin_runs(self, seed: int) -> None:
-        self._generator = np.random.default_rng([self._seed, seed, 1])
-
-    def _decide(self, seen: Observed, masks: np.ndarray) -> np.ndarray:
-        return (self._generator.random(masks.shape) * masks).argmax(axis=2)
+    _kernels = kernels.UNIFORM

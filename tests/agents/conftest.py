@@ -16,7 +16,7 @@ def quick(monkeypatch):
     from aoi_agents.training import flat, learner, session, shared
 
     sizes = {"rollout_slots": 16, "round_rollouts": 2, "batch_size": 64}
-    for name in ("Settings", "WiderSettings", "EdgeSettings"):
+    for name in ("Settings", "ExtendedSettings", "EdgeSettings"):
         monkeypatch.setattr(shared, name, _with_defaults(getattr(shared, name), rows=16, **sizes))
     monkeypatch.setattr(
         flat, "Settings", _with_defaults(flat.Settings, environments=4, width=8, **sizes)

@@ -20,8 +20,8 @@ TARGETS = {
     "slow-local": 0.30,
 }
 # As a share of the price index's, with room for the noise of short runs.
-WIDER_TARGETS = dict.fromkeys(["lossy", "arrivals", "fading", "harvesting"], 1.018)
-WIDER_TARGETS |= {"hidden-fading": 1.03, "busy-edge": 1.003}
+EXTENDED_TARGETS = dict.fromkeys(["lossy", "arrivals", "fading", "harvesting"], 1.018)
+EXTENDED_TARGETS |= {"hidden-fading": 1.03, "busy-edge": 1.003}
 
 
 def against_max_weight(scenario, **options):
@@ -45,14 +45,14 @@ def test_the_agents_beat_max_weight(preset):
     assert against_max_weight(preset, slots=6000, warmup=2000, runs=12, seed=900) < TARGETS[preset]
 
 
-@pytest.mark.parametrize("preset", WIDER_TARGETS)
-def test_the_wider_agents_are_near_the_price_index(preset):
+@pytest.mark.parametrize("preset", EXTENDED_TARGETS)
+def test_the_extended_agents_are_near_the_price_index(preset):
     options = {"slots": 30_000, "warmup": 10_000, "runs": 4, "seed": 900, "bounds": False}
     agent, index = aoi_gym.compare(["pretrained", "price-index"], preset, **options).policies
-    assert agent.feasible and agent.penalty / index.penalty < WIDER_TARGETS[preset]
+    assert agent.feasible and agent.penalty / index.penalty < EXTENDED_TARGETS[preset]
 
 
-@pytest.mark.parametrize("preset", ["paper-linear", *WIDER_TARGETS])
+@pytest.mark.parametrize("preset", ["paper-linear", *EXTENDED_TARGETS])
 @pytest.mark.parametrize("energy", ["mask", "cost"])
 def test_the_compiled_loop_decides_as_predict_does(preset, energy):
     agent = aoi_agents.load_pretrained(preset)

@@ -12,7 +12,7 @@ import pytest
 import aoi_gym
 from aoi_gym import InputError, wrappers
 from aoi_gym.wrappers import through_env, unwrap_policy, vector
-from tests.test_own_policies import RUNS, SEED, SLOTS, WARMUP, scored
+from tests.unwrapping.test_own_policies import RUNS, SEED, SLOTS, WARMUP, scored
 
 contrib = pytest.importorskip("sb3_contrib")
 

@@ -13,10 +13,11 @@ from aoi_agents.running.network import SharedNetwork
 from aoi_agents.running.records import History
 from aoi_gym.envs.spaces import observation_space
 from aoi_gym.errors import InputError
-from aoi_gym.kernels.state import LOCAL, OFFLOAD, WAIT
-from aoi_gym.policies.base import CompiledPolicy, Loop, ScenarioPolicy
+from aoi_gym.policies.base import CompiledPolicy, ScenarioPolicy
+from aoi_gym.policies.compiled import Loop
 from aoi_gym.scenario import ScenarioLike
-from aoi_gym.scenario.system import BASE_ROWS, WIDER_ROWS
+from aoi_gym.scenario.features import BASE_ROWS, FEATURE_ROWS
+from aoi_gym.scenario.jobs import LOCAL, OFFLOAD, WAIT
 from aoi_gym.simulator import Observed, Simulator
 from aoi_gym.wrappers.transforms import LARGEST_SCALED
 
@@ -58,10 +59,10 @@ class Agent(ScenarioPolicy):
     def _common_shapes(tensors: Tensors, inputs: int, outputs: int) -> dict[str, tuple[int, ...]]:
         sizes = [inputs, *(tensors[f"bias{n}"].size for n in range(LAYERS - 1)), outputs]
         types = max(tensors["signatures"].size // fit.SIGNATURE, 1)
-        wider = {"situations": (types, fit.SITUATION), "rows": (len(WIDER_ROWS),)}
+        extended = {"situations": (types, fit.FEATURE_SIGNATURE), "rows": (len(FEATURE_ROWS),)}
         return {
             "signatures": (types, fit.SIGNATURE),
-            **(wider if wider.keys() & tensors.keys() else {}),
+            **(extended if extended.keys() & tensors.keys() else {}),
             **{f"weight{n}": (sizes[n], sizes[n + 1]) for n in range(LAYERS)},
             **{f"bias{n}": (sizes[n + 1],) for n in range(LAYERS)},
         }
@@ -82,11 +83,11 @@ class SharedAgent(Agent, CompiledPolicy):
         return self._network.decide(seen.whole, masks)
 
     def loop(self, simulator: Simulator) -> Loop:
-        return self._network.loop(simulator, self._gates_in(simulator))
+        return self._network.loop(simulator, self._admission_in(simulator))
 
     @classmethod
     def shapes(cls, tensors: Tensors) -> dict[str, tuple[int, ...]]:
-        shapes = cls._common_shapes(tensors, count_inputs(fit.wider_rows(tensors)), 3)
+        shapes = cls._common_shapes(tensors, count_inputs(fit.feature_rows(tensors)), 3)
         types = shapes["signatures"][0]
         return shapes | dict.fromkeys(Profile._fields, (types,)) | {"traits": (types, TRAITS)}
 
@@ -128,7 +129,7 @@ class FlatAgent(Agent):
     @classmethod
     def shapes(cls, tensors: Tensors) -> dict[str, tuple[int, ...]]:
         devices = tensors["types"].size
-        inputs = len(BASE_ROWS + (fit.wider_rows(tensors) or ())) * devices
+        inputs = len(BASE_ROWS + (fit.feature_rows(tensors) or ())) * devices
         own = {"types": (devices,), "units": (inputs,)}
         return cls._common_shapes(tensors, inputs, 3 * devices) | own
 

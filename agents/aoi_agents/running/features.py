@@ -5,18 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_agents.running.kernels import ROW_FEATURES, STATE_FEATURES, TRAITS, WIDER_FEATURES
+from aoi_agents.running.kernels import EXTENDED_INPUTS, ROW_INPUTS, STATE_INPUTS, TRAITS
+from aoi_gym.scenario.features import DeviceType
 from aoi_gym.scenario.scales import Scales
-from aoi_gym.scenario.system import DeviceType, System
+from aoi_gym.scenario.system import System
 
-INPUTS = STATE_FEATURES + TRAITS  # in the paper's model
+INPUTS = STATE_INPUTS + TRAITS  # in the paper's model
 
 
-def count_inputs(wider_rows: Iterable[str] | None) -> int:
-    """For a wider scenario with these further rows, or None for the paper's model."""
-    if wider_rows is None:
+def count_inputs(feature_rows: Iterable[str] | None) -> int:
+    """For a extended scenario with these further rows, or None for the paper's model."""
+    if feature_rows is None:
         return INPUTS
-    return INPUTS + WIDER_FEATURES + sum(ROW_FEATURES[row] for row in wider_rows)
+    return INPUTS + EXTENDED_INPUTS + sum(ROW_INPUTS[row] for row in feature_rows)
 
 
 class Profile(NamedTuple):
@@ -34,8 +35,8 @@ class Profile(NamedTuple):
         held = [device.offload.channel_time if device.offload else 1.0 for device in system.types]
         stake = scales.penalty / held
         described = np.array(list(map(_describe, system.types, scales.cycle, scales.penalty)))
-        if not system.is_plain:
-            described = np.hstack([described, list(map(_describe_situation, system.types))])
+        if not system.is_base_model:
+            described = np.hstack([described, list(map(_describe_features, system.types))])
         return cls(scales.cycle, scales.job, scales.debt, _main_traits(described), stake)
 
     def take(self, rows: np.ndarray) -> "Profile":
@@ -49,7 +50,7 @@ def _describe(device: DeviceType, cycle: float, unit: float) -> list[float]:
     return np.log(np.add(sizes, [0, 0] + [0.1] * 7)).tolist()
 
 
-def _describe_situation(device: DeviceType) -> list[float]:
+def _describe_features(device: DeviceType) -> list[float]:
     link, harvest = device.link, device.harvest
     sizes = [device.sample_interval.mean, min(device.sample_lifetime, 1e4), device.battery or 0]
     for chain in (link, harvest):

@@ -8,9 +8,10 @@ import numpy as np
 
 from aoi_gym.errors import InputError
 from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.law import Law
+from aoi_gym.scenario.distribution import SlotDistribution
+from aoi_gym.scenario.features import BASE_ROWS, FEATURE_ROWS, DeviceType
 from aoi_gym.scenario.processes import Chain
-from aoi_gym.scenario.system import BASE_ROWS, WIDER_ROWS, DeviceType, System, system_of
+from aoi_gym.scenario.system import System, system_of
 
 # Numbers rather than a scenario's text, so that a Python penalty or a respelt delay still fits.
 _AGES = (1, 2, 3, 5, 8, 13, 21, 34, 55, 100, 300, 1000)
@@ -24,16 +25,16 @@ _MEANINGS = (
     "energy_budget",
     "debt_limit",
 )
-# Only agents of the wider model store these.
-_WIDER_MEANINGS = (
+# Only agents of the extended model store these.
+_FEATURE_MEANINGS = (
     *["link_success"] * 6,
     *["harvest"] * 6,
     *["sample_interval"] * 3,
     "sample_lifetime",
     "battery",
 )
-SIGNATURE, SITUATION = len(_MEANINGS), len(_WIDER_MEANINGS)
-_PLAIN_SITUATION = (1, 1, 1, 1, 1, 0, *[0] * 6, 1, 1, 1, math.inf, 0)
+SIGNATURE, FEATURE_SIGNATURE = len(_MEANINGS), len(_FEATURE_MEANINGS)
+_NO_FEATURES = (1, 1, 1, 1, 1, 0, *[0] * 6, 1, 1, 1, math.inf, 0)
 _HUGE = 1e300
 
 
@@ -42,24 +43,24 @@ def signatures(system: System) -> np.ndarray:
     return np.minimum([_signature(device) for device in system.types], _HUGE)
 
 
-def _situations(system: System) -> np.ndarray:
-    return np.minimum([_situation(device) for device in system.types], _HUGE)
+def _feature_signatures(system: System) -> np.ndarray:
+    return np.minimum([_feature_signature(device) for device in system.types], _HUGE)
 
 
 def marks(system: System) -> dict[str, np.ndarray]:
     """The tensors by which an agent will know the systems that it fits."""
     tensors = {"signatures": signatures(system)}
-    if not system.is_plain:
-        tensors["situations"] = _situations(system)
-        tensors["rows"] = np.isin(WIDER_ROWS, system.row_names).astype(np.int64)
+    if not system.is_base_model:
+        tensors["situations"] = _feature_signatures(system)
+        tensors["rows"] = np.isin(list(FEATURE_ROWS), system.row_names).astype(np.int64)
     return tensors
 
 
-def wider_rows(tensors: Mapping[str, np.ndarray]) -> tuple[str, ...] | None:
+def feature_rows(tensors: Mapping[str, np.ndarray]) -> tuple[str, ...] | None:
     """The further rows of an agent's observations; None if it is of the paper's model."""
     if "rows" not in tensors:
         return None
-    return tuple(itertools.compress(WIDER_ROWS, tensors["rows"].ravel()))
+    return tuple(itertools.compress(FEATURE_ROWS, tensors["rows"].ravel()))
 
 
 def fitted_types(tensors: Mapping[str, np.ndarray], scenario: Scenario) -> np.ndarray:
@@ -67,7 +68,7 @@ def fitted_types(tensors: Mapping[str, np.ndarray], scenario: Scenario) -> np.nd
     trained = tensors["signatures"]
     if "situations" in tensors:
         trained = np.hstack([trained, tensors["situations"]])
-    rows, own = match_types(trained, scenario), BASE_ROWS + (wider_rows(tensors) or ())
+    rows, own = match_types(trained, scenario), BASE_ROWS + (feature_rows(tensors) or ())
     if differing := sorted({*own} ^ {*scenario.row_names}):
         raise InputError(
             f"the agent does not fit: only one of this scenario and its own has observations with "
@@ -76,7 +77,7 @@ def fitted_types(tensors: Mapping[str, np.ndarray], scenario: Scenario) -> np.nd
     return rows
 
 
-def _situation(device: DeviceType) -> list[float]:
+def _feature_signature(device: DeviceType) -> list[float]:
     return [
         *_chain_moments(device.link),
         *_chain_moments(device.harvest),
@@ -87,25 +88,25 @@ def _situation(device: DeviceType) -> list[float]:
 
 
 def _chain_moments(chain: Chain) -> list[float]:
-    shares, values, moves = chain.stationary, chain.values, chain.moves
-    lagged = [shares * values @ step @ values for step in (moves, moves @ moves)]
+    shares, values, transitions = chain.stationary, chain.values, chain.transitions
+    lagged = [shares * values @ step @ values for step in (transitions, transitions @ transitions)]
     return [*(shares @ values**n for n in (1, 2, 3)), *lagged, chain.hidden]
 
 
 def _signature(device: DeviceType) -> list[float]:
-    laws = [job.powered if job else None for job in device.jobs]
-    laws.append(device.offload.edge if device.offload else None)
+    delays = [job.powered if job else None for job in device.jobs]
+    delays.append(device.offload.edge if device.offload else None)
     return [
         *device.penalty(_AGES),
-        *(number for law in laws for number in _moments(law)),
+        *(number for delay in delays for number in _moments(delay)),
         *(job.power if job else 0.0 for job in device.jobs),
         device.budget,
         device.debt_limit,
     ]
 
 
-def _moments(law: Law | None) -> list[float]:
-    return [float(law.pmf @ law.slots.astype(float) ** n) if law else 0.0 for n in (1, 2, 3)]
+def _moments(delay: SlotDistribution | None) -> list[float]:
+    return [float(delay.pmf @ delay.slots.astype(float) ** n) if delay else 0.0 for n in (1, 2, 3)]
 
 
 def match_types(trained: np.ndarray, scenario: Scenario) -> np.ndarray:
@@ -113,9 +114,9 @@ def match_types(trained: np.ndarray, scenario: Scenario) -> np.ndarray:
     system = system_of(scenario)
     rows = []
     if trained.shape[1] == SIGNATURE:
-        plain = np.tile(np.minimum(_PLAIN_SITUATION, _HUGE), (len(trained), 1))
-        trained = np.hstack([trained, plain])
-    for index, signature in enumerate(np.hstack([signatures(system), _situations(system)])):
+        base = np.tile(np.minimum(_NO_FEATURES, _HUGE), (len(trained), 1))
+        trained = np.hstack([trained, base])
+    for index, signature in enumerate(np.hstack([signatures(system), _feature_signatures(system)])):
         if index < len(trained) and np.array_equal(signature, trained[index]):
             rows.append(index)
             continue
@@ -124,7 +125,7 @@ def match_types(trained: np.ndarray, scenario: Scenario) -> np.ndarray:
         if differing[rows[-1]].any():
             group = scenario.group_names[int((system.type_of_group == index).argmax())]
             fields = dict.fromkeys(
-                np.array(_MEANINGS + _WIDER_MEANINGS)[differing[rows[-1]]].tolist()
+                np.array(_MEANINGS + _FEATURE_MEANINGS)[differing[rows[-1]]].tolist()
             )
             raise InputError(
                 f"the agent does not fit the devices of {group!r}: they differ in "

@@ -1,20 +1,18 @@
 """The shared agent in compiled form: what its network sees of a device, and what it decides.
 
-It reads observations even in the compiled loop, so it can see nothing that others cannot. This is
-one file because numba notices a change only in a kernel's own.
+This is one file because numba notices a change only in a kernel's own.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.kernels import state
-from aoi_gym.kernels.compiling import inlined, kernel
-from aoi_gym.kernels.deciding import write_actions
-from aoi_gym.kernels.lanes import (
+from aoi_gym.jit.compiling import inlined, kernel
+from aoi_gym.jit.lanes import (
     LANES,
     WIDE_LANES,
+    Vector,
     block_and_lane,
     first_lane,
     load,
@@ -24,15 +22,18 @@ from aoi_gym.kernels.lanes import (
     where,
     wide_zeros,
 )
-from aoi_gym.kernels.masks import allowed_by_masks, allowed_in_world
-from aoi_gym.kernels.observing import observe_run
-from aoi_gym.kernels.selection import award, bid, fall_back
-from aoi_gym.kernels.transition import transition
+from aoi_gym.policies.kernels.loop import observing_kernels
+from aoi_gym.policies.kernels.selection import award, bid, fall_back
+from aoi_gym.scenario.jobs import LOCAL, WAIT
+from aoi_gym.simulator.kernels import state
+from aoi_gym.simulator.kernels.state import (
+    Observation,
+)
 
-STATE_FEATURES, TRAITS = 7, 6
-# What any wider scenario adds, and what each further row of its observations does.
-WIDER_FEATURES = 3
-ROW_FEATURES = {"link": 1, "since_loss": 3, "sample_age": 3, "harvest": 1, "queue": 5}
+STATE_INPUTS, TRAITS = 7, 6
+# What any extended scenario adds, and what each further row of its observations does.
+EXTENDED_INPUTS = 3
+ROW_INPUTS = {"link": 1, "since_loss": 3, "sample_age": 3, "harvest": 1, "queue": 5}
 # Older devices all look alike, so that the network is never asked far outside what it has seen.
 OLDEST = 6.0  # cycles
 UNITS_AT_ONCE = 4  # of a layer, which is padded to a multiple of it
@@ -45,22 +46,28 @@ DEVICE = np.dtype(
 
 
 class Network(NamedTuple):
-    weights: Any  # three matrices, each (inputs, outputs)
-    biases: Any
-    devices: Any  # (N,) DEVICE
-    rows: Any  # (1,) EXTRAS
-    wider: bool
+    weights: tuple[np.ndarray, ...]  # three matrices, each (inputs, outputs)
+    biases: tuple[np.ndarray, ...]
+    devices: np.ndarray  # (N,) DEVICE
+    rows: np.ndarray  # (1,) RowPlaces
+    extended: bool
     channels: int
     servers: int
     most_starts: int  # offloads in one slot
 
 
 class Scratch(NamedTuple):
-    layers: Any  # the inputs and each layer's outputs, each (its size, WIDE_LANES)
-    members: Any  # (WIDE_LANES,): the device in each lane
-    weights: Any  # (2, K, LANES): of local jobs and of offloads
-    bids: Any  # (K, LANES)
-    may: Any  # (K,) REQUESTS
+    layers: tuple[
+        np.ndarray, ...
+    ]  # the inputs and each layer's outputs, each (its size, WIDE_LANES)
+    members: np.ndarray  # (WIDE_LANES,): the device in each lane
+    weights: np.ndarray  # (2, K, LANES): of local jobs and of offloads
+    bids: np.ndarray  # (K, LANES)
+
+
+class NetworkRule(NamedTuple):
+    network: Network
+    scratch: Scratch
 
 
 class _Crowd(NamedTuple):
@@ -71,7 +78,7 @@ class _Crowd(NamedTuple):
 
 
 @inlined
-def _crowd(network: Network, obs: Any) -> _Crowd:
+def _crowd(network: Network, obs: Observation) -> _Crowd:
     count = len(network.devices)
     sending = at_edge = 0
     for device in range(count):
@@ -86,8 +93,10 @@ def _crowd(network: Network, obs: Any) -> _Crowd:
 
 
 @inlined
-def _describe(network: Network, obs: Any, device: int, crowd: _Crowd, inputs: Any) -> None:
-    """The device's state in its own units, what it is like, and then its situation."""
+def _describe(
+    network: Network, obs: Observation, device: int, crowd: _Crowd, inputs: np.ndarray
+) -> None:
+    """The device's state in its own units, what it is like, and then its exogenous state."""
     own, count = network.devices[device], len(network.devices)
     cycles = min(_read(obs, state.AGE, count, device) / own.cycle, OLDEST)
     inputs[0] = 2 * cycles - 2
@@ -98,17 +107,17 @@ def _describe(network: Network, obs: Any, device: int, crowd: _Crowd, inputs: An
     debt = _read(obs, state.DEBT, count, device)
     inputs[6] = 4 * min(debt / own.debt, 1.5) - 2 * (own.debt < math.inf)
     for trait in range(TRAITS):
-        inputs[STATE_FEATURES + trait] = own.traits[trait]
-    if network.wider:
-        _describe_situation(network, obs, device, crowd, inputs[STATE_FEATURES + TRAITS :])
+        inputs[STATE_INPUTS + trait] = own.traits[trait]
+    if network.extended:
+        _describe_features(network, obs, device, crowd, inputs[STATE_INPUTS + TRAITS :])
 
 
 @inlined
-def _describe_situation(
-    network: Network, obs: Any, device: int, crowd: _Crowd, inputs: Any
+def _describe_features(
+    network: Network, obs: Observation, device: int, crowd: _Crowd, inputs: np.ndarray
 ) -> None:
     own, rows, count = network.devices[device], network.rows[0], len(network.devices)
-    age, place = _read(obs, state.AGE, count, device), WIDER_FEATURES
+    age, place = _read(obs, state.AGE, count, device), EXTENDED_INPUTS
     inputs[0] = 2 * crowd.sending / max(network.channels, 1)
     # A bad link or an empty battery can last for many cycles.
     inputs[1] = min(age / (OLDEST * own.cycle), OLDEST)
@@ -141,12 +150,12 @@ def _describe_situation(
 
 
 @inlined
-def _read(obs: Any, row: int, count: int, device: int) -> float:
+def _read(obs: Observation, row: int, count: int, device: int) -> float:
     return np.float64(obs[np.uint64(row * count + device)])
 
 
 @inlined
-def _think(network: Network, layers: Any) -> None:
+def _forward_pass(network: Network, layers: tuple[np.ndarray, ...]) -> None:
     """From the inputs to the logits, with a device in each lane."""
     for layer in range(3):
         weights, biases = network.weights[layer], network.biases[layer]
@@ -160,38 +169,41 @@ def _think(network: Network, layers: Any) -> None:
                 second = multiply_add(signal, factors[np.uint64(unit + 1)], second)
                 third = multiply_add(signal, factors[np.uint64(unit + 2)], third)
                 fourth = multiply_add(signal, factors[np.uint64(unit + 3)], fourth)
-            _fire(outputs[unit], first + biases[unit], floor)
-            _fire(outputs[unit + 1], second + biases[unit + 1], floor)
-            _fire(outputs[unit + 2], third + biases[unit + 2], floor)
-            _fire(outputs[unit + 3], fourth + biases[unit + 3], floor)
+            _activate(outputs[unit], first + biases[unit], floor)
+            _activate(outputs[unit + 1], second + biases[unit + 1], floor)
+            _activate(outputs[unit + 2], third + biases[unit + 2], floor)
+            _activate(outputs[unit + 3], fourth + biases[unit + 3], floor)
 
 
 @inlined
-def _fire(output: Any, level: Any, floor: float) -> None:
+def _activate(output: np.ndarray, level: Vector, floor: float) -> None:
     store(output, where(level > floor, level, floor))
 
 
 @inlined
 def _weigh(network: Network, scratch: Scratch, lanes: int) -> None:
     """Algorithm 1's weights: each job's logit over waiting, in a unit that all devices share."""
-    _think(network, scratch.layers)
+    _forward_pass(network, scratch.layers)
     logits = scratch.layers[3]
     for lane in range(lanes):
         device = scratch.members[lane]
         block, place = block_and_lane(device)
         for job in range(2):
-            gain = logits[state.LOCAL + job, lane] - logits[state.WAIT, lane]
+            gain = logits[LOCAL + job, lane] - logits[WAIT, lane]
             weight = network.devices[device].stake * gain
             scratch.weights[job, block, place] = weight
 
 
 @inlined
-def _decide(network: Network, obs: Any, scratch: Scratch, requests: Any) -> None:
-    """Fill `requests`, within `scratch.may`. Only devices that have a choice are weighed."""
+def _decide(
+    rule: NetworkRule, index: int, obs: Observation, may: np.ndarray, requests: np.ndarray
+) -> None:
+    """Only devices that have a choice are weighed."""
+    network, scratch = rule
     crowd = _crowd(network, obs)
     free, lanes = min(network.channels - crowd.sending, network.most_starts), 0
     for block in range(len(requests)):
-        able = scratch.may[block].local | scratch.may[block].offload * (free > 0)
+        able = may[block].local | may[block].offload * (free > 0)
         while able:
             scratch.members[lanes] = device = block * LANES + first_lane(able)
             _describe(network, obs, device, crowd, scratch.layers[0][:, lanes])
@@ -201,15 +213,17 @@ def _decide(network: Network, obs: Any, scratch: Scratch, requests: Any) -> None
     if lanes:
         _weigh(network, scratch, lanes)
     for block in range(len(requests)):
-        may = scratch.may[block]
+        allowed = may[block]
         local, offload = load(scratch.weights[0, block]), load(scratch.weights[1, block])
-        fall_back(requests[block], local, may.local)
-        bid(scratch.bids[block], offload, offload - local, may.local, may.offload)
+        fall_back(requests[block], local, allowed.local)
+        bid(scratch.bids[block], offload, offload - local, allowed.local, allowed.offload)
     award(scratch.bids, requests, free)
 
 
 @kernel
-def perceive(network: Network, obs: Any, scratch: Scratch, features: Any, logits: Any) -> None:
+def perceive(
+    network: Network, obs: Observation, scratch: Scratch, features: np.ndarray, logits: np.ndarray
+) -> None:
     """Every device's (B, N, ≥ inputs) features and (B, N, 3) logits."""
     count, inputs, outputs = len(network.devices), scratch.layers[0], scratch.layers[3]
     for index in range(len(obs)):
@@ -222,31 +236,11 @@ def perceive(network: Network, obs: Any, scratch: Scratch, features: Any, logits
             index, device = divmod(first + lane, count)
             for feature in range(len(inputs)):
                 inputs[feature, lane] = features[index, device, feature]
-        _think(network, scratch.layers)
+        _forward_pass(network, scratch.layers)
         for lane in range(min(WIDE_LANES, rows - first)):
             index, device = divmod(first + lane, count)
             for action in range(3):
                 logits[index, device, action] = outputs[action, lane]
 
 
-@kernel
-def decide(
-    network: Network, obs: Any, masks: Any, scratch: Scratch, requests: Any, actions: Any
-) -> None:
-    for index in range(len(actions)):
-        allowed_by_masks(masks, index, scratch.may)
-        _decide(network, obs[index], scratch, requests)
-        write_actions(requests, actions, index)
-
-
-@kernel
-def run_network(
-    world: Any, network: Network, gates: Any, scratch: Scratch, obs: Any, slots: int
-) -> None:
-    """Advance every run by `slots`. `obs` has room for one observation."""
-    for index in range(len(world.runs)):
-        for _ in range(slots):
-            observe_run(world, index, obs, 0)
-            allowed_in_world(world, index, gates, scratch.may)
-            _decide(network, obs[0], scratch, world.requests)
-            transition(world, index, None)
+KERNELS = observing_kernels(_decide)

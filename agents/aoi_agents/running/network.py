@@ -8,13 +8,12 @@ import numpy as np
 
 from aoi_agents.running import kernels
 from aoi_agents.running.features import Profile
-from aoi_gym.kernels import state
-from aoi_gym.kernels.lanes import WIDE_LANES
-from aoi_gym.policies.base import Loop
-from aoi_gym.policies.scheduling import scratch_for
+from aoi_gym.jit.lanes import WIDE_LANES
+from aoi_gym.jit.records import aligned_copy, aligned_zeros
+from aoi_gym.policies.compiled import Loop, decide_batch, new_bids, observing_loop
 from aoi_gym.scenario.system import System
 from aoi_gym.simulator import Simulator
-from aoi_gym.simulator.packing import pack_extras
+from aoi_gym.simulator.packing import pack_row_places
 
 _SPARE_STARTS = 1.25  # times the rate at which the servers can finish jobs
 
@@ -38,7 +37,7 @@ class SharedNetwork:
         layers: Sequence[tuple[np.ndarray, np.ndarray]],
         devices: Profile,
         system: System,
-        wider: bool,
+        extended: bool,
     ) -> None:
         records = np.zeros(len(system.type_of), kernels.DEVICE)
         for name, column in devices._asdict().items():
@@ -51,8 +50,8 @@ class SharedNetwork:
             tuple(_padded(weights) for weights, _ in layers),
             tuple(_padded(biases) for _, biases in layers),
             records,
-            pack_extras(system),
-            wider,
+            pack_row_places(system),
+            extended,
             system.channels,
             system.edge_servers or 1,
             most_starts(system),
@@ -65,13 +64,12 @@ class SharedNetwork:
     def _scratch(self) -> kernels.Scratch:
         """Each decision or loop has its own, so that threads can share the network."""
         sizes = [len(self._packed.weights[0]), *map(len, self._packed.biases)]
-        bids, may = map(state.aligned_copy, scratch_for(len(self._packed.devices)))
+        bids = new_bids(len(self._packed.devices))
         return kernels.Scratch(
-            tuple(state.aligned_zeros((size, WIDE_LANES), np.float32) for size in sizes),
-            state.aligned_zeros((WIDE_LANES,), np.int64),
-            state.aligned_zeros((2, *bids.shape), float),
+            tuple(aligned_zeros((size, WIDE_LANES), np.float32) for size in sizes),
+            aligned_zeros((WIDE_LANES,), np.int64),
+            aligned_zeros((2, *bids.shape), float),
             bids,
-            may,
         )
 
     def perceive(self, obs: np.ndarray, features: np.ndarray, logits: np.ndarray) -> None:
@@ -79,24 +77,16 @@ class SharedNetwork:
         kernels.perceive(self._packed, obs, self._own_scratch, features, logits)
 
     def decide(self, obs: np.ndarray, masks: np.ndarray) -> np.ndarray:
-        actions, scratch = np.empty(masks.shape[:2], np.int64), self._scratch()
-        obs = np.array(obs, order="C")
-        kernels.decide(self._packed, obs, masks, scratch, scratch.may.copy(), actions)
-        return actions
+        return decide_batch(kernels.KERNELS, self._new_rule(), obs, masks)
 
-    def loop(self, simulator: Simulator, gates: np.ndarray) -> Loop:
-        obs = state.aligned_zeros((1, simulator.observation_size), np.float32)
-        fixed = (self._packed, gates, self._scratch(), obs)
+    def loop(self, simulator: Simulator, admission: np.ndarray) -> Loop:
+        return observing_loop(kernels.KERNELS, self._new_rule(), simulator, admission)
 
-        def advance(slots: int) -> int:
-            slots = simulator.reserve(slots)
-            kernels.run_network(simulator.world, *fixed, slots)
-            return slots
-
-        return advance
+    def _new_rule(self) -> kernels.NetworkRule:
+        return kernels.NetworkRule(self._packed, self._scratch())
 
 
 def _padded(values: np.ndarray) -> np.ndarray:
     more = -values.shape[-1] % kernels.UNITS_AT_ONCE
     padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, more)])
-    return state.aligned_copy(padded.astype(np.float32))
+    return aligned_copy(padded.astype(np.float32))

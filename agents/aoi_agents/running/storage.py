@@ -21,7 +21,7 @@ from aoi_gym.scenario.fields import describe
 RECORD, WEIGHTS, CHECKPOINT = "agent.json", "agent.safetensors", "checkpoint.safetensors"
 _LIBRARIES = ("torch", "stable-baselines3", "sb3-contrib", "safetensors")
 _CHECKPOINT_FORMAT = "aoi-gym/checkpoint"
-# Of both formats. Version 2 adds the wider model's tensors, and the plateau to the history.
+# Of both formats. Version 2 adds the extended model's tensors, and the plateau to the history.
 _VERSION = 2
 # Units are divided by. That of a debt is infinite where none can arise.
 _UNITS = ("cycle", "job", "debt", "stake", "units")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from aoi_gym.kernels.state import LOCAL, OFFLOAD
 from aoi_gym.policies import schedule
+from aoi_gym.scenario.jobs import LOCAL, OFFLOAD
 
 
 def auction(

@@ -38,9 +38,9 @@ class DevicePolicy(ActorCriticPolicy):
     ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
         features, offsets = obs[:, :-3], obs[:, -3:]
         # A softmax over three columns is many times slower than one over three rows.
-        log_chances = torch.log_softmax((self.logits(features) + offsets).T.contiguous(), 0)
-        entropy = -(log_chances.exp() * log_chances).sum(0)
-        return self.values(features), log_chances.gather(0, actions[None])[0], entropy
+        log_probabilities = torch.log_softmax((self.logits(features) + offsets).T.contiguous(), 0)
+        entropy = -(log_probabilities.exp() * log_probabilities).sum(0)
+        return self.values(features), log_probabilities.gather(0, actions[None])[0], entropy
 
 
 class _DeviceChoices(MaskableCategoricalDistribution):

@@ -31,7 +31,6 @@ from aoi_gym.policies.global_seeds import borrowed_generators
 from aoi_gym.presets import preset_names
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
 from aoi_gym.scenario.fields import is_number
-from aoi_gym.scenario.outline import penalty_now
 
 CURVE_FIGURE, CHOICES_FIGURE, REPORT = "learning-curve.png", "choices.png", "report.json"
 LOGS = "tensorboard"
@@ -202,7 +201,7 @@ def _recorded(scenario: Scenario) -> dict[str, Any]:
 
 def _function_values(scenario: Scenario) -> str | None:
     """Tells a Python penalty from another of the same name."""
-    values = [penalty_now(group.penalty) for group in scenario.devices]
+    values = [group.penalty.fingerprint() for group in scenario.devices]
     probed = [each for each in values if isinstance(each, bytes)]
     return hashlib.sha256(b"".join(probed)).hexdigest() if probed else None
 

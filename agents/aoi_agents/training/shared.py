@@ -21,10 +21,11 @@ from aoi_agents.training.edge_charge import edge_charges
 from aoi_agents.training.learner import Learner
 from aoi_agents.training.networks import LOGIT_GAIN, DevicePolicy
 from aoi_agents.training.plateau import Plateau
-from aoi_gym.kernels.state import FORBIDDEN, OFFLOAD
 from aoi_gym.scenario import Scenario
+from aoi_gym.scenario.jobs import OFFLOAD
 from aoi_gym.scenario.system import System, system_of
 from aoi_gym.simulator import Observed, Simulator
+from aoi_gym.simulator.kernels.state import FORBIDDEN
 
 _MASKED = -1e4
 # Where updates are rarer than this, the default training is longer, to see as many.
@@ -54,8 +55,8 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class WiderSettings(Settings):
-    """For wider scenarios. Losses and harvests make rewards far noisier."""
+class ExtendedSettings(Settings):
+    """For extended scenarios. Losses and harvests make rewards far noisier."""
 
     plateau: ClassVar = Plateau(7, 1.0)
     device_steps: int = 42_000_000
@@ -66,7 +67,7 @@ class WiderSettings(Settings):
 
 
 @dataclass(frozen=True)
-class EdgeSettings(WiderSettings):
+class EdgeSettings(ExtendedSettings):
     """For a shared edge. Jobs that start at random queue, so the policy must become sharp."""
 
     plateau: ClassVar = Plateau(20, 1.0)
@@ -77,9 +78,9 @@ class EdgeSettings(WiderSettings):
 
 
 def _settings_for(system: System) -> Settings:
-    if system.is_plain:
+    if system.is_base_model:
         return Settings()
-    return EdgeSettings() if system.edge_servers else WiderSettings()
+    return EdgeSettings() if system.edge_servers else ExtendedSettings()
 
 
 class SharedLearner(Learner):
@@ -135,7 +136,7 @@ class SharedLearner(Learner):
             _init_setup_model=False,
         )
         # The rollouts are played here and not through a VecEnv, as the auction ties rows together.
-        inputs = count_inputs(fit.wider_rows(fit.marks(self.simulator.system)))
+        inputs = count_inputs(fit.feature_rows(fit.marks(self.simulator.system)))
         model.observation_space = spaces.Box(-np.inf, np.inf, (inputs + 3,), np.float32)
         model.action_space = spaces.Discrete(3)
         model.n_envs = runs * self.simulator.num_devices
@@ -152,7 +153,7 @@ class SharedLearner(Learner):
     def _horizons_and_traces(self) -> tuple[np.ndarray, np.ndarray]:
         """In slots, by device. What a battery spends is missed until it could have filled."""
         settings, system, cycles = self._settings, self.simulator.system, self._devices.cycle
-        if not isinstance(settings, WiderSettings):
+        if not isinstance(settings, ExtendedSettings):
             return settings.horizon_cycles * cycles, settings.trace_cycles * cycles
         fills = np.array([(d.battery or 0) / d.budget * d.can_owe for d in system.types])
         fills = np.minimum(fills[system.type_of], settings.horizon_cycles * cycles)
@@ -179,8 +180,8 @@ class SharedLearner(Learner):
         """Fill the rollout buffer, and move the prices."""
         simulator, buffer, policy = self.simulator, self.model.rollout_buffer, self.model.policy
         shape = (buffer.buffer_size, simulator.num_runs, simulator.num_devices)
-        wider = not simulator.system.is_plain
-        network = SharedNetwork(self.actor_layers(), self._devices, simulator.system, wider)
+        extended = not simulator.system.is_base_model
+        network = SharedNetwork(self.actor_layers(), self._devices, simulator.system, extended)
         buffer.reset()
         rows = buffer.observations.reshape(*shape, -1)
         states = np.empty((*shape[:2], simulator.observation_size), np.float32)
@@ -243,7 +244,7 @@ class SharedLearner(Learner):
         # Bids rise while a channel is worth more than it costs, so the charge follows their level.
         level, gain = self.carried["winning_price"], self._price_gain
         slope = self.model.ent_coef
-        if isinstance(self._settings, WiderSettings):
+        if isinstance(self._settings, ExtendedSettings):
             # A job's first slot costs just that slot's price. A channel is then never left idle
             # for the sake of a later job that it would be free for anyway.
             slope = np.maximum(gain / self._held, slope)

@@ -10,7 +10,8 @@ from aoi_gym.evaluation.running import run_policy
 from aoi_gym.policies import make_policy
 from aoi_gym.reports.figures import COLOURS
 from aoi_gym.scenario import load_scenario
-from aoi_gym.scenario.system import DeviceType, system_of
+from aoi_gym.scenario.features import DeviceType
+from aoi_gym.scenario.system import system_of
 
 PUBLISHED = {
     "max-weight": {"linear": 0.062, "square": 0.047, "composite": 0.129},

@@ -1,0 +1,211 @@
+"""The exact optimum of a tiny system, with the channels and servers limited in every slot."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from aoi_gym import progress
+from aoi_gym.bounds.tight import TightBound, tight_bound
+from aoi_gym.device_mdp.discretisation import Discretisation, cut_point
+from aoi_gym.device_mdp.divergence import hidden_by_cap
+from aoi_gym.device_mdp.resources import CHANNEL, ENERGY, SERVER
+from aoi_gym.device_mdp.slotted import NEXT_PLACE, PLACE, slotted_process
+from aoi_gym.errors import BoundError, PenaltyOverflowError
+from aoi_gym.mdp.column_generation import CoupledProblem, solve_dual
+from aoi_gym.mdp.listing import TooManyStatesError
+from aoi_gym.mdp.policy_iteration import PolicyIteration
+from aoi_gym.mdp.process import DecisionProcess, Limit
+from aoi_gym.mdp.product import Amounts, of_part, product
+from aoi_gym.mdp.truncation import AT_CAP, NEAR_CAP, negligible_cost
+from aoi_gym.mdp.value_iteration import ValueIteration
+from aoi_gym.scenario import ScenarioLike, load_scenario
+from aoi_gym.scenario.features import DeviceType
+from aoi_gym.scenario.pacing import usual_ages
+from aoi_gym.scenario.processes import Chain
+from aoi_gym.scenario.system import System, system_of
+
+MAX_STATES = 30_000
+MAX_STATES_WITHOUT_BUDGETS = 600_000  # value iteration then serves
+MAX_DEVICES = 6
+_MOST_WORK = 15.0  # after which no cap is raised
+_ACCURACY = 1e-7
+_EXTENDED_ACCURACY = 2e-5  # losses and bad spells give the age a long tail
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The least long-run penalty of any policy that meets the budgets."""
+
+    value: float
+    states: int  # of the joint chain that was solved
+    error: float = 0.0  # about how much higher the optimum may be, as ages are held at a cap
+
+
+def optimal(scenario: ScenarioLike) -> Optimum:
+    """Solve the constrained MDP of two or three devices with short delays.
+
+    The value is within 10⁻⁷ of the optimum on the paper's model, and 2 × 10⁻⁵ beyond it. Raises
+    `BoundError` if that takes too many states, if a chain is hidden, or if the optimum depends on
+    the state in which a chain starts, and `InfiniteMeanError` if it is infinite.
+    """
+    loaded = load_scenario(scenario)
+    system, relaxed = system_of(loaded), tight_bound(loaded)
+    if loaded.num_devices > MAX_DEVICES:
+        raise _too_large(f"{loaded.num_devices:,} devices")
+    devices = [system.types[index] for index in system.type_of]
+    for device in devices:
+        _require_finite_states(device)
+    _require_one_long_run(devices)
+    accuracy = _ACCURACY if system.is_base_model else _EXTENDED_ACCURACY
+    # A lone device shares nothing, so the bound relaxes nothing.
+    if len(devices) == 1 and not relaxed.coarse and relaxed.error <= accuracy * relaxed.value:
+        return Optimum(relaxed.value, relaxed.states, relaxed.error)
+    ages = usual_ages(system)[system.type_of]
+    negligible = sum(map(negligible_cost, (device.penalty for device in devices), ages))
+    found: list[Optimum] = []
+    try:
+        with progress.task("finding the optimum"):
+            for each in _optima(system, devices, relaxed, accuracy, negligible):
+                found.append(each)
+    except (TooManyStatesError, PenaltyOverflowError) as limit:
+        if not found:
+            raise _too_large(str(limit)) from None
+        value, error = found[-1].value, found[-1].error
+        if error > accuracy * value + negligible:
+            more = f", and may be {error:.2g} more" if math.isfinite(error) else ""
+            raise _too_large(f"{limit}; the optimum is at least {value:.6g}{more}") from None
+    return found[-1]
+
+
+def _too_large(size: str) -> BoundError:
+    return BoundError(
+        f"the state space is too large for the exact optimum ({size}). It is for two or three "
+        "devices with short delays; use the tight bound instead"
+    )
+
+
+def _require_finite_states(device: DeviceType) -> None:
+    if device.link.inferred or (device.harvest.inferred and device.can_owe):
+        raise BoundError(
+            "a hidden chain has no finite exact optimum, as a policy keeps a belief about it; "
+            "use the tight bound instead"
+        )
+    if any(map(_repeats_a_value, (device.link, device.harvest))):
+        raise BoundError(
+            "a chain in which two states have the same value is partly hidden, and has no finite "
+            "exact optimum; merge those states, or use the tight bound instead"
+        )
+    if device.can_run_down and not device.energy_step:
+        raise BoundError(
+            "the exact optimum needs a battery whose energies are all multiples of one step; "
+            "round them, or use the tight bound instead"
+        )
+
+
+def _repeats_a_value(chain: Chain) -> bool:
+    return chain.has_memory and len(np.unique(chain.values)) < len(chain.values)
+
+
+def _require_one_long_run(devices: list[DeviceType]) -> None:
+    """A chain that goes round in a cycle starts anywhere in it, and keeps its lead on another."""
+    chains = [chain.period for device in devices for chain in (device.link, device.harvest)]
+    samples = [device.sample_interval.period for device in devices]
+    pairs = [*itertools.combinations(chains, 2), *itertools.product(chains, samples)]
+    if any(math.gcd(*pair) > 1 for pair in pairs):
+        raise BoundError(
+            "a chain goes round in step with another, or with the samples, so the optimum depends "
+            "on where a run starts; let it stay in a state now and then, or use the tight bound"
+        )
+
+
+def _optima(
+    system: System,
+    devices: list[DeviceType],
+    relaxed: TightBound,
+    accuracy: float,
+    negligible: float,
+) -> Iterator[Optimum]:
+    """At higher and higher caps. Half the accuracy is left for the estimate of the error."""
+    groups = [relaxed.groups[index] for index in system.group_of]
+    caps = [
+        max(_longest_landing(device), group.local_threshold or 0, group.offload_threshold or 0) + 3
+        for device, group in zip(devices, groups, strict=True)
+    ]
+    budgeted = [n for n, device in enumerate(devices) if device.has_budget]
+    limits = [Limit(of_part(ENERGY, n), devices[n].budget) for n in budgeted]
+    prices = np.array([groups[n].energy_price for n in budgeted])
+    size = max(relaxed.value, negligible) or 1.0
+    scales = np.maximum(prices, [size / limit.amount for limit in limits])
+    former, work = None, 0.0
+    while True:
+        joint = _joint(system, devices, caps, MAX_STATES if limits else MAX_STATES_WITHOUT_BUDGETS)
+        solver = (PolicyIteration if joint.num_states <= MAX_STATES else ValueIteration)(joint)
+        problem = CoupledProblem([solver], np.ones(1), limits)
+        found = solve_dual(problem, prices, scales, accuracy / 10)
+        prices, (rates,), value = found.prices, found.rates, max(found.value, 0.0)
+        if found.gap > (allowance := accuracy * value + negligible):
+            raise BoundError(
+                f"the exact optimum was not found: it is at least {value:.6g}, but its values do "
+                "not settle, as with a very slow chain; use the tight bound instead"
+            )
+        errors = [
+            hidden_by_cap(device, cap, {k: rates[of_part(k, n)] for k in (AT_CAP, NEAR_CAP)})
+            for n, (device, cap) in enumerate(zip(devices, caps, strict=True))
+        ]
+        yield (latest := Optimum(value, joint.num_states, float(sum(errors) + found.gap)))
+        # At a low cap the common ages can pass for the tail, so the last estimate must have held.
+        is_confirmed = former and value <= former.value + 2 * former.error + allowance / 2
+        if sum(errors) <= allowance / 2 and (is_confirmed or not any(errors)):
+            return
+        if (work := work + found.work) > _MOST_WORK:
+            raise TooManyStatesError(f"{joint.num_states:,} states already take long")
+        largest, former = min(allowance / 2 / len(caps), max(errors)), latest
+        caps = [
+            cap + max(2, cap // 3) * (e >= largest) for cap, e in zip(caps, errors, strict=True)
+        ]
+
+
+def _longest_landing(device: DeviceType) -> int:
+    """An endless tail is left to the truncation error."""
+    delays = [max((job.length for job in device.jobs if job), key=lambda delay: delay.most)]
+    delays.append(device.sample_interval)
+    return sum(
+        cut_point(delay, device.penalty, 1e-3) if delay.endless else delay.most for delay in delays
+    )
+
+
+def _joint(
+    system: System, devices: list[DeviceType], caps: list[int], most: int
+) -> DecisionProcess:
+    places = max(len(devices) - (system.edge_servers or len(devices)), 0)
+    exact = Discretisation() if system.is_base_model else Discretisation(delay_tail=1e-7)
+    parts: list[DecisionProcess] = []
+    for device, cap in zip(devices, caps, strict=True):
+        room = most // math.prod(part.num_states for part in parts)
+        try:
+            if max(cap, exact.count_debts(device), exact.oldest_sample(device) // 100) > room:
+                raise TooManyStatesError
+            parts.append(slotted_process(device, exact, cap, places, room))
+        except TooManyStatesError:
+            raise TooManyStatesError(f"more than {most:,} states") from None
+    is_allowed = partial(
+        _keeps_the_limits, system.channels, system.edge_servers if places else None
+    )
+    return product(parts, is_allowed, (ENERGY, AT_CAP, NEAR_CAP))
+
+
+def _keeps_the_limits(channels: int, servers: int | None, amounts: Amounts) -> np.ndarray:
+    """Which joint actions have enough channels, and serve the queue in order of arrival."""
+    allowed = amounts(CHANNEL).sum(axis=0) <= channels
+    if servers is None:
+        return allowed
+    places = amounts(PLACE)
+    order = np.where(places > 0, places * len(places) + np.arange(len(places))[:, None], np.inf)
+    ahead = (order[None] < order[:, None]).sum(axis=1)
+    free = servers - (amounts(SERVER) * (places == 0)).sum(axis=0)
+    following = np.maximum(ahead + 1 - free, 0) * (places > 0)
+    return allowed & (amounts(NEXT_PLACE) == following).all(axis=0) & (free >= 0)

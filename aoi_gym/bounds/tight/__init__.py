@@ -1,0 +1,44 @@
+"""The tight bound: the exact optimum when channels and servers are limited only on average."""
+
+import copy
+from dataclasses import replace
+
+from aoi_gym.bounds.caveats import in_step_notes, require_finite_mean, variance_notes
+from aoi_gym.bounds.tight.base_model import base_model_bound
+from aoi_gym.bounds.tight.solution import TightBound, TightGroup
+from aoi_gym.errors import BoundError
+from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
+from aoi_gym.scenario.caching import per_scenario
+from aoi_gym.scenario.system import system_of
+
+__all__ = ["TightBound", "TightGroup", "tight_bound"]
+
+
+def tight_bound(scenario: ScenarioLike) -> TightBound:
+    """The tight lower bound, with its prices and thresholds. The prices need not be unique.
+
+    Raises `InfiniteMeanError` if every policy's mean penalty is infinite.
+    """
+    return _tight_bound(load_scenario(scenario))
+
+
+@per_scenario
+def _tight_bound(scenario: Scenario) -> TightBound:
+    system = system_of(scenario)
+    if system.surroundings:
+        raise BoundError(
+            "the surroundings are set by a Python function, whose distribution is unknown"
+        )
+    require_finite_mean(scenario)
+    bound = base_model_bound(system) if system.is_base_model else _extended_bound(scenario)
+    return replace(bound, notes=(*bound.notes, *in_step_notes(system), *variance_notes(scenario)))
+
+
+def _extended_bound(scenario: Scenario) -> TightBound:
+    from aoi_gym.bounds.tight.extended import solve_extended  # these load scipy's solvers
+    from aoi_gym.bounds.tight.queueing import with_least_wait
+
+    relaxation = solve_extended(scenario)
+    if relaxation.refusal:
+        raise copy.copy(relaxation.refusal)  # the one that is remembered keeps no traceback
+    return with_least_wait(system_of(scenario), relaxation.bound)

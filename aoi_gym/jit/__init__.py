@@ -1,0 +1,1 @@
+"""Compiling kernels with numba: explicit vectors, records, and a safe cache."""

@@ -1,1 +1,0 @@
-"""Everything that numba compiles. Of the rest of the package, it imports only the errors."""

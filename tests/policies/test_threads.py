@@ -1,0 +1,159 @@
+"""No result depends on other threads, though all share the global random generators."""
+
+import json
+import multiprocessing
+import os
+import random
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import aoi_gym
+from aoi_gym.policies.global_seeds import borrowed_generators
+from aoi_gym.sweeps.workers import run_tasks
+
+SHORT = {"slots": 50, "warmup": 0, "runs": 2}
+PATIENCE = 30  # seconds, after which a thread is taken to hang
+
+
+def draw(obs):
+    time.sleep(0.001)  # lets another thread in
+    return np.random.randint(3, size=(len(obs), 4)) * (random.random() < 0.8)
+
+
+def drawn_rule(scenario):
+    """Draws while it is built, and reads a file of its cell's own."""
+    Path(scenario.name, f"{scenario.channels}.txt").read_text()
+    waits = np.array([time.sleep(0.01) or np.random.randint(1, 9) for _ in range(4)])
+    return lambda obs: draw(obs) * (obs[:, :4] > waits)
+
+
+def penalty(seed):
+    return aoi_gym.evaluate(draw, "small", seed=seed, bounds=False, **SHORT).penalty
+
+
+def in_daemon_thread(function):
+    """Its result in a list, which is empty if it hangs."""
+    results = []
+    thread = threading.Thread(target=lambda: results.append(function()), daemon=True)
+    thread.start()
+    thread.join(PATIENCE)
+    return results
+
+
+def in_pool():
+    with ThreadPoolExecutor(3) as pool:
+        return list(pool.map(penalty, range(3)))
+
+
+@pytest.fixture(scope="module")
+def one_by_one():
+    return [penalty(seed) for seed in range(3)]
+
+
+def test_evaluations_in_threads_give_what_they_do_one_by_one(one_by_one):
+    start = threading.Thread.start
+    np.random.seed(1)
+    assert in_pool() == one_by_one
+    assert np.random.random() == np.random.RandomState(1).random()
+    assert threading.Thread.start is start
+
+
+def test_a_training_may_wait_for_evaluations_in_its_own_threads(one_by_one):
+    def training():
+        with borrowed_generators():
+            np.random.seed(1)
+            return in_pool(), np.random.random()
+
+    assert in_daemon_thread(training) == [(one_by_one, np.random.RandomState(1).random())]
+
+
+def test_a_failure_gives_the_turn_back(one_by_one):
+    with pytest.raises(aoi_gym.InputError):
+        aoi_gym.evaluate(lambda obs: 1 / 0, "small", bounds=False, **SHORT)
+    assert in_daemon_thread(lambda: penalty(0)) == one_by_one[:1]
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_forked_process_does_not_wait_for_its_parents_threads(one_by_one):
+    taken, done = threading.Event(), threading.Event()
+
+    def hold():
+        with borrowed_generators():
+            taken.set()
+            done.wait()
+
+    threading.Thread(target=hold, daemon=True).start()
+    taken.wait()
+    try:
+        with multiprocessing.get_context("fork").Pool(1) as pool:
+            assert pool.apply_async(penalty, [0]).get(PATIENCE) == one_by_one[0]
+    finally:
+        done.set()
+
+
+class ReseedsOnArrival:
+    """As a module or a model that seeds numpy when it is loaded."""
+
+    def __reduce__(self):
+        return np.random.seed, (5,)
+
+
+def slow_draws(_):
+    """More than ten numbers, of which Dask would draw a sample to estimate their size."""
+    return [time.sleep(0.005) or np.random.random() + random.random() for _ in range(20)]
+
+
+def test_a_dask_worker_with_two_threads_gives_the_local_results(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    for channels in (1, 2, 3, 4):
+        (tmp_path / f"{channels}.txt").touch()
+    scenario = aoi_gym.load_scenario("small").replace(name=str(tmp_path))
+
+    def swept(out, **options):
+        values, names = {"channels": [1, 2, 3, 4]}, ["tests.policies.test_threads:drawn_rule"]
+        result = aoi_gym.sweep(scenario, values, names, out=tmp_path / out, **options, **SHORT)
+        cells = sorted((tmp_path / out).glob("cells/*.json"))
+        inputs = [json.loads(cell.read_text())["result"]["inputs"] for cell in cells]
+        assert [[Path(name).name for name in each] for each in inputs] == [
+            [f"{channels}.txt"] for channels in (1, 2, 3, 4)
+        ]
+        return result.rows
+
+    with (
+        distributed.LocalCluster(
+            n_workers=1,
+            threads_per_worker=2,
+            host="127.0.0.1",
+            protocol="tcp://",
+            dashboard_address=None,
+            worker_dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        pytest.warns(UserWarning, match="--nthreads 1"),
+    ):
+        remote = swept("remote", scheduler=cluster.scheduler_address)
+        tasks = {cell: ReseedsOnArrival() for cell in range(6)}
+        drawn = [each.result for each in run_tasks(slow_draws, tasks, 1, cluster.scheduler_address)]
+    assert remote == swept("local", jobs=1)
+    assert drawn == [next(run_tasks(slow_draws, {0: None}, 1, None)).result] * 6
+
+
+def test_a_named_policy_is_built_alike_everywhere(tmp_path, monkeypatch):
+    (tmp_path / "drawn_on_import.py").write_text(
+        "import numpy as np\n"
+        "LEAST = np.random.randint(1, 9, 4)\n"
+        "def rule(scenario):\n"
+        "    waits = LEAST + np.random.randint(1, 9, 4)\n"
+        "    return lambda obs: 2 * (obs[:, :4] > waits)\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    name, values = "drawn_on_import:rule", {"name": ["first", "second"]}
+    swept = aoi_gym.sweep("small", values, [name], out=tmp_path / "o", jobs=1, **SHORT)
+    with ThreadPoolExecutor(2) as pool:
+        found = pool.map(lambda _: aoi_gym.evaluate(name, "small", **SHORT).penalty, range(2))
+    assert len({*found, *(row["penalty"] for row in swept.rows)}) == 1
