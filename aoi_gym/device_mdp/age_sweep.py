@@ -124,21 +124,23 @@ class AgeSweep:
         )
         return found.reshape(boundary.shape), changes
 
+    def _crossing(self, used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """From each boundary state to the next: the sums, and each `used` one's probability."""
+        probes, sums = _SLOTS + 1 + np.arange(len(used)), self._sums
+        boundary = np.zeros((probes[-1] // WIDE_LANES + 1, 3 * self.size, WIDE_LANES))
+        boundary[probes // WIDE_LANES, used, probes % WIDE_LANES] = 1
+        nothing = age_sweep.Sums(*map(np.zeros_like, sums))
+        parts = [self._sweep(nothing if n else sums, part)[0] for n, part in enumerate(boundary)]
+        found = np.hstack(parts)
+        return found[:, : _SLOTS + 1], (1 - _RESTART) * found[:, probes]
+
     def _evaluate(self) -> tuple[np.ndarray, np.ndarray]:
         """The policy's rates by lane, and the boundary's value for each of them."""
         if self._evaluated:
             return self._evaluated
-        blank = np.zeros((3 * self.size, WIDE_LANES))
-        totals = self._sweep(self._sums, blank)[0]
         jobs = [(self.policy[1:] == job).any(axis=0) for job in (LOCAL, OFFLOAD)]
         used = np.flatnonzero(np.concatenate([np.ones(self.size, bool), *jobs]))
-        nothing = age_sweep.Sums(*map(np.zeros_like, self._sums))
-        parts = []
-        for some in np.split(used, range(WIDE_LANES, len(used), WIDE_LANES)):
-            boundary = blank.copy()
-            boundary[some, np.arange(len(some))] = 1
-            parts.append(self._sweep(nothing, boundary)[0][:, : len(some)])
-        leads_to = (1 - _RESTART) * np.hstack(parts)
+        totals, leads_to = self._crossing(used)
         # Values are counted from the mean of those that a job lands in, and the rates come last.
         balance = np.zeros((len(used) + 1,) * 2)
         balance[:-1, :-1] = np.eye(len(used)) - leads_to[used]

@@ -53,12 +53,14 @@ def _beliefs(chain: Chain, resolution: int, favourable: bool) -> LinkStates:
     now = -np.diff(list(places), append=0) / resolution @ chain.transitions
 
     def updated(likelihood: np.ndarray) -> sparse.csr_array:
-        transitions = sparse.dok_array((len(places), len(places)))
-        for place, joint in enumerate(now * likelihood):
-            if (probability := joint.sum()) > 0:
-                for corner, share in _corners(joint / probability, resolution):
-                    transitions[place, places[corner]] += probability * share
-        return transitions.tocsr()
+        entries = [(0.0, 0, 0)] + [
+            (probability * share, place, places[corner])
+            for place, joint in enumerate(now * likelihood)
+            if (probability := joint.sum()) > 0
+            for corner, share in _corners(joint / probability, resolution)
+        ]
+        values, *where = zip(*entries, strict=True)
+        return sparse.csr_array((values, where), (len(places), len(places)))
 
     idle = updated(np.ones(size)).tolil()
     if not favourable:
@@ -252,6 +254,11 @@ class Exogenous(NamedTuple):
 
 
 def _product(*factors: sparse.csr_array) -> sparse.csr_array:
-    product = sparse.csr_array(sparse.kron(sparse.kron(*factors[:2]), factors[2], "csr"))
+    """The Kronecker product."""
+    product = factors[0]
+    for factor in factors[1:]:
+        is_number = factor.shape == (1, 1)
+        product = product * factor.sum() if is_number else sparse.kron(product, factor, "csr")
+    product = sparse.csr_array(product)
     product.eliminate_zeros()
     return product

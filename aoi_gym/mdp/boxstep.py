@@ -26,7 +26,7 @@ class Master(NamedTuple):
     at_wall: np.ndarray  # the prices that only the box holds back
 
 
-def _uses(limits: Sequence[Limit], columns: list[list[Rates]]) -> sparse.csr_array:
+def _uses(limits: Sequence[Limit], columns: list[list[Rates]]) -> sparse.coo_array:
     """(columns, limits)."""
     ends = np.cumsum([0, *map(len, columns)]).tolist()
     flat, uses = [each for own in columns for each in own], []
@@ -34,7 +34,19 @@ def _uses(limits: Sequence[Limit], columns: list[list[Rates]]) -> sparse.csr_arr
         rows = range(len(flat)) if owner is None else range(ends[owner], ends[owner + 1])
         uses += [(flat[row].get(resource, 0.0), row, place) for row in rows]
     amounts, *places = zip(*uses, strict=True)
-    return sparse.csr_array((amounts, np.array(places, int)), (len(flat), len(limits)))
+    return sparse.coo_array((amounts, np.array(places, int)), (len(flat), len(limits)))
+
+
+def _cuts(
+    owner: np.ndarray, uses: sparse.coo_array, coefficients: np.ndarray
+) -> tuple[sparse.coo_array, np.ndarray]:
+    """A row for each column: its owner's value, less its priced uses. Also what scaled each row."""
+    largest, rows = np.ones(len(owner)), np.arange(len(owner))
+    np.maximum.at(largest, uses.row, np.abs(coefficients))
+    damping = np.minimum(_LARGEST_COEFFICIENT / largest, 1)
+    values = np.append(damping, -coefficients * damping[uses.row])
+    places = np.append(rows, uses.row), np.append(owner, owner[-1] + 1 + uses.col)
+    return sparse.coo_array((values, places)), damping
 
 
 def solve_master(
@@ -57,22 +69,20 @@ def solve_master(
     # The unknowns are each subproblem's value and each price's step, in units free of the user's.
     unit, spans = 1e-3 * size, high - low
     weights = counts[owner] / unit
-    membership = sparse.csr_array((np.ones(len(owner)), (np.arange(len(owner)), owner)))
-    matrix = sparse.hstack([membership, -(uses * spans) * weights[:, None]], "csr")
-    damping = np.minimum(_LARGEST_COEFFICIENT / abs(matrix).max(axis=1).toarray().ravel(), 1)
+    matrix, damping = _cuts(owner, uses, uses.data * spans[uses.col] * weights[uses.row])
     with np.errstate(over="ignore"):
         slack = np.minimum(damping * weights * (costs - least[owner]), 1e15)
     steps = zip((low - centre) / spans, (high - centre) / spans, strict=True)
     bounds = [(None, None)] * len(columns) + list(steps)
     aims = np.concatenate([-np.ones(len(columns)), amounts * spans / unit])
     for method in ("highs", "highs-ipm"):
-        found = linprog(aims, matrix * damping[:, None], slack, bounds=bounds, method=method)
-        if found.status == 0:
+        if (found := linprog(aims, matrix, slack, bounds=bounds, method=method)).status == 0:
             break
     else:
         return None
     shares = np.maximum(-found.ineqlin.marginals * damping, 0)
-    excess = (counts[owner] * shares) @ uses / amounts - 1
+    used = np.bincount(uses.col, (counts[owner] * shares)[uses.row] * uses.data)
+    excess = used / amounts - 1
     prices = np.clip(centre + spans * found.x[len(columns) :], low, high)
     at_top, at_bottom = prices > high - 1e-6 * box, (low > 0) & (prices < low + 1e-6 * box)
     return Master(

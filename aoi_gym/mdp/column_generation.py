@@ -19,7 +19,7 @@ from aoi_gym.mdp.process import COST, Limit, Prices, Rates, Solver
 from aoi_gym.mdp.single_limit import Column, find_price
 
 _MOST_ROUNDS = 200
-_FIRST_BOX = 0.3  # of each price's scale
+_FIRST_BOX = 0.2  # of each price's scale
 
 
 class CoupledProblem(NamedTuple):
@@ -86,7 +86,8 @@ def solve_dual(
         price, value, cost, rates = find_price(
             lambda price: pricing.column(np.array([price])),
             problem.limits[0].amount,
-            float(guess[0] or scales[0]),
+            float(guess[0]),
+            float(_FIRST_BOX * scales[0]),
             tolerance,
         )
         guess = np.array([price])

@@ -34,15 +34,23 @@ class Optimal(NamedTuple):
 
 
 def find_price(
-    best_at: Callable[[float], Column], limit: float, guess: float, tolerance: float = TOLERANCE
+    best_at: Callable[[float], Column],
+    limit: float,
+    guess: float,
+    step: float,
+    tolerance: float = TOLERANCE,
 ) -> Optimal:
-    """`guess` is above 0."""
-    over = best_at(0.0)
-    if over.use <= limit * (1 + 1e-12):
-        return Optimal(0.0, over.lower_bound, over.cost, over.rates)
-    price = guess
-    while (under := best_at(price)).use > limit:
-        over, price = under, 4 * price
+    """The search leaves `guess` by a `step` above 0, which grows until it passes the price."""
+    price, over, under = guess, None, None
+    while not (over and under):
+        column = best_at(price)
+        if column.use > limit * (1 + 1e-12 * (not price)):
+            over, price = column, price + step
+        elif price:
+            under, price = column, max(price - step, 0.0)
+        else:
+            return Optimal(0.0, column.lower_bound, column.cost, column.rates)
+        step *= 4
         if price > 1e290:
             raise BoundError("the prices overflow; use a flatter penalty or a larger budget")
     for _ in range(_MOST_ROUNDS):
@@ -74,6 +82,6 @@ class Budgeted:
             best = met[-1]
             return Column(priced_cost(best, prices), best[self._resource], lower_bound, [best])
 
-        found = find_price(best_at, self._budget, self._guess)
+        found = find_price(best_at, self._budget, self._guess, 3 * self._guess)
         self.price, self._guess = found.price, found.price or self._guess
         return Solution([*found.rates], found.lower_bound)

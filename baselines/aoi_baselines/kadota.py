@@ -76,7 +76,7 @@ def _best_probabilities(system: System) -> np.ndarray:
 
     # With very many devices, even the least probabilities that are tried are too many.
     limit = max(system.channels, counts @ tried[:, 0] * (1 + 1e-9))
-    found = find_price(best_at, limit, float(costs[:, -1].mean()) or 1.0)
+    found = find_price(best_at, limit, 0.0, float(costs[:, -1].mean()) or 1.0)
     picked = np.array([each["picked"] for each in found.rates])
     return picked * min(system.channels / (counts @ picked), 1) * (1 - 1e-12)
 

@@ -41,7 +41,7 @@ def base_model_bound(system: System) -> TightBound:
         limits = [Limit(CHANNEL, system.channels)]
         problem = CoupledProblem([*budgeted.values()], system.type_counts, limits)
         guess = np.median([solver.least_slope for solver in solvers.values()], keepdims=True)
-        found = solve_dual(problem, guess, guess, TOLERANCE)
+        found = solve_dual(problem, guess, 10 * guess, TOLERANCE)
         # A device that passes the cap is never updated again.
         errors = system.type_counts * [
             truncation_error(solver.device.penalty, solver.cap, rates)

@@ -61,7 +61,7 @@ def _best_dual_bound(system: System, bound: TightBound, servers: int, leaving: f
     scales = np.maximum(prices, 0.1 * bound.value / np.array([system.channels, servers, *own]))
 
     def dual_bound_at(multiplier: float) -> float:
-        nonlocal prices
+        nonlocal prices, scales
         for device in devices:
             device.multiplier = multiplier
         shared = (
@@ -70,7 +70,7 @@ def _best_dual_bound(system: System, bound: TightBound, servers: int, leaving: f
         )
         problem = CoupledProblem(devices, system.type_counts, [*shared, *budgets])
         found = solve_dual(problem, prices, scales, _TOLERANCE)
-        prices = found.prices
+        prices, scales = found.prices, np.maximum(4 * abs(found.prices - prices), 0.3 * scales)
         return found.value
 
     best = minimize_scalar(

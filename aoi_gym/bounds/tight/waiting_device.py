@@ -57,8 +57,10 @@ class WaitingDevice:
         return np.bincount(np.minimum(before + delay.slots, self._cap) - 1, delay.pmf, self._cap)
 
     def _option(self, *parts: np.ndarray | float) -> _Option:
-        *uses, slots = (np.broadcast_to(part, self._cap) for part in parts[:-1])
-        return _Option(np.stack(uses, axis=1), slots, np.broadcast_to(parts[-1], (self._cap,) * 2))
+        table = np.empty((self._cap, len(parts) - 1))
+        for column, part in zip(table.T, parts, strict=False):
+            column[:] = part
+        return _Option(table[:, :-1], table[:, -1], np.broadcast_to(parts[-1], (self._cap,) * 2))
 
     def _offload(self, job: Job, server_price: float) -> _Option:
         """With the best waits by the present values, each chosen when the transmission ends."""
@@ -70,8 +72,11 @@ class WaitingDevice:
             is_best[:] = True
         places = np.where(is_best, ages - 1, self._cap)
         chosen = np.minimum.accumulate(places[:, ::-1], axis=1)[:, ::-1][:, sending.slots - 1]
-        probabilities = np.zeros(q_values.shape)
-        np.add.at(probabilities, (ages[:, None] - 1, chosen), sending.pmf)
+        cells = (ages[:, None] - 1) * self._cap + chosen
+        shares = np.broadcast_to(sending.pmf, cells.shape)
+        probabilities = np.bincount(cells.ravel(), shares.ravel(), self._cap**2).reshape(
+            len(ages), -1
+        )
         before = probabilities @ ages
         return self._option(
             (probabilities * self._costs).sum(axis=1),

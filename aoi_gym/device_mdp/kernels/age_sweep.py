@@ -137,6 +137,19 @@ def _land(
                 store(out[state], _mean_next(first, state, spare[0]))
 
 
+@inlined
+def _until_next_choice(
+    device: Packed, lanes: Sums, near: int, age: int, state: int, choice: int
+) -> Vector:
+    penalty = load_wide(lanes.penalty) * device.penalties[age, state, choice]
+    sums = load_wide(lanes.choice[state, choice]) + penalty
+    if age >= near:
+        sums = sums + load_wide(lanes.choice_near_cap[state, choice])
+    if age == len(device.penalties) - 1:
+        sums = sums + load_wide(lanes.choice_at_cap[state, choice])
+    return sums
+
+
 @kernel
 def sweep(
     device: Packed,
@@ -166,12 +179,7 @@ def sweep(
         for state in range(len(now)):
             chosen = policy[age, state]
             for choice in range(0 if choosing else chosen, 3 if choosing else chosen + 1):
-                penalty = load_wide(lanes.penalty) * device.penalties[age, state, choice]
-                q_value = load_wide(lanes.choice[state, choice]) + penalty
-                if age >= near:
-                    q_value = q_value + load_wide(lanes.choice_near_cap[state, choice])
-                if age == cap:
-                    q_value = q_value + load_wide(lanes.choice_at_cap[state, choice])
+                q_value = _until_next_choice(device, lanes, near, age, state, choice)
                 if choice == WAIT:
                     q_value = q_value + _mean_next(device.waiting, state, values[min(age + 1, cap)])
                 else:

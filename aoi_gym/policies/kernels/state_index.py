@@ -100,9 +100,9 @@ def _whole_level(tables: Tables, mix: int, axis: int, value: Vector) -> Vector:
 @inlined
 def _level(tables: Tables, mix: int, axis: int, value: Vector) -> Vector:
     # Counting beats a binary search, each of whose look-ups must wait for the last.
-    level, wide = convert(0.0, np.float64), convert(value, np.float64)
+    level, wide = convert(0, np.int64), convert(value, np.float64)
     for row in range(tables.first_border[mix, axis], tables.first_border[mix, axis + 1]):
-        level = level + where(wide >= load(tables.borders[row]), convert(1.0, np.float64), 0.0)
+        level = level + where(wide >= load(tables.borders[row]), convert(1, np.int64), 0)
     return convert(level, np.int32)
 
 
@@ -123,8 +123,10 @@ def _with_axis(earlier: Callable[..., Vector], name: str) -> Callable[..., Vecto
 
     @inlined
     def cell(tables: Tables, mix: int, view: BlockView, inferred: _Inferred) -> Vector:
-        level = level_of(tables, mix, axis, value_of(tables, view, inferred))
-        return earlier(tables, mix, view, inferred) * load(tables.types[mix].sizes[axis]) + level
+        found, sizes = earlier(tables, mix, view, inferred), load(tables.types[mix].sizes[axis])
+        if sizes > 1:
+            return found * sizes + level_of(tables, mix, axis, value_of(tables, view, inferred))
+        return found
 
     return cell
 
