@@ -1,1 +1,1 @@
-"""One built-in device as a decision process, and the quick solvers that use its structure."""
+"""Private. One built-in device as a decision process, and its fast solvers."""

@@ -55,7 +55,7 @@ class AoIEnv(SimulatorEnv, gym.Env[np.ndarray, np.ndarray]):
 
     | Row          | Meaning                                                    |
     |--------------|------------------------------------------------------------|
-    | `link`       | this slot's probability of success; its mean where it is hidden |
+    | `link`       | this slot's probability of success; its mean if hidden     |
     | `since_loss` | slots since the last loss, where a link's chain is hidden  |
     | `sample_age` | of the newest sample                                       |
     | `harvest`    | this slot's; its mean where it is hidden                   |

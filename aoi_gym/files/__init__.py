@@ -1,1 +1,1 @@
-"""Reading files as people save them, and writing them so that nothing is lost."""
+"""Private. Reading files as people save them, and writing them so that nothing is lost."""

@@ -1,1 +1,1 @@
-"""Compiling kernels with numba: explicit vectors, records, and a safe cache."""
+"""Private. Compiling kernels with numba: explicit vectors, records, and a safe cache."""

@@ -1,1 +1,1 @@
-"""Average-cost Markov decision processes and their solvers. Nothing here knows of devices."""
+"""Private. Average-cost Markov decision processes and their solvers."""

@@ -32,7 +32,7 @@ class Observed(_BaseRows):
 
     @classmethod
     def of(cls, observation: ArrayLike, num_devices: int | System | ScenarioLike) -> Self:
-        """Split one observation, or a batch. A extended scenario is given in place of its size."""
+        """Split one observation, or a batch. Any rows beyond the first six need the scenario."""
         names, devices = _layout(num_devices)
         obs = np.asarray(observation, dtype=np.float32)
         if obs.ndim not in (1, 2) or obs.shape[-1] != len(names) * devices or not obs.size:

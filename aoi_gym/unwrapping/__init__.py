@@ -1,4 +1,4 @@
-"""Scoring a model on the inputs that it was trained on."""
+"""Private. Scoring a model on the inputs that it was trained on."""
 
 import warnings
 from collections.abc import Iterable

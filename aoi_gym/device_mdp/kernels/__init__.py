@@ -1,1 +1,1 @@
-"""The inner loops of the two solvers that use a device's structure."""
+"""Private. The inner loops of the two solvers that use a device's structure."""

@@ -1,1 +1,1 @@
-"""Policies in compiled form, and the one loop that runs them all."""
+"""Private. Policies in compiled form, and the one loop that runs them all."""

@@ -1,1 +1,1 @@
-"""The compiled simulator. `transition` states one slot, and calls a module for each feature."""
+"""Private. The compiled simulator. `transition` states one slot."""

@@ -63,7 +63,7 @@ def transition(world: World, index: int, energies: np.ndarray) -> tuple[float, f
         if energies is not None:
             store_from(energies, index * energies.shape[1] + block * LANES, energy)
         _deliver(world, index, block, _advance(world, index, block, stage))
-    _move_surroundings(world, index)
+    _move_exogenous_state(world, index)
     return total(penalties + other_penalties), total(costs + other_costs), denied, forbidden
 
 
@@ -174,7 +174,7 @@ def _deliver(world: World, index: int, block: int, ends: _Ends) -> None:
 
 
 @inlined
-def _move_surroundings(world: World, index: int) -> None:
+def _move_exogenous_state(world: World, index: int) -> None:
     world.runs[index].slot += 1
     edge_queue.serve(world.extended, world, index)
     samples.arrive(world.extended, world.runs[index], index)

@@ -1,1 +1,1 @@
-"""The parts of the price index."""
+"""Private. The parts of the price index."""
