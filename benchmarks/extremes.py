@@ -7,15 +7,16 @@ the published ones must stay unseen. Times are CPU times.
 """
 
 import argparse
+import multiprocessing
 import random
 import time
 import warnings
 from contextlib import suppress
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from joblib import Parallel, delayed
 
 import aoi_gym
 from aoi_baselines.yardsticks import AgeThreshold
@@ -116,7 +117,11 @@ def main():
     arguments = parser.parse_args()
     refuse_existing(arguments.out)
     seeds = range(arguments.first, arguments.first + arguments.count)
-    rows = Parallel(-1, batch_size=1)(delayed(row)(seed, arguments.most_slots) for seed in seeds)
+    rows = []
+    with multiprocessing.get_context("spawn").Pool(maxtasksperchild=10) as pool:
+        for each in pool.imap(partial(row, most_slots=arguments.most_slots), seeds):
+            print(f"seed {each['seed']}: {each['slowest']} took {each['seconds']} s", flush=True)
+            rows.append(each)
     keys = max(rows, key=len)
     write_atomically(arguments.out, csv_text([dict.fromkeys(keys) | each for each in rows]))
     summarise(rows)

@@ -29,9 +29,18 @@ class AgeGrid:
 
     @classmethod
     def of(
-        cls, penalty: PenaltyKind, cap: int, focus: Sequence[float], size: int | None
+        cls,
+        penalty: PenaltyKind,
+        cap: int,
+        focus: Sequence[float],
+        size: int | None,
+        lifetime: float = np.inf,
     ) -> "AgeGrid":
-        """About `size` nodes: close up to the ages in focus, and where the penalty bends."""
+        """About `size` nodes: close up to the ages in focus, and where the penalty bends.
+
+        A sample's short `lifetime` has a node for each slot. It can then expire on time, and needs
+        no state for any later age.
+        """
         if size is None or size >= cap:
             return cls(np.arange(cap + 1))
         ages = np.unique(np.geomspace(1, cap, 4096).round())
@@ -46,7 +55,8 @@ class AgeGrid:
             stride *= steps.sum() / size
         counts = np.concatenate([[0], np.cumsum(steps)])
         nodes = np.interp(np.linspace(0, counts[-1], size), counts, ages)
-        return cls(np.unique([0, near(cap), *nodes.round()]).astype(np.int64), focus)
+        exact = range(int(lifetime) + 1) if lifetime <= size / 2 else [0]
+        return cls(np.unique([*exact, near(cap), *nodes.round()]).astype(np.int64), focus)
 
     @property
     def is_exact(self) -> bool:

@@ -63,7 +63,8 @@ class GeneralSolver:
         self.device, self.cap, self.discretisation = device, cap, discretisation
         self.work = effort.general_work(device, cap, discretisation)
         self.omissions = discretisation.omissions(device, cap)
-        grid = AgeGrid.of(device.penalty, cap, discretisation.focus, discretisation.ages)
+        focus, lifetime = discretisation.focus, device.sample_lifetime
+        grid = AgeGrid.of(device.penalty, cap, focus, discretisation.ages, lifetime)
         process, exogenous = semi_markov_process(device, discretisation, grid)
         eager = np.append(process.first_pairs[1:], len(process.state)) - 1
         self._solver = PolicyIteration(process, eager)

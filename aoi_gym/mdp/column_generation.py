@@ -89,6 +89,7 @@ def solve_dual(
             float(guess[0]),
             float(_FIRST_BOX * scales[0]),
             tolerance,
+            lambda: pricing.work > most_work,
         )
         guess = np.array([price])
     else:

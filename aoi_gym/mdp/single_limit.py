@@ -39,8 +39,12 @@ def find_price(
     guess: float,
     step: float,
     tolerance: float = TOLERANCE,
+    is_spent: Callable[[], bool] = lambda: False,
 ) -> Optimal:
-    """The search leaves `guess` by a `step` above 0, which grows until it passes the price."""
+    """The search leaves `guess` by a `step` above 0, which grows until it passes the price.
+
+    From then on, it ends early once its work `is_spent`.
+    """
     price, over, under = guess, None, None
     while not (over and under):
         column = best_at(price)
@@ -58,7 +62,8 @@ def find_price(
         share = (limit - under.use) / (over.use - under.use)
         master_value, column = share * over.cost + (1 - share) * under.cost, best_at(price)
         priced = column.cost + price * (column.use - limit)
-        if master_value - priced <= tolerance * abs(master_value) + 1e-14 * price * limit:
+        allowance = tolerance * abs(master_value) + 1e-14 * price * limit
+        if master_value - priced <= allowance or is_spent():
             pairs = zip(over.rates, under.rates, strict=True)
             rates = [mixture(pair, (share, 1 - share)) for pair in pairs]
             return Optimal(price, column.lower_bound - price * limit, master_value, rates)

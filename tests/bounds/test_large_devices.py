@@ -110,3 +110,10 @@ def test_the_price_index_says_when_a_simpler_rule_does_better(monkeypatch):
     found = evaluate("price-index", sender(count=3) | {"name": "spoilt"}, slots=300, warmup=30)
     assert found.penalty == 6  # the ages 1, 2 and 3
     assert any("price-index: It falls back to" in note for note in found.notes)
+
+
+def test_a_short_lifetime_spares_the_states_of_older_samples():
+    device = device_of(sender(sample_interval=geometric(1000), sample_lifetime=5))
+    solver = GeneralSolver(device, 10_000, Discretisation(ages=256, focus=(1000,)))
+    assert solver.levels.sample_age.tolist() == [0, 1, 2, 3, 4]
+    assert solver.num_states < 7 * (256 + 7)
