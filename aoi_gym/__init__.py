@@ -17,12 +17,14 @@ from aoi_gym.presets import preset_names
 
 if TYPE_CHECKING:
     from aoi_gym.benchmarking import benchmark
+    from aoi_gym.bounds.best_policy import best_policy
     from aoi_gym.bounds.optimum import optimal
     from aoi_gym.bounds.p4 import p4_bound
     from aoi_gym.bounds.tight import tight_bound
     from aoi_gym.evaluation import compare, evaluate, trace
     from aoi_gym.fitting import fit_penalty
-    from aoi_gym.policies import IndexPolicy, Policy, Weights, make_policy
+    from aoi_gym.modelling.device_model import DeviceModel
+    from aoi_gym.policies import IndexPolicy, ModelIndexPolicy, Policy, Weights, make_policy
     from aoi_gym.scenario import Scenario, load_scenario, random_scenario, save_scenario
     from aoi_gym.simulator import Observed
     from aoi_gym.sweeps import sweep
@@ -32,10 +34,12 @@ __version__ = "0.2.0"
 __all__ = [
     "AoIError",
     "BoundError",
+    "DeviceModel",
     "IndexPolicy",
     "InfiniteMeanError",
     "InputError",
     "MissingExtraError",
+    "ModelIndexPolicy",
     "NotApplicableError",
     "Observed",
     "PenaltyOverflowError",
@@ -43,6 +47,7 @@ __all__ = [
     "Scenario",
     "Weights",
     "benchmark",
+    "best_policy",
     "compare",
     "evaluate",
     "fit_penalty",
@@ -61,12 +66,14 @@ __all__ = [
 # Loaded on first use, so that a worker that only steps an environment starts quickly.
 _HOMES = {
     "benchmarking": ("benchmark",),
+    "bounds.best_policy": ("best_policy",),
+    "modelling.device_model": ("DeviceModel",),
     "bounds.optimum": ("optimal",),
     "bounds.p4": ("p4_bound",),
     "bounds.tight": ("tight_bound",),
     "evaluation": ("compare", "evaluate", "trace"),
     "fitting": ("fit_penalty",),
-    "policies": ("IndexPolicy", "Policy", "Weights", "make_policy"),
+    "policies": ("IndexPolicy", "ModelIndexPolicy", "Policy", "Weights", "make_policy"),
     "scenario": ("Scenario", "load_scenario", "random_scenario", "save_scenario"),
     "simulator": ("Observed",),
     "sweeps": ("sweep",),

@@ -14,6 +14,8 @@ from aoi_gym.errors import InputError, require_extra, unknown, whole_number
 from aoi_gym.scenario import ScenarioLike
 from aoi_gym.scenario.system import EnergyMode
 from aoi_gym.simulator import Observed, Simulator
+from aoi_gym.simulator.base import BaseSimulator
+from aoi_gym.simulator.model_simulator import ModelSimulator
 
 require_extra("pettingzoo", "multiagent")
 
@@ -31,7 +33,7 @@ class AoIParallelEnv(ParallelEnv):
     waits. It observes a dict: `observation` holds its own entry of each row, the number of free
     channels and, with `edge_servers`, the jobs at the edge; `action_mask` is what it may do. With
     `plain_boxes` it observes only the former, and the mask is in its info. `state()` is `AoIEnv`'s
-    observation.
+    observation. A device model's agent has the model's actions, and observes only its own rows.
 
     The reward is minus its own penalty, or with `shared_reward` minus the total. Its info has its
     own `penalty`, and its energy as `cost`. All are truncated together after `max_cycles` slots.
@@ -59,15 +61,17 @@ class AoIParallelEnv(ParallelEnv):
         self.agents: list[str] = []
         self.state_space = self._env.observation_space
         self.plain_boxes = plain_boxes
-        own, mask = device_space(self._simulator.system), spaces.Box(0, 1, (3,), np.int8)
+        own, counts = device_space(self._simulator.system), self._simulator.system.action_counts
+        self._counts = dict(zip(self.possible_agents, counts.tolist(), strict=True))
+        masks = {count: spaces.Box(0, 1, (count,), np.int8) for count in set(self._counts.values())}
         self.observation_spaces = {
-            agent: own if plain_boxes else spaces.Dict(observation=own, action_mask=mask)
-            for agent in self.possible_agents
+            agent: own if plain_boxes else spaces.Dict(observation=own, action_mask=masks[count])
+            for agent, count in self._counts.items()
         }
-        self.action_spaces: _ByAgent = {agent: spaces.Discrete(3) for agent in self.possible_agents}
+        self.action_spaces: _ByAgent = {a: spaces.Discrete(n) for a, n in self._counts.items()}
 
     @property
-    def simulator(self) -> Simulator:
+    def simulator(self) -> BaseSimulator:
         return self._simulator
 
     @property
@@ -91,11 +95,11 @@ class AoIParallelEnv(ParallelEnv):
         self, seed: int | None = None, options: Mapping[str, Any] | None = None
     ) -> tuple[_ByAgent, _ByAgent]:
         """Of the options only "debt" is read, since PettingZoo requires others to be ignored."""
-        obs, _ = self._env.reset(seed=seed, options={"debt": (options or {}).get("debt", 0.0)})
+        obs, info = self._env.reset(seed=seed, options={"debt": (options or {}).get("debt", 0.0)})
         self.agents, self._cycles = list(self.possible_agents), 0
         if seed is not None:
             self._generator = np.random.default_rng([seed, 6])
-        return self._split(obs, *np.zeros((2, len(self.agents))))
+        return self._split(obs, np.zeros(len(self.agents)), info)
 
     def step(
         self, actions: Mapping[str, int]
@@ -104,15 +108,21 @@ class AoIParallelEnv(ParallelEnv):
         if not agents:
             raise InputError("no episode is running; call reset")
         if not isinstance(actions, Mapping):
-            raise InputError("the actions are a dict from agents' names to 0, 1 or 2")
+            raise InputError(
+                "the actions are a dict from agents' names to their numbers, such as 0, 1 or 2"
+            )
         for agent in actions:
             if agent not in self.action_spaces:
                 raise InputError(unknown("agent", agent, agents))
-        penalties = self._simulator.penalties()[0]
+        simulator = self._simulator
         joint: Any = [actions.get(agent, 0) for agent in agents]
+        # A built-in device's penalty is that of its age, and a model's depends on its action too.
+        penalties = simulator.penalties()[0] if isinstance(simulator, Simulator) else np.zeros(0)
         obs, total, _, _, info = self._env.step(joint)
+        if isinstance(simulator, ModelSimulator):
+            penalties = simulator.last_penalties()[0]
         rewards = [total if self._shared_reward else -penalty for penalty in penalties.tolist()]
-        seen, infos = self._split(obs, penalties, info["energy"])
+        seen, infos = self._split(obs, penalties, info)
         self._cycles += 1
         over = self._cycles >= self.max_cycles
         if over:
@@ -126,20 +136,21 @@ class AoIParallelEnv(ParallelEnv):
         )
 
     def _split(
-        self, obs: np.ndarray, penalties: np.ndarray, costs: np.ndarray
+        self, obs: np.ndarray, penalties: np.ndarray, info: dict[str, Any]
     ) -> tuple[_ByAgent, _ByAgent]:
         """Each agent's observation and info."""
         system = self._simulator.system
         rows = device_rows(Observed.of(obs, system), system)[0]
         masks = self._simulator.action_masks()[0].astype(np.int8)
         seen, infos = {}, {}
-        for agent, row, mask, penalty, cost in zip(
-            self.possible_agents, rows, masks, penalties, costs, strict=True
-        ):
+        for n, (agent, count) in enumerate(self._counts.items()):
+            row, mask = rows[n], masks[n, :count]
             seen[agent] = row if self.plain_boxes else {"observation": row, "action_mask": mask}
-            infos[agent] = {"penalty": penalty, "cost": cost} | (
-                {"action_mask": mask} if self.plain_boxes else {}
-            )
+            infos[agent] = {"penalty": penalties[n], "cost": info["energy"][n]}
+            if self.plain_boxes:
+                infos[agent]["action_mask"] = mask
+            if "uses" in info:
+                infos[agent]["uses"] = {name: each[n] for name, each in info["uses"].items()}
         return seen, infos
 
     def state(self) -> np.ndarray:

@@ -36,8 +36,8 @@ def seconds_each(work: Work) -> float:
     return (time.perf_counter() - start) / steps
 
 
-def single_steps(env_id: str, count: int) -> Work:
-    env = gym.make(env_id)
+def single_steps(env_id: str, count: int, **options: object) -> Work:
+    env = gym.make(env_id, **options)
     env.reset(seed=0)
     env.action_space.seed(0)
     actions = [env.action_space.sample() for _ in range(count)]
@@ -57,7 +57,8 @@ def single_steps(env_id: str, count: int) -> Work:
 def vector_steps(jobs: int, preset: str = "paper-linear") -> Work:
     envs = gym.make_vec("AoI-v0", BATCH, scenario=preset, jobs=jobs)
     envs.reset(seed=0)
-    actions = list(np.random.default_rng(0).integers(3, size=(16, *envs.action_space.shape))) * 40
+    counts = envs.single_action_space.nvec
+    actions = list(np.random.default_rng(0).integers(counts, size=(16, BATCH, len(counts)))) * 40
 
     def work() -> int:
         for action in actions:

@@ -151,7 +151,7 @@ def test_a_sweep_is_not_resumed_once_its_measurements_have_changed(tmp_path):
 
 
 def test_a_function_is_known_by_its_code_and_by_what_it_refers_to():
-    from aoi_gym.sweeps.provenance import object_digest
+    from aoi_gym.files.provenance import object_digest
 
     def threshold(age):
         class Rule:
@@ -215,7 +215,7 @@ def test_how_often_the_limit_held_a_policy_back():
 
 
 def test_runs_are_as_long_as_debts_need_and_never_shorter():
-    for name in aoi_gym.preset_names():
+    for name in aoi_gym.preset_names(models=False):
         assert Settings.suited_to(load_scenario(name)) == Settings(100_000, 20_000)
     slow = load_scenario(DEAR).with_values({"devices.0.debt_limit": 10_000})
     assert Settings.suited_to(slow) == Settings(600_000, 120_000)

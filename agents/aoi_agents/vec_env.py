@@ -53,11 +53,8 @@ class AoIVecEnv(VecEnv):
         self._began = time.time()
 
     def reset(self) -> np.ndarray:
-        shape = (self._core.simulator.num_devices,)
-        debts = [
-            np.broadcast_to(checked_options(options, "debt").get("debt", 0.0), shape)
-            for options in self._options
-        ]
+        given = (checked_options(options, "debt").get("debt", 0.0) for options in self._options)
+        debts = [self._core.simulator.checked_debts(debt, 1)[0] for debt in given]
         seeds: Any = self._seeds
         obs, info = self.env.reset(seed=seeds, options={"debt": np.array(debts)})
         self.reset_infos = _rows(info, np.zeros(self.num_envs))
@@ -132,10 +129,14 @@ class AoIVecEnv(VecEnv):
 
 def _rows(info: dict[str, Any], penalties: np.ndarray) -> list[dict[str, Any]]:
     numbers = np.array([penalties, info["cost"], info["denied"], info["forbidden"]]).T.tolist()
-    return [
+    rows = [
         {"penalty": penalty, "cost": cost, "energy": energy, "denied": denied, "forbidden": banned}
         for (penalty, cost, denied, banned), energy in zip(numbers, info["energy"], strict=True)
     ]
+    for name, by_run in info.get("uses", {}).items():
+        for row, amounts in zip(rows, by_run, strict=True) if f"_{name}" in info["uses"] else ():
+            row.setdefault("uses", {})[name] = amounts
+    return rows
 
 
 def _require_vector_wrapper(wrapper: object) -> None:

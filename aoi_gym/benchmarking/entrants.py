@@ -4,39 +4,25 @@ import pickle
 from dataclasses import dataclass
 from typing import Any
 
-from gymnasium.vector.utils import CloudpickleWrapper
-
 from aoi_gym.errors import InputError
 from aoi_gym.evaluation.comparing import ready_policy
+from aoi_gym.files import provenance
 from aoi_gym.policies import Policy
 from aoi_gym.policies.global_seeds import borrowed_generators
 from aoi_gym.policies.lookup import imported, is_import_path
 from aoi_gym.scenario import Scenario
-from aoi_gym.sweeps import provenance
 from aoi_gym.sweeps.named_policy import NamedPolicy
+from aoi_gym.sweeps.parcel import Parcel
 
 
 class _Given:
     """The caller's own function, class or object."""
 
     def __init__(self, value: Any) -> None:
-        self.value = value
-        self.digest = provenance.object_digest(value)
-        self._module = provenance.users_module(getattr(value, "func", value))
-        if self._module:  # workers import it, and so run the file as it is now
-            self.digest += provenance.code_digest(self._module)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _arrive, (self._module, pickle.dumps(CloudpickleWrapper(self.value)))
-
-
-def _arrive(module: str | None, pickled: bytes) -> _Given:
-    """Workers outlive a call, and may hold a module as it was before an edit."""
-    if module:
-        provenance.forget_if_edited(module)
-    given = _Given.__new__(_Given)
-    given.value, given._module = pickle.loads(pickled).fn, module
-    return given
+        module = provenance.users_module(getattr(value, "func", value))
+        self.parcel, self.digest = Parcel(value, [module]), provenance.object_digest(value)
+        if module:  # workers import it, and so run the file as it is now
+            self.digest += provenance.code_digest(module)
 
 
 @dataclass(frozen=True)
@@ -73,7 +59,7 @@ class Entrant:
     def build(self, scenario: Scenario, seed: int) -> Policy:
         source = self.source
         if isinstance(source, _Given):
-            made = source.value
+            made = source.parcel.value
         elif self.trains:
             source.refresh()
             made = imported(source.name)

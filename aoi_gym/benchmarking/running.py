@@ -13,7 +13,7 @@ import numpy as np
 from aoi_gym.benchmarking.entrants import Entrant
 from aoi_gym.benchmarking.results import MOST_SEEDS, Benchmark
 from aoi_gym.benchmarking.scores import Score
-from aoi_gym.benchmarking.suites import Suite, Task, load_suite
+from aoi_gym.benchmarking.suites import Suite, load_suite
 from aoi_gym.bounds.summary import Bounds
 from aoi_gym.bounds.tight import tight_bound
 from aoi_gym.errors import (
@@ -28,9 +28,11 @@ from aoi_gym.evaluation import Evaluation
 from aoi_gym.evaluation.comparing import labelled
 from aoi_gym.evaluation.notes import declared_notes
 from aoi_gym.evaluation.running import run_policy
+from aoi_gym.evaluation.totals import Totals, of_runs
 from aoi_gym.files.text import PathLike
 from aoi_gym.policies import Policy
 from aoi_gym.sweeps.folder import finish_cells
+from aoi_gym.sweeps.parcel import Parcel, users_modules
 
 SEEDS = 3
 _FILES = ("results.json", "results.csv", "results.md", "results.tex", "results.png")
@@ -45,7 +47,7 @@ class _Cell(NamedTuple):
     """One training, or all the fixed policies of a scenario, which then share its bound."""
 
     scenario: str
-    task: Task
+    task: Parcel  # of a Task
     first_run: int
     entrants: dict[str, Entrant]
     seeds: range
@@ -94,7 +96,9 @@ def benchmark(
         jobs = 1
     cells = []
     for scenario, task in chosen.tasks.items():
-        cell_of = partial(_Cell, scenario, task, chosen.first_run(scenario))
+        cell_of = partial(
+            _Cell, scenario, Parcel(task, users_modules(task.scenario)), chosen.first_run(scenario)
+        )
         cells += [cell_of(fixed, range(seeds))] * bool(fixed)
         for name, entrant in trained.items():
             cells += [cell_of({name: entrant}, range(n, n + 1)) for n in range(seeds)]
@@ -152,16 +156,20 @@ def _entrants(given: Any, trains: bool, allow_pickle: bool) -> dict[str, Entrant
 
 def _score_cell(rules: _Rules, cell: _Cell) -> dict[str, Any]:
     """A scenario that allows no score is a finished cell, so that it is not tried again."""
+    scenario = cell.task.value.scenario
     try:
-        tight = tight_bound(cell.task.scenario)
+        tight = tight_bound(scenario)
     except InfiniteMeanError as error:
         return {"scores": [], "unscored": f"{error}."}
     if not tight.value > 0:
-        return {"scores": [], "unscored": " ".join(["its bound is 0.", *tight.notes])}
+        return {
+            "scores": [],
+            "unscored": " ".join([f"its bound is {tight.value:g}.", *tight.notes]),
+        }
     bounds, scores = Bounds(tight=tight, notes=tight.notes), []
     for name, entrant in cell.entrants.items():
         try:
-            policy = entrant.build(cell.task.scenario, cell.seeds[0])
+            policy = entrant.build(scenario, cell.seeds[0])
             found = _evaluations(policy, cell, bounds, rules)
         except NotApplicableError:
             continue
@@ -176,7 +184,7 @@ def _evaluations(
     policy: Policy, cell: _Cell, bounds: Bounds, rules: _Rules
 ) -> list[Evaluation | None]:
     """One for each seed; None if the penalty overflows. The seeds' runs are made in one batch."""
-    task, seeds = cell.task, cell.seeds
+    task, seeds = cell.task.value, cell.seeds
     settings = partial(task.settings, first_run=cell.first_run)
     try:
         batch = settings(seeds[0], len(seeds))
@@ -186,9 +194,9 @@ def _evaluations(
             return [None]
         alone = (cell._replace(seeds=range(seed, seed + 1)) for seed in seeds)
         return [_evaluations(policy, each, bounds, rules)[0] for each in alone]
-    if rules.scoring == 1:  # it lets batteries run down for nothing
+    if rules.scoring == 1 and isinstance(totals, Totals):  # it lets batteries run down for nothing
         totals = totals._replace(debt_rise=np.zeros_like(totals.debt_rise))
-    parts = (totals.of_runs(place * task.runs, task.runs) for place in range(len(seeds)))
+    parts = (of_runs(totals, place * task.runs, task.runs) for place in range(len(seeds)))
     return [
         Evaluation.of("", part, task.scenario, settings(seed), bounds, declared_notes(policy))
         for seed, part in zip(seeds, parts, strict=True)

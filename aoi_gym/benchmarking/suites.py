@@ -46,6 +46,8 @@ _SUITES = {
         "all": _PRESETS + random,
     }.items()
 }
+_MODELS = ("harq", "power-control", "aoii", "fcfs", "relays", "multi-channel", "conflict-grid")
+_SUITES["models-v2"] = _MODELS
 SUITE_NAMES = tuple(_SUITES)
 # Their slow chains need these slots to be measured as precisely as the other scenarios.
 _SLOTS_IN_VERSION = {1: {}, 2: {"hidden-fading": 30_000, "harvesting": 40_000}}
@@ -65,7 +67,7 @@ class Task(NamedTuple):
         return Settings(self.slots, self.warmup, seeds * self.runs, first_run)
 
     def to_dict(self) -> dict[str, Any]:
-        return self._asdict() | {"scenario": self.scenario.to_dict()}
+        return self._asdict() | {"scenario": self.scenario.to_record()}
 
 
 @dataclass(frozen=True)
@@ -144,11 +146,11 @@ def load_suite(suite: "Suite | str", version: int = SCORING) -> Suite:
     for label in _SUITES[name]:
         scenario, slots = _scenario(label), _SLOTS_IN_VERSION[version].get(label, _SLOTS)
         tasks[label] = Task(scenario, slots, _warmup(scenario), _RUNS)
-    return Suite(name, tasks, version, _SUITES[f"all-v{version}"])
+    return Suite(name, tasks, version, _SUITES[f"all-v{version}"] + _MODELS)
 
 
 def _scenario(label: str) -> Scenario:
-    if label in _PRESETS:
+    if label in _PRESETS + _MODELS:
         return load_scenario(label)
     kind, _, number = label.partition("-")
     drawn = random_scenario(_FIRST_RANDOM + int(number), wider=kind == "wider")
@@ -156,7 +158,10 @@ def _scenario(label: str) -> Scenario:
 
 
 def _warmup(scenario: Scenario) -> int:
-    has_debts = any(each.has_budget for each in system_of(scenario).types)
+    if scenario.has_models:
+        has_debts = any(group.budgets for group in scenario.model_groups)
+    else:
+        has_debts = any(each.has_budget for each in system_of(scenario).types)
     return _WARMUP_WITH_DEBTS if has_debts else _WARMUP
 
 

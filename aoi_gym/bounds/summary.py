@@ -29,6 +29,8 @@ class Bounds:
             return cls(notes=(f"There is no bound and no gap: {error}.",))
         except AoIError as error:
             notes.append(f"There is no tight bound: {error}.")
+        if scenario.has_models:
+            return cls(None, tight, tuple(notes))
         try:
             p4 = p4_bound(scenario)
         except AoIError as error:
@@ -63,5 +65,6 @@ class Bounds:
     def solutions(self) -> dict[str, Any]:
         tight = asdict(self.tight) if self.tight else None
         for group in tight["groups"] if tight else ():
-            group["offload_edge"] = group["offload_handicap"]  # its name in the bounds format
+            if "offload_handicap" in group:
+                group["offload_edge"] = group["offload_handicap"]  # its name in the bounds format
         return {"p4_solution": self.p4 and asdict(self.p4), "tight_solution": tight}

@@ -8,7 +8,7 @@ from typer import Option
 
 from aoi_gym.cli import console, options
 from aoi_gym.errors import InputError
-from aoi_gym.files.records import require_known_version, result_within
+from aoi_gym.files.records import require_known_version, result_version, result_within
 from aoi_gym.files.text import read_json
 
 if TYPE_CHECKING:
@@ -19,6 +19,15 @@ _LEGEND = (
     "'behind best' is its paired difference. No policy within budget gets below the tight bound,",
     "or below P4, the paper's looser one. 'energy' is the worst device's share of its budget, and",
     "'held back' the share of slots in which the debt limit barred a job.",
+)
+_MODEL_LEGEND = (
+    "± is a 95% interval, and 'behind best' a paired difference. No policy within its budgets gets",
+    "below the tight bound. 'resource' is the share of the busiest one that was used. A group's",
+    "figures are means for one device and one slot.",
+)
+_BUDGET_LEGEND = (
+    "'charged' pays for overspent budgets, and ranks. 'budget' is the worst device's share of one,",
+    "and 'held back' the share of slots in which a debt limit barred an action.",
 )
 
 
@@ -40,7 +49,7 @@ def compare(
         Path | None, Option(metavar="FILE", help="Also write a .png, .pdf or .svg figure.")
     ] = None,
     tails: Annotated[
-        bool, Option("--tails", help="Also give percentiles of the age and the peak age.")
+        bool, Option("--tails", help="Also give percentiles of the age, or of each field.")
     ] = False,
     deadline: Annotated[
         list[float] | None,
@@ -52,6 +61,7 @@ def compare(
     sample: options.Sampled = False,
     allow_pickle: options.AllowPickle = False,
     force: options.Force = False,
+    imports: options.Imports = None,
 ) -> None:
     """Compare policies with each other and with the lower bounds.
 
@@ -116,7 +126,7 @@ def _recorded(source: str) -> tuple[list[str], dict[str, Any], bool]:
     record = result_within(read_json(source))
     if record.get("format") != "aoi-gym/comparison":
         return [], {}, False
-    require_known_version(record, source)
+    require_known_version(record, source, result_version())
     try:
         names = [str(policy["name"]) for policy in record["policies"]]
         keys = ("slots", "warmup", "runs", "seed", "energy")
@@ -130,8 +140,12 @@ def _print(result: "Comparison", title: str) -> None:
     from aoi_gym.reports import tables
 
     scenario, settings = result.scenario, result.settings
+    shared, legend = f"{scenario.channels:,} channel(s)", list(_LEGEND)
+    if scenario.has_models:
+        shared, legend = f"{len(scenario.resources or ()):,} resource(s)", list(_MODEL_LEGEND)
+        legend += _BUDGET_LEGEND * any(group.budgets for group in scenario.model_groups)
     console.say(
-        f"{title}: {scenario.num_devices:,} device(s), {scenario.channels:,} channel(s); "
+        f"{title}: {scenario.num_devices:,} device(s), {shared}; "
         f"{settings.runs:,} × {settings.slots:,} slots after a warm-up of {settings.warmup:,}"
     )
     shown = [tables.comparison_table, tables.groups_table]
@@ -141,7 +155,7 @@ def _print(result: "Comparison", title: str) -> None:
     console.say()
     if len(scenario.devices) > tables.MOST_GROUPS_SHOWN:
         console.say(f"The first {tables.MOST_GROUPS_SHOWN} groups are shown; --json has them all.")
-    for line in _LEGEND:
+    for line in legend:
         console.say(line)
     for note in result.notes:
         console.say(note)

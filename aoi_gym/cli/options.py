@@ -5,12 +5,32 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from aoi_gym.files.importing import import_users_code
+
 POLICY_HELP = (
     "max-weight, max-reduction, price-index, whittle, kadota-max-weight, randomized, max-age, "
-    "round-robin, local-only, random, pretrained, a trained agent's folder, module:attribute, "
-    "or a Stable-Baselines3 .zip."
+    "round-robin, local-only, random, myopic, pretrained, a trained agent's folder, "
+    "module:attribute, or a Stable-Baselines3 .zip."
 )
 
+ONE_POLICY_HELP = f"{POLICY_HELP} Default: max-weight, or price-index for device models."
+
+
+def _import_all(names: list[str] | None) -> list[str] | None:
+    for name in names or ():
+        import_users_code(name)
+    return names
+
+
+Imports = Annotated[
+    list[str] | None,
+    Option(
+        "--import",
+        metavar="FILE.py",
+        callback=_import_all,
+        help="Run this file or module first, so that a scenario can name its models. Repeat it.",
+    ),
+]
 ScenarioName = Annotated[
     str, Argument(metavar="SCENARIO", help="A preset, or a TOML or JSON file.")
 ]

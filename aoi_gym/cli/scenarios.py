@@ -16,6 +16,7 @@ def scenarios(
         bool, Option("--schema", help="Print the JSON Schema of scenario files.")
     ] = False,
     json: options.Json = False,
+    imports: options.Imports = None,
 ) -> None:
     """List the presets, or print one."""
     from aoi_gym import Scenario, load_scenario, preset_names
@@ -32,7 +33,12 @@ def scenarios(
         console.print_json([load_scenario(preset).to_dict() for preset in preset_names()])
     else:
         rows = [
-            [str(each.name), str(each.description), str(each.num_devices), str(each.channels)]
+            [
+                str(each.name),
+                str(each.description),
+                str(each.num_devices),
+                f"{sum((each.resources or {}).values()) or each.channels:g}",
+            ]
             for each in map(load_scenario, preset_names())
         ]
         console.print_table(["preset", "good for", "N", "M"], rows, labels=2)

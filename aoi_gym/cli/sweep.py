@@ -30,6 +30,7 @@ def sweep(
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
     allow_pickle: options.AllowPickle = False,
+    imports: options.Imports = None,
 ) -> None:
     """Compare policies on every combination of some values. Exits with 1 if a cell fails."""
     from aoi_gym import sweeps

@@ -12,20 +12,23 @@ from aoi_gym.files.writing import refuse_existing
 def trace(
     scenario: options.ScenarioName,
     out: Annotated[Path, Option(metavar="FILE", help="The CSV file to write.")],
-    policy: Annotated[str, Option(metavar="NAME", help=options.POLICY_HELP)] = "max-weight",
+    policy: Annotated[str | None, Option(metavar="NAME", help=options.ONE_POLICY_HELP)] = None,
     slots: Annotated[int, Option(help="Slots to write.")] = 1000,
     warmup: Annotated[int, Option(help="Slots to run first.")] = 0,
     seed: Annotated[int, Option(help="The environment's seed.")] = 0,
     energy: options.Energy = None,
     allow_pickle: options.AllowPickle = False,
     force: options.Force = False,
+    imports: options.Imports = None,
 ) -> None:
     """Write one run as CSV, with a row for each slot and device."""
     import aoi_gym
+    from aoi_gym.evaluation.comparing import usual_policies
     from aoi_gym.policies.lookup import repeatable_policy
 
     refuse_existing(out, force)
     chosen = options.given(slots=slots, warmup=warmup, seed=seed, energy=energy)
-    built = repeatable_policy(policy, scenario, allow_pickle)
-    aoi_gym.trace(built, scenario, **chosen).save(out, force)
+    loaded = aoi_gym.load_scenario(scenario)
+    built = repeatable_policy(policy or usual_policies(loaded)[0], loaded, allow_pickle)
+    aoi_gym.trace(built, loaded, **chosen).save(out, force)
     console.tell(f"wrote {out}")

@@ -17,7 +17,7 @@ _DEFAULT_SLOTS = 100
 
 def watch(
     scenario: options.ScenarioName,
-    policy: Annotated[str, Option(metavar="NAME", help=options.POLICY_HELP)] = "max-weight",
+    policy: Annotated[str | None, Option(metavar="NAME", help=options.ONE_POLICY_HELP)] = None,
     slots: Annotated[
         int | None, Option(help=f"Default: until Ctrl-C on a terminal, else {_DEFAULT_SLOTS}.")
     ] = None,
@@ -29,13 +29,16 @@ def watch(
         Path | None, Option("--out", "--gif", metavar="FILE", help="Write a GIF instead.")
     ] = None,
     force: options.Force = False,
+    imports: options.Imports = None,
 ) -> None:
     """Show a policy's schedule live in the terminal, or write it as a GIF."""
     from aoi_gym import make_policy
+    from aoi_gym.evaluation.comparing import usual_policies
     from aoi_gym.policies import PolicyDriver
     from aoi_gym.rendering import Viewer
     from aoi_gym.rendering.timeline import RECENT_SLOTS
-    from aoi_gym.simulator import Simulator, first_keys
+    from aoi_gym.simulator import first_keys
+    from aoi_gym.simulator.simulator import make_simulator
 
     if not 0.01 <= fps <= 1000:
         raise InputError(f"fps must be from 0.01 to 1000, not {fps}")
@@ -45,8 +48,9 @@ def watch(
         refuse_existing(out, force)
     if slots is not None or out or not sys.stdout.isatty():
         slots = whole_number("slots", _DEFAULT_SLOTS if slots is None else slots, 1)
-    simulator = Simulator(scenario, **options.given(energy=energy))
+    simulator = make_simulator(scenario, **options.given(energy=energy))
     simulator.reset(first_keys(whole_number("seed", seed, 0), 1))
+    policy = policy or usual_policies(simulator.scenario)[0]
     driver = PolicyDriver(make_policy(policy, simulator.scenario), simulator, seed)
     viewer = Viewer(simulator, "rgb_array" if out else "human")
     viewer.fps = fps

@@ -33,7 +33,12 @@ class _State(NamedTuple):
 
 
 def slotted_process(
-    device: DeviceType, discretisation: Discretisation, cap: int, places: int, most_states: int
+    device: DeviceType,
+    discretisation: Discretisation,
+    cap: int,
+    places: int,
+    most_states: int,
+    has_horizon: bool = False,
 ) -> DecisionProcess:
     """A job in the edge's queue chooses its next place, from 0 (served) to `places`.
 
@@ -43,13 +48,29 @@ def slotted_process(
     oldest = min(oldest, cap) if device.sample_interval.is_geometric else oldest
     exogenous = Exogenous.of(device, discretisation, samples_by_age(device, oldest))
     dynamics = Dynamics.of(device, exogenous, discretisation.shortened(device))
-    start = {_State(1, state): share for state, share in enumerate(exogenous.start) if share}
-    return list_process(start, _Slots(device, dynamics, cap, places).choices, most_states)[0]
+    start = {_State(1, n): share for n, share in enumerate(_first_slot(device, exogenous)) if share}
+    slots = _Slots(device, dynamics, cap, places, may_prepay=not has_horizon)
+    return list_process(start, slots.choices, most_states)[0]
+
+
+def _first_slot(device: DeviceType, exogenous: Exogenous) -> np.ndarray:
+    """The distribution of the exogenous state, with each chain in its stationary one."""
+    link, _, harvest, _ = exogenous.levels
+    links, harvests = (
+        chain.stationary if len(levels) == len(chain.values) else np.ones(len(levels))
+        for chain, levels in ((device.link, link), (device.harvest, harvest))
+    )
+    shares = exogenous.start.reshape(len(link), -1, len(harvest), len(exogenous.levels.debt))
+    shares = shares * links[:, None, None, None] * harvests[:, None]
+    return shares.ravel() / shares.sum()
 
 
 class _Slots:
-    def __init__(self, device: DeviceType, dynamics: Dynamics, cap: int, places: int) -> None:
+    def __init__(
+        self, device: DeviceType, dynamics: Dynamics, cap: int, places: int, may_prepay: bool
+    ) -> None:
         self._dynamics, self._cap, self._places = dynamics, cap, places
+        self._may_prepay = may_prepay
         self._allowed = dynamics.exogenous.allowed_by_age(cap)
         longest = max(sum(s.delay.most for s in job.stages) for job in dynamics.jobs.values())
         self._penalties = device.penalty(np.arange(cap + 1 + longest))
@@ -74,7 +95,8 @@ class _Slots:
         """A job that can neither be lost nor wait is paid for at once, which spares many states."""
         job = self._dynamics.jobs[action]
         success = float(job.success[idle.exogenous])
-        age = _PAID if success == 1 and not any(map(self._queues, job.stages)) else idle.age
+        is_sure = success == 1 and not any(map(self._queues, job.stages))
+        age = _PAID if is_sure and self._may_prepay else idle.age
         sample_age = int(self._dynamics.exogenous.values.sample_age[idle.exogenous])
         return _State(age, idle.exogenous, action, landing=sample_age, success=success)
 

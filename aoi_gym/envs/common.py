@@ -11,7 +11,7 @@ from gymnasium import Wrapper
 from gymnasium.envs.registration import EnvSpec
 
 from aoi_gym.scenario import Scenario
-from aoi_gym.simulator import Simulator
+from aoi_gym.simulator.base import BaseSimulator
 
 
 class Meter(Protocol):
@@ -20,15 +20,15 @@ class Meter(Protocol):
     begun: bool
     slots: int
 
-    def begin(self, simulator: Simulator) -> None: ...
+    def begin(self, simulator: BaseSimulator) -> None: ...
 
-    def count(self, simulator: Simulator) -> None: ...
+    def count(self, simulator: BaseSimulator) -> None: ...
 
-    def end(self, simulator: Simulator) -> None: ...
+    def end(self, simulator: BaseSimulator) -> None: ...
 
 
 class SimulatorEnv:
-    simulator: Simulator
+    simulator: BaseSimulator
     _meter: Meter | None = None
     _spec: EnvSpec | None = None
 

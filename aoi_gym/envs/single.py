@@ -13,8 +13,9 @@ from aoi_gym.errors import InputError
 from aoi_gym.rendering import RENDER_FPS, RENDER_MODES, make_viewer
 from aoi_gym.scenario import Scenario, ScenarioLike
 from aoi_gym.scenario.system import EnergyMode
+from aoi_gym.simulator.base import episode_key
 from aoi_gym.simulator.kernels.state import COST, DENIED, FORBIDDEN, REWARD
-from aoi_gym.simulator.simulator import Simulator, episode_key
+from aoi_gym.simulator.simulator import make_simulator
 
 
 class AoIEnv(SimulatorEnv, gym.Env[np.ndarray, np.ndarray]):
@@ -27,6 +28,10 @@ class AoIEnv(SimulatorEnv, gym.Env[np.ndarray, np.ndarray]):
     mean energy within its budget. The model is that of "Optimizing Task-Specific Timeliness With
     Edge-Assisted Scheduling for Status Update" (arXiv 2310.18895). A scenario may add lossy links,
     random samples, batteries and a queue at the edge.
+
+    Its devices may instead follow a `DeviceModel`. Their actions are then the model's, the
+    observation has a row for each field and each budget's debt, and the reward is minus the cost.
+    The rest of this page holds for both; `docs/own-models.md` has the details.
 
     ## Action Space
 
@@ -107,12 +112,11 @@ class AoIEnv(SimulatorEnv, gym.Env[np.ndarray, np.ndarray]):
         render_mode: str | None = None,
     ) -> None:
         refuse_env_config(scenario)
-        self.simulator = Simulator(scenario, 1, energy)
+        self.simulator = make_simulator(scenario, 1, energy)
         self.scenario = self.simulator.scenario
-        self.action_space = spaces.action_space(self.simulator.num_devices)
+        self.action_space = spaces.action_space(self.simulator.system)
         self.last_penalty = 0.0
-        rows = self.simulator.system.row_names
-        self.observation_space = spaces.observation_space(self.scenario.num_devices, rows)
+        self.observation_space = spaces.system_space(self.simulator.system)
         self.render_mode = render_mode
         self._viewer = make_viewer(self.simulator, render_mode)
 
@@ -129,7 +133,9 @@ class AoIEnv(SimulatorEnv, gym.Env[np.ndarray, np.ndarray]):
                 self._meter.begin(self.simulator)
         energy = np.zeros(self.simulator.num_devices)
         zero = np.float64(0)
-        info = {"cost": zero, "energy": energy, "denied": zero, "forbidden": zero}
+        info: dict[str, Any] = {"cost": zero, "energy": energy, "denied": zero, "forbidden": zero}
+        if self.simulator.use_names:
+            info["uses"] = {name: energy.copy() for name in self.simulator.use_names}
         return self.simulator.observe()[0], info
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
@@ -143,11 +149,13 @@ class AoIEnv(SimulatorEnv, gym.Env[np.ndarray, np.ndarray]):
         # As numpy's floats, which are Python's too: TorchRL reads no others.
         cost, denied, forbidden = totals[COST], totals[DENIED], totals[FORBIDDEN]
         info = {"cost": cost, "energy": energy, "denied": denied, "forbidden": forbidden}
+        if uses := self.simulator.last_uses:
+            info["uses"] = uses
         return obs, reward, False, False, info
 
     def action_masks(self) -> np.ndarray:
-        """3N booleans: for each device, whether it may wait, compute locally and offload."""
-        return self.simulator.action_masks().ravel()
+        """For each device in turn, whether it may take each of its actions."""
+        return self.simulator.flat_masks()[0]
 
     def render(self) -> Any:
         return self._viewer.render() if self._viewer else None

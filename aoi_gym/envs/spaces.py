@@ -7,11 +7,26 @@ import numpy as np
 from gymnasium import spaces
 
 from aoi_gym.errors import InputError, unknown
+from aoi_gym.scenario.any_system import AnySystem
 from aoi_gym.scenario.features import BASE_ROWS, ROWS
+from aoi_gym.scenario.features.declaration import LARGEST_ENERGY
+from aoi_gym.scenario.system import System
+from aoi_gym.simulator.model_packing import cells_of
 
 
-def action_space(num_devices: int) -> spaces.MultiDiscrete:
-    return spaces.MultiDiscrete(np.full(num_devices, 3))
+def action_space(system: AnySystem) -> spaces.MultiDiscrete:
+    return spaces.MultiDiscrete(system.action_counts.copy())
+
+
+def system_space(system: AnySystem, num_devices: int | None = None) -> spaces.Box:
+    """The observation space, or that of some number of its devices."""
+    count = num_devices or len(system.type_of)
+    if isinstance(system, System):
+        return observation_space(count, system.row_names)
+    shown, debts = cells_of(system).tables.shown, len(system.budget_names)
+    low = np.append(shown.min(axis=1), np.zeros(debts, np.float32))
+    high = np.append(np.maximum(shown.max(axis=1), 1), np.full(debts, LARGEST_ENERGY, np.float32))
+    return spaces.Box(np.repeat(low, count), np.repeat(high, count), dtype=np.float32)
 
 
 def observation_space(num_devices: int, rows: Sequence[str] = BASE_ROWS) -> spaces.Box:

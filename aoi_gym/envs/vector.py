@@ -1,7 +1,7 @@
 """The native vector environment behind `gym.make_vec`."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,8 @@ from aoi_gym.limits import count_jobs
 from aoi_gym.rendering import RENDER_FPS, RENDER_MODES, make_viewer
 from aoi_gym.scenario import ScenarioLike
 from aoi_gym.scenario.system import EnergyMode
-from aoi_gym.simulator.simulator import NO_HORIZON, Simulator, Step, episode_key
+from aoi_gym.simulator.base import NO_HORIZON, Step, episode_key
+from aoi_gym.simulator.simulator import make_simulator
 
 
 class AoIVectorEnv(SimulatorEnv, VectorEnv):
@@ -25,7 +26,8 @@ class AoIVectorEnv(SimulatorEnv, VectorEnv):
 
     Besides `AoIEnv`'s arguments it takes `autoreset_mode`, `max_episode_steps` (None or -1 for no
     limit) and `jobs`: the most threads to share a large batch among, by default one for each core.
-    No result depends on it. `action_masks()` has one row for each environment.
+    No result depends on it, and device models use one.
+    `action_masks()` has one row for each environment.
 
     Gymnasium's own vectors read None as the default limit, so only -1 means the same in all.
     """
@@ -46,16 +48,14 @@ class AoIVectorEnv(SimulatorEnv, VectorEnv):
         render_mode: str | None = None,
         jobs: int | None = None,
     ) -> None:
-        self.simulator = Simulator(scenario, num_envs, energy, threads=count_jobs(jobs))
+        self.simulator = make_simulator(scenario, num_envs, energy, threads=count_jobs(jobs))
         self.scenario = self.simulator.scenario
         self.num_envs = self.simulator.num_runs
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
-        self.single_action_space = spaces.action_space(self.simulator.num_devices)
+        self.single_action_space = spaces.action_space(self.simulator.system)
         self.last_penalty = np.zeros(self.num_envs)  # as the single environment's
-        self.single_observation_space = spaces.observation_space(
-            self.scenario.num_devices, self.row_names
-        )
+        self.single_observation_space = spaces.system_space(self.simulator.system)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.render_mode = render_mode
@@ -89,14 +89,15 @@ class AoIVectorEnv(SimulatorEnv, VectorEnv):
             if seeds[run] is not None or run not in self._generators:
                 self._generators[run] = seeding.np_random(seeds[run])[0]
         debt = given.get("debt", 0.0)
-        if np.shape(debt) == self.action_space.shape:
+        if np.ndim(debt) == 2 and len(debt) == self.num_envs:
             debt = np.asarray(debt)[chosen]
         if not (self._meter and self._meter.begun):
             self._restart(chosen, debt)
             if self._meter:
                 self._meter.begin(self.simulator)
         blank = Step(self.simulator.observe(), *self._nothing_spent())
-        return blank.observations, self._info(blank, chosen)
+        uses = {name: blank.energy.copy() for name in self.simulator.use_names}
+        return blank.observations, self._info(blank, chosen, uses)
 
     def _seeds(self, seed: int | Sequence[int | None] | None) -> list[int | None]:
         if seed is None:
@@ -142,6 +143,8 @@ class AoIVectorEnv(SimulatorEnv, VectorEnv):
             self._restart(ended)
             step.observations[ended] = self.simulator.observe()[ended]
             step.energy[ended] = step.totals[1:, ended] = 0
+            for amounts in self.simulator.last_uses.values():
+                amounts[ended] = 0
         self.last_penalty = 0 - rewards
         self._quiet_steps = self._horizon - int(self.simulator.slots.max()) - 1
         never = np.zeros(self.num_envs, bool)
@@ -157,10 +160,15 @@ class AoIVectorEnv(SimulatorEnv, VectorEnv):
     def _nothing_spent(self) -> tuple[np.ndarray, np.ndarray]:
         return np.zeros((self.num_envs, self.simulator.num_devices)), np.zeros((4, self.num_envs))
 
-    def _info(self, step: Step, given: np.ndarray | None = None) -> dict[str, Any]:
+    def _info(
+        self,
+        step: Step,
+        given: np.ndarray | None = None,
+        uses: Mapping[str, np.ndarray] | None = None,
+    ) -> dict[str, Any]:
         has = self._everyone.copy() if given is None else self._everyone & given
         totals = step.totals
-        return {
+        info = {
             "cost": totals[1],
             "_cost": has[0],
             "energy": step.energy,
@@ -170,22 +178,30 @@ class AoIVectorEnv(SimulatorEnv, VectorEnv):
             "forbidden": totals[3],
             "_forbidden": has[3],
         }
+        if uses := uses or self.simulator.last_uses:
+            masks = {f"_{name}": has[0].copy() for name in uses}
+            return info | {"uses": {**uses, **masks}, "_uses": has[0].copy()}
+        return info
 
     def _final_info(self, step: Step, ended: np.ndarray) -> dict[str, Any]:
         final_obs = np.full(self.num_envs, None, object)
         for run in np.flatnonzero(ended):
             final_obs[run] = step.observations[run].copy()
         last = Step(step.observations, step.energy * ended[:, None], step.totals * ended)
+        uses = {
+            name: np.where(ended[:, None], each, 0)
+            for name, each in self.simulator.last_uses.items()
+        }
         return {
             "final_obs": final_obs,
             "_final_obs": ended.copy(),
-            "final_info": self._info(last, ended),
+            "final_info": self._info(last, ended, uses),
             "_final_info": ended.copy(),
         }
 
     def action_masks(self) -> np.ndarray:
-        """(num_envs, 3N) booleans."""
-        return self.simulator.action_masks().reshape(self.num_envs, -1)
+        """A row of booleans for each environment."""
+        return self.simulator.flat_masks()
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """As in Gymnasium's vectors: a method's result or an attribute, for each environment."""

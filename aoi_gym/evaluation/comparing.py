@@ -6,24 +6,34 @@ from typing import Any
 
 from aoi_gym.bounds.summary import Bounds
 from aoi_gym.errors import InputError
+from aoi_gym.evaluation.model_figures import model_tails
 from aoi_gym.evaluation.notes import declared_notes
 from aoi_gym.evaluation.results import Comparison, Evaluation
 from aoi_gym.evaluation.running import Progress, run_policy
 from aoi_gym.evaluation.settings import RUNS, Settings
 from aoi_gym.evaluation.tails import AgeCounts, checked_deadlines
+from aoi_gym.evaluation.totals import ModelTotals
 from aoi_gym.limits import count_jobs
 from aoi_gym.policies import Policy
 from aoi_gym.policies.base import ScenarioPolicy
 from aoi_gym.policies.lookup import repeatable_policy
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
 from aoi_gym.scenario.system import EnergyMode
-from aoi_gym.simulator.simulator import require_room
+from aoi_gym.simulator.base import require_room
 from aoi_gym.unwrapping import as_trained
 from aoi_gym.unwrapping.replayed import name_of
 
 PolicyLike = Policy | Callable[..., Any] | str
 
 DEFAULT_POLICIES = ("max-weight", "max-reduction", "price-index")
+
+
+def usual_policies(scenario: Scenario) -> tuple[str, ...]:
+    """Some that apply to the scenario whatever its numbers are, with the one to watch first."""
+    if not scenario.has_models:
+        return DEFAULT_POLICIES
+    is_hidden = any(group.tables.hidden for group in scenario.model_groups)
+    return ("random",) if is_hidden else ("price-index", "myopic", "random")
 
 
 def compare(
@@ -49,8 +59,8 @@ def compare(
     `seed + i`, so results are independent only if their seeds are `runs` apart. Compiled policies
     use `jobs` threads (all cores by default), which changes no result. `bounds=False` skips the
     bounds, the gaps and the charge for unearned energy. `tails=True` adds the distributions of the
-    age, and `deadlines` also how often they are passed. `progress` is called with the number of
-    slots simulated since its last call.
+    age, or of a model's fields, and `deadlines` also how often they are passed. `progress` is
+    called with the number of slots simulated since its last call.
     """
     loaded = load_scenario(scenario)
     settings = Settings.suited_to(loaded, slots, warmup, runs=runs, seed=seed, energy=energy)
@@ -61,11 +71,13 @@ def compare(
     found = Bounds.of(loaded) if bounds else Bounds()
     results = []
     for name, policy in built.items():
-        ages = AgeCounts() if tails or deadlines else None
+        ages = AgeCounts() if (tails or deadlines) and not loaded.has_models else None
         totals = run_policy(policy, loaded, settings, threads, deterministic, progress, ages)
         result = Evaluation.of(name, totals, loaded, settings, found, declared_notes(policy))
         if ages:
             result = replace(result, tails=ages.tails(loaded), deadlines=deadlines)
+        elif (tails or deadlines) and isinstance(totals, ModelTotals):
+            result = replace(result, tails=model_tails(totals, loaded), deadlines=deadlines)
         results.append(result)
     return Comparison(loaded, settings, found, tuple(results), deterministic)
 

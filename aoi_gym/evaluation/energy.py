@@ -1,9 +1,13 @@
 """Whether a policy lived on the energy that it earned, and what it owes if it did not."""
 
+from typing import Any
+
 import numpy as np
 
 from aoi_gym.bounds.tight import TightBound
 from aoi_gym.evaluation.totals import Totals
+from aoi_gym.scenario.any_system import AnySystem
+from aoi_gym.scenario.model_system import ModelSystem
 from aoi_gym.scenario.system import System
 
 FEASIBLE_ENERGY_USE = 1.01
@@ -29,11 +33,24 @@ def keeps_budgets(shares: np.ndarray, system: System) -> bool:
 def run_charges(totals: Totals, slots: int, system: System, bound: TightBound) -> np.ndarray:
     """What each run owes, per slot, for energy that was spent in it but not earned in it.
 
-    That is the excess over a budget, or the fall in a battery's charge. Only a device that owes
-    on average over all runs pays, so that the swings of a steady state mostly cancel.
+    That is the excess over a budget, or the fall in a battery's charge.
     """
     over_budget = totals.energy / slots - system.budgets
     unearned = np.where(system.has_battery, totals.debt_rise / slots, over_budget)
+    return charges_for(unearned, debt_prices(system, bound))
+
+
+def charges_for(unearned: np.ndarray, prices: np.ndarray) -> np.ndarray:
+    """Only a device that owes on average over all runs pays, so that swings mostly cancel."""
     owing = unearned.mean(axis=0) > 0
-    prices = np.array([group.charge_price for group in bound.groups])[system.group_of]
     return unearned[:, owing] @ prices[owing]
+
+
+def debt_prices(system: AnySystem, bound: TightBound, for_batteries: bool = True) -> np.ndarray:
+    """What a unit of each debt costs, in the order of `system.budgets`."""
+    if isinstance(system, ModelSystem):
+        groups: Any = bound.groups
+        table = [[g.budget_prices.get(name, 0.0) for g in groups] for name in system.budget_names]
+        return np.reshape(table, (len(table), len(groups)))[:, system.group_of].ravel()
+    prices = [group.charge_price if for_batteries else group.energy_price for group in bound.groups]
+    return np.array(prices)[system.group_of]

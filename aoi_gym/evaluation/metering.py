@@ -5,11 +5,8 @@ from collections.abc import Callable
 
 from aoi_gym.errors import InputError
 from aoi_gym.evaluation.settings import Settings
-from aoi_gym.evaluation.totals import Totals
-from aoi_gym.jit.records import aligned_zeros
-from aoi_gym.simulator import Simulator
-from aoi_gym.simulator.kernels import state
-from aoi_gym.simulator.packing import pack_admission
+from aoi_gym.evaluation.totals import AnyTotals, joined, of_runs, take_totals
+from aoi_gym.simulator.base import BaseSimulator
 from aoi_gym.unwrapping.in_environment import PolicyInEnv
 from aoi_gym.wrappers.stacks import ask_cores
 
@@ -22,36 +19,32 @@ class Meter:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self.begun, self.slots = False, 0
-        self.totals: Totals | None = None
+        self.totals: AnyTotals | None = None
 
-    def begin(self, simulator: Simulator) -> None:
-        world = simulator.world
-        self.begun, self._former = True, (world.tally, world.admission)
-        self._debts = simulator.debts
-        simulator.world = world._replace(
-            tally=aligned_zeros(world.devices.shape, state.Tally.dtype),
-            admission=pack_admission(simulator.system, self._settings.energy),
-        )
+    def begin(self, simulator: BaseSimulator) -> None:
+        measuring = simulator.for_measuring(self._settings.energy)
+        self._former = {name: getattr(simulator.world, name) for name in measuring}
+        self.begun, self._debts = True, simulator.debts
+        simulator.world = simulator.world._replace(**measuring)
 
-    def count(self, simulator: Simulator) -> None:
+    def count(self, simulator: BaseSimulator) -> None:
         if not self.begun:
             return
         self.slots += 1
         if self.slots == self._settings.warmup:
-            Totals.take(simulator, self._debts)
+            take_totals(simulator, self._debts)
             self._debts = simulator.debts
         elif self.slots == self._settings.warmup + self._settings.slots:
-            self.totals = Totals.take(simulator, self._debts)
+            self.totals = take_totals(simulator, self._debts)
 
-    def end(self, simulator: Simulator) -> None:
+    def end(self, simulator: BaseSimulator) -> None:
         if self.begun:
-            tally, admission = self._former
-            simulator.world = simulator.world._replace(tally=tally, admission=admission)
+            simulator.world = simulator.world._replace(**self._former)
 
 
 def run_in_env(
     policy: PolicyInEnv, settings: Settings, deterministic: bool, progress: Callable[[int], None]
-) -> Totals:
+) -> AnyTotals:
     """The totals of all runs, made as many at a time as the environment holds."""
     parts = []
     with policy.frozen():
@@ -72,4 +65,4 @@ def run_in_env(
             finally:
                 meters = ask_cores(policy.env, "swap_meter", None)
             parts += [meter.totals for meter in meters]
-    return Totals.joined(parts).of_runs(0, settings.runs)
+    return of_runs(joined(parts), 0, settings.runs)

@@ -62,6 +62,13 @@ def notes_from_policy(name: str, notes: Iterable[str]) -> list[Note]:
     return [Note(f"{name}: {note}", note) for note in notes]
 
 
+def notes_on_caps(name: str, words_by_field: Mapping[str, str]) -> list[Note]:
+    return [
+        Note(f"Under {name}, {words}", f"The cap of {field} matters, and may need raising.")
+        for field, words in words_by_field.items()
+    ]
+
+
 def notes_on_settling(scenario: Scenario, warmup: int) -> list[Note]:
     needed = WARMUP * stretch_needed(scenario)
     text = f"This scenario may take {needed:,} slots to settle, more than the warm-up."
@@ -96,7 +103,7 @@ def notes_on_energy(row: Row) -> Iterator[Note]:
 def _rests_on_unearned_energy(row: Row) -> bool:
     penalty, charged = row["penalty"], row["charged_penalty"]
     explains_gap = _is_under_bound(penalty, row) and not _is_under_bound(charged, row)
-    return explains_gap or charged > (1 + _NOTICED_CHARGE) * penalty
+    return explains_gap or charged - penalty > _NOTICED_CHARGE * abs(penalty)
 
 
 def _under_the_bound(row: Row) -> str:
@@ -108,7 +115,7 @@ def _under_the_bound(row: Row) -> str:
 def _is_under_bound(penalty: float, row: Row) -> bool:
     """By more than its interval, and than the bound's own accuracy."""
     bound = row["tight"] or 0.0
-    return bool(bound - penalty > max(_half_width(row), 1e-6 * bound))
+    return bool(bound > 0 and bound - penalty > max(_half_width(row), 1e-6 * bound))
 
 
 def _half_width(row: Row) -> float:
@@ -126,7 +133,7 @@ def _notes_on_penalty(row: Row) -> Iterator[Note]:
             "The charged penalty is under the bound: by chance, or as the runs were short or "
             "missed rare great ages.",
         )
-    if _half_width(row) > _ERRATIC * row["penalty"]:
+    if _half_width(row) > _ERRATIC * abs(row["penalty"]):
         doubt = "If rare great ages carry the penalty, runs that miss them read too low"
         yield Note(
             f"The runs of {name} differ widely. {doubt}; use more slots, and look at the tails of "

@@ -2,6 +2,7 @@
 
 import itertools
 import pkgutil
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
@@ -9,31 +10,16 @@ import numpy as np
 
 from aoi_gym.bounds.summary import Bounds
 from aoi_gym.errors import InputError, unknown
-from aoi_gym.evaluation.energy import energy_shares, keeps_budgets, run_charges
-from aoi_gym.evaluation.notes import Note, notes_column, notes_on, notes_on_settling
+from aoi_gym.evaluation.built_in_figures import GroupResult as GroupResult
+from aoi_gym.evaluation.built_in_figures import built_in_figures, share
+from aoi_gym.evaluation.model_figures import model_figures
+from aoi_gym.evaluation.notes import Note, notes_column, notes_on, notes_on_caps, notes_on_settling
 from aoi_gym.evaluation.settings import Settings
 from aoi_gym.evaluation.statistics import Interval, mean_interval
 from aoi_gym.evaluation.tails import Tails
-from aoi_gym.evaluation.totals import Totals
-from aoi_gym.files.records import record_header
+from aoi_gym.evaluation.totals import AnyTotals, ModelTotals
+from aoi_gym.files.records import record_header, result_version
 from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.system import system_of
-
-
-@dataclass(frozen=True)
-class GroupResult:
-    """Means over one group's devices."""
-
-    name: str
-    penalty: float
-    mean_age: float
-    peak_age: float | None  # the age in the last slot of a job that arrives; None if none did
-    energy_use: float  # of the group's worst device
-    local_rate: float  # jobs per slot
-    offload_rate: float
-    held_back: float = 0.0  # as in `Evaluation`
-    loss_rate: float = 0.0
-    queue_time: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -47,10 +33,10 @@ class Evaluation:
     feasible: bool
     gap_p4: float | None  # None where P4 is vacuous or loose
     gap_tight: float | None
-    channel_use: float  # the share of channel time in use
+    channel_use: float  # the share of channel time in use, or that of models' busiest resource
     denied: float  # requests per slot
     forbidden: float
-    groups: tuple[GroupResult, ...] = field(repr=False)
+    groups: tuple[Any, ...] = field(repr=False, hash=False)  # GroupResult or ModelGroupResult
     run_penalties: tuple[float, ...] = field(repr=False)
     scenario: Scenario = field(repr=False)
     settings: Settings = field(repr=False)
@@ -64,49 +50,46 @@ class Evaluation:
     deadlines: tuple[float, ...] = field(default=(), repr=False)
     bounds: Bounds = field(default_factory=Bounds, repr=False, compare=False)
     policy_notes: tuple[str, ...] = field(default=(), repr=False)  # what the policy says of itself
+    # Of device models: the share of each resource that was used, and the caps that matter by field.
+    resource_use: Mapping[str, float] = field(default_factory=dict, repr=False, hash=False)
+    cap_notes: Mapping[str, str] = field(default_factory=dict, repr=False, hash=False)
 
     @classmethod
     def of(
         cls,
         name: str,
-        totals: Totals,
+        totals: AnyTotals,
         scenario: Scenario,
         settings: Settings,
         bounds: Bounds,
         policy_notes: tuple[str, ...] = (),
     ) -> "Evaluation":
-        system = system_of(scenario)
         slots = settings.runs * settings.slots
         run_penalties = (totals.penalty / settings.slots).sum(axis=1)
         penalty, ci95 = mean_interval(run_penalties)
-        energy_use = energy_shares(totals, settings.slots, system)
         gap_p4, gap_tight = bounds.gaps(penalty)
-        tight = bounds.tight
-        charges = run_charges(totals, settings.slots, system, tight) if tight else None
-        offloads, losses = totals.jobs[..., 1].sum(), totals.losses.sum()
+        if isinstance(totals, ModelTotals):
+            figures, charges = model_figures(totals, scenario, settings.slots, bounds.tight)
+        else:
+            figures, charges = built_in_figures(totals, scenario, settings.slots, bounds.tight)
         return cls(
             name=name,
             penalty=penalty,
             ci95=ci95,
-            energy_use=float(energy_use.max()),
-            feasible=keeps_budgets(energy_use, system),
             gap_p4=gap_p4,
             gap_tight=gap_tight,
-            channel_use=float(totals.channel_slots.sum() / slots / max(scenario.channels, 1)),
             denied=float(totals.denied.sum() / slots),
             forbidden=float(totals.forbidden.sum() / slots),
-            groups=_groups(totals, slots, energy_use, scenario),
             run_penalties=tuple(run_penalties.tolist()),
             scenario=scenario,
             settings=settings,
             charged_penalty=None if charges is None else penalty + float(charges.mean()),
             held_back=float(totals.held_back.sum() / slots / scenario.num_devices),
-            held_back_penalty=_share(totals.held_back_penalty.sum(), totals.penalty.sum()),
-            loss_rate=_share(losses, offloads),
-            queue_time=_share(totals.queued.sum(), offloads - losses),
+            held_back_penalty=share(totals.held_back_penalty.sum(), totals.penalty.sum()),
             run_charges=() if charges is None else tuple(charges.tolist()),
             bounds=bounds,
             policy_notes=policy_notes,
+            **figures,
         )
 
     @property
@@ -126,7 +109,8 @@ class Evaluation:
 
     def _notes(self) -> list[Note]:
         row, warmup = self._figures() | self.bounds.values(), self.settings.warmup
-        return notes_on(row, self.scenario, warmup, self.bounds.notes, self.policy_notes)
+        caps = notes_on_caps(self.name, self.cap_notes)
+        return notes_on(row, self.scenario, warmup, self.bounds.notes, self.policy_notes) + caps
 
     def minus(self, other: "Evaluation", charged: bool = False) -> Interval:
         """This penalty less the other's, paired run by run on common random numbers."""
@@ -150,46 +134,16 @@ class Evaluation:
     def to_dict(self) -> dict[str, Any]:
         groups = [asdict(group) for group in self.groups]
         for group, tails in zip(groups, self.tails, strict=False):
-            group["age_distribution"] = tails.age.to_dict(self.deadlines)
-            group["peak_age_distribution"] = tails.peak_age.to_dict(self.deadlines)
+            for name, found in tails.measures.items():
+                group[f"{name.replace(' ', '_')}_distribution"] = found.to_dict(self.deadlines)
         runs = {"run_penalties": list(self.run_penalties), "run_charges": list(self.run_charges)}
-        return self._figures() | {"groups": groups, "notes": self.notes} | runs
+        used = {"resource_use": dict(self.resource_use)} if self.scenario.has_models else {}
+        return self._figures() | used | {"groups": groups, "notes": self.notes} | runs
 
 
 def _in_notebook(comparison: "Comparison") -> str:
     """Found by name, since reports are built on this module."""
     return pkgutil.resolve_name("aoi_gym.reports.tables:comparison_html")(comparison)
-
-
-def _share(part: float, whole: float) -> float:
-    return float(part / whole) if whole else 0.0
-
-
-def _groups(
-    totals: Totals, slots: int, energy_use: np.ndarray, scenario: Scenario
-) -> tuple[GroupResult, ...]:
-    counts = np.array([group.count for group in scenario.devices])
-    starts = np.cumsum(counts) - counts
-
-    def per_device_and_slot(sums: np.ndarray) -> list[float]:
-        return (np.add.reduceat((sums / slots).sum(axis=0), starts) / counts).tolist()
-
-    local, offloads = totals.jobs[..., 0], totals.jobs[..., 1]
-    peaks = per_device_and_slot(totals.peak_ages.sum(axis=2))
-    updates = per_device_and_slot(local + offloads - totals.losses)
-    columns = (
-        scenario.group_names,
-        per_device_and_slot(totals.penalty),
-        per_device_and_slot(totals.age),
-        [peak / rate if rate else None for peak, rate in zip(peaks, updates, strict=True)],
-        np.maximum.reduceat(energy_use, starts).tolist(),
-        per_device_and_slot(local),
-        per_device_and_slot(offloads),
-        per_device_and_slot(totals.held_back),
-        map(_share, *map(per_device_and_slot, (totals.losses, offloads))),
-        map(_share, *map(per_device_and_slot, (totals.queued, offloads - totals.losses))),
-    )
-    return tuple(map(GroupResult, *columns))
 
 
 @dataclass(frozen=True)
@@ -245,7 +199,7 @@ class Comparison:
             for first, second in itertools.combinations(self.policies, 2)
         ]
         return {
-            **record_header("comparison"),
+            **record_header("comparison", result_version(self.scenario.has_models)),
             "bounds": self.bounds.to_dict(),
             "policies": [policy.to_dict() for policy in self.policies],
             "ranking": [policy.name for policy in self.ranked if policy.feasible],

@@ -5,19 +5,20 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from typing import Any
 
 from aoi_gym.errors import InputError, NotApplicableError
 from aoi_gym.evaluation.metering import run_in_env
 from aoi_gym.evaluation.settings import Settings
 from aoi_gym.evaluation.tails import AgeCounts
-from aoi_gym.evaluation.totals import Totals
-from aoi_gym.jit.records import from_blocks
+from aoi_gym.evaluation.totals import AnyTotals, joined, take_totals
 from aoi_gym.policies import Policy, PolicyDriver
 from aoi_gym.policies.base import is_compiled
 from aoi_gym.policies.global_seeds import seeded
 from aoi_gym.scenario import Scenario
-from aoi_gym.simulator import Simulator, first_keys
-from aoi_gym.simulator.simulator import require_room
+from aoi_gym.simulator import first_keys
+from aoi_gym.simulator.base import require_room
+from aoi_gym.simulator.simulator import make_simulator
 from aoi_gym.unwrapping.in_environment import PolicyInEnv
 
 Progress = Callable[[int], None]  # told how many more slots have been simulated
@@ -38,17 +39,18 @@ class Runner:
         runs: range,
         deterministic: bool = True,
     ) -> None:
-        self.simulator = Simulator(scenario, len(runs), settings.energy, keep_tally=True)
+        self.simulator = make_simulator(scenario, len(runs), settings.energy, keep_tally=True)
         self.simulator.reset(first_keys(settings.seed + runs.start, len(runs)))
         self._driver = PolicyDriver(policy, self.simulator, settings.seed, deterministic)
-        self._loop = policy.loop(self.simulator) if is_compiled(policy) else self._ask_policy
+        own_kind: Any = self.simulator  # the driver has made sure that the policy is made for it
+        self._loop = policy.loop(own_kind) if is_compiled(policy) else self._ask_policy
         self._debts = self.simulator.debts
 
     def advance(
         self,
         slots: int,
         progress: Progress | None = None,
-        read_log: Callable[[Simulator, int], None] | None = None,
+        read_log: Callable[[Any, int], None] | None = None,
     ) -> None:
         """`read_log` is told whenever the simulator's log holds some further slots."""
         simulator = self.simulator
@@ -58,8 +60,7 @@ class Runner:
             simulator.keep_log(min(most, slots))
         while slots:
             done = self._loop(min(slots, most))
-            if not (penalties := simulator.world.tally["penalty"]).max() < 1e300:
-                raise simulator.overflow(from_blocks(penalties, simulator.num_devices))
+            simulator.require_sound()
             slots -= done
             if read_log:
                 read_log(simulator, done)
@@ -69,10 +70,10 @@ class Runner:
     def _ask_policy(self, slots: int) -> int:
         return sum(1 for _ in self._driver.play(min(slots, _PYTHON_SLOTS_PER_CALL)))
 
-    def take_totals(self) -> Totals:
+    def take_totals(self) -> AnyTotals:
         """The sums since the last call."""
         earlier, self._debts = self._debts, self.simulator.debts
-        return Totals.take(self.simulator, earlier)
+        return take_totals(self.simulator, earlier)
 
 
 @contextmanager
@@ -98,7 +99,7 @@ def run_policy(
     deterministic: bool = True,
     progress: Progress | None = None,
     ages: AgeCounts | None = None,
-) -> Totals:
+) -> AnyTotals:
     """The totals of all runs, which do not depend on the number of threads `jobs`.
 
     The measured slots are also counted in `ages`.
@@ -112,7 +113,7 @@ def run_policy(
         if progress:
             progress(slots)
 
-    def measure(runs: range) -> Totals:
+    def measure(runs: range) -> AnyTotals:
         runner = Runner(policy, scenario, settings, runs, deterministic)
         runner.advance(settings.warmup, report)
         runner.take_totals()
@@ -136,4 +137,4 @@ def run_policy(
             parts = list(pool.map(measure, itertools.starmap(range, itertools.pairwise(ends))))
         finally:
             stop.set()
-    return Totals.joined(parts)
+    return joined(parts)

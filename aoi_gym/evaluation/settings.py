@@ -7,8 +7,8 @@ from typing import Any
 from aoi_gym.errors import whole_number
 from aoi_gym.limits import MAX_RUNS, MAX_SLOTS
 from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.pacing import settling_slots
-from aoi_gym.scenario.system import EnergyMode, require_energy_mode, system_of
+from aoi_gym.scenario.any_system import any_system_of, settling_slots
+from aoi_gym.scenario.population import EnergyMode, require_energy_mode
 
 SLOTS, WARMUP, RUNS = 100_000, 20_000, 10
 _SETTLING_TIMES = 12  # in a warm-up
@@ -17,7 +17,7 @@ _MOST_STRETCH = 100
 
 def stretch_needed(scenario: Scenario, warmup: int = WARMUP) -> int:
     """How many times this warm-up it takes for the scenario's debts and chains to settle."""
-    return max(math.ceil(_SETTLING_TIMES * settling_slots(system_of(scenario)) / warmup), 1)
+    return max(math.ceil(_SETTLING_TIMES * settling_slots(any_system_of(scenario)) / warmup), 1)
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """The distributions of the age and of the peak age, for each group of devices."""
 
 import threading
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,10 +19,15 @@ _AGES = 2**32  # a key is group × this + age
 
 @dataclass(frozen=True)
 class Distribution:
-    """How often each age was seen. The figures are None if none was."""
+    """How often each age, or each value of a field, was seen. The figures are None if none was."""
 
     ages: tuple[int, ...]
     counts: tuple[int, ...]
+
+    @property
+    def values(self) -> tuple[float, ...]:
+        """`ages`, by a name that suits any field."""
+        return self.ages
 
     @property
     def mean(self) -> float | None:
@@ -59,6 +64,12 @@ class Tails:
     name: str
     age: Distribution
     peak_age: Distribution
+    fields: Mapping[str, Distribution] = field(default_factory=dict, hash=False)  # of a model
+
+    @property
+    def measures(self) -> Mapping[str, Distribution]:
+        """All that it has, by name."""
+        return self.fields or {"age": self.age, "peak age": self.peak_age}
 
 
 def checked_deadlines(deadlines: Any) -> tuple[float, ...]:

@@ -1,12 +1,14 @@
 """The sums that a simulator keeps while it is measured."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from aoi_gym.jit.records import from_blocks
 from aoi_gym.simulator import Simulator
+from aoi_gym.simulator.base import BaseSimulator
+from aoi_gym.simulator.model_simulator import ModelSimulator
 
 _RUN_COUNTS = ("channel_slots", "denied", "forbidden")
 
@@ -43,9 +45,47 @@ class Totals(NamedTuple):
         sums["debt_rise"] = simulator.debts - earlier_debts
         return cls(jobs=jobs, peak_ages=np.stack(peaks, axis=2), **sums, **counts)
 
-    @classmethod
-    def joined(cls, parts: Iterable["Totals"]) -> "Totals":
-        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def of_runs(self, first: int, count: int) -> "Totals":
-        return Totals(*(sums[first : first + count] for sums in self))
+class ModelTotals(NamedTuple):
+    """The same for device models."""
+
+    penalty: np.ndarray  # (B, groups)
+    visits: np.ndarray  # as in `ModelTally`
+    spent: np.ndarray  # (B, budgets × N)
+    held_back: np.ndarray  # (B, N)
+    held_back_penalty: np.ndarray
+    denied: np.ndarray  # (B,)
+    forbidden: np.ndarray
+
+    @classmethod
+    def take(cls, simulator: ModelSimulator) -> "ModelTotals":
+        world, cells, devices = simulator.world, simulator.cells, simulator.num_devices
+        visits, firsts = world.tally.visits.copy(), cells.first_visits[:-1]
+        found = cls(
+            np.add.reduceat(visits * cells.costs_of_visits, firsts, axis=1),
+            visits,
+            from_blocks(world.tally.spent, devices).reshape(simulator.debts.shape),
+            *from_blocks(world.tally.held_back, devices).swapaxes(0, 1),
+            *(world.runs[name].copy() for name in ("denied", "forbidden")),
+        )
+        for sums in (*world.tally, world.runs["denied"], world.runs["forbidden"]):
+            sums[:] = 0
+        return found
+
+
+AnyTotals = Totals | ModelTotals
+
+
+def take_totals(simulator: BaseSimulator, earlier_debts: np.ndarray) -> AnyTotals:
+    if isinstance(simulator, ModelSimulator):
+        return ModelTotals.take(simulator)
+    assert isinstance(simulator, Simulator)
+    return Totals.take(simulator, earlier_debts)
+
+
+def joined(parts: Sequence[AnyTotals]) -> AnyTotals:
+    return type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def of_runs(totals: AnyTotals, first: int, count: int) -> AnyTotals:
+    return type(totals)(*(sums[first : first + count] for sums in totals))

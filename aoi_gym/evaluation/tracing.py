@@ -1,5 +1,7 @@
 """One run, slot by slot."""
 
+from typing import Any
+
 import numpy as np
 
 from aoi_gym.evaluation.comparing import PolicyLike, ready_policy
@@ -8,12 +10,15 @@ from aoi_gym.evaluation.settings import Settings
 from aoi_gym.files.text import PathLike
 from aoi_gym.files.writing import csv_columns, write_atomically
 from aoi_gym.limits import require_memory
+from aoi_gym.mdp.process import COST
 from aoi_gym.policies.global_seeds import seeded
 from aoi_gym.scenario import ScenarioLike, load_scenario
 from aoi_gym.scenario.features import TRACE_COLUMNS
+from aoi_gym.scenario.model_group import debt_row
 from aoi_gym.scenario.system import EnergyMode
 from aoi_gym.simulator import Simulator
 from aoi_gym.simulator.kernels import state
+from aoi_gym.simulator.model_simulator import ModelSimulator
 
 _STAGES = np.array(["idle", "local", "transmit", "edge"], object)
 _RELEASED_ORDER = ("link", "lost", "harvest")
@@ -46,33 +51,49 @@ def trace(
     rows = settings.slots * loaded.num_devices
     require_memory(_BYTES_PER_ROW * rows, f"a trace of {rows:,} rows", "use fewer slots")
     built = ready_policy(policy, loaded)
-    parts: dict[str, list[np.ndarray]] = {name: [] for name in state.Log.dtype.names or ()}
-
-    def read_log(simulator: Simulator, slots: int) -> None:
-        for name, values in parts.items():
-            values.append(simulator.logged(name, slots).ravel())
-
+    parts: list[dict[str, np.ndarray]] = []
+    columns_of: Any = _model_columns if loaded.has_models else _built_in_columns
     with seeded(built, settings.seed):
         runner = Runner(built, loaded, settings, range(1), deterministic)
         runner.advance(settings.warmup)
-        runner.advance(settings.slots, read_log=read_log)
-    log, system = (
-        {name: np.concatenate(each) for name, each in parts.items()},
-        runner.simulator.system,
-    )
+        runner.advance(settings.slots, read_log=lambda *log: parts.append(columns_of(*log)))
     slot, device = np.divmod(np.arange(rows), loaded.num_devices)
-    columns = Trace(
+    return Trace(
         slot=settings.warmup + slot,
         device=device,
-        group=np.array(loaded.group_names, object)[system.group_of[device]],
-        stage=_STAGES[log["stage"]],
-        **{name: log[name] for name in ("age", "penalty", "energy", "debt")},
-        delivered=log["outcome"] == state.DELIVERED,
+        group=np.array(loaded.group_names, object)[runner.simulator.system.group_of[device]],
+        **{name: np.concatenate([part[name] for part in parts]).ravel() for name in parts[0]},
     )
+
+
+def _built_in_columns(simulator: Simulator, slots: int) -> dict[str, np.ndarray]:
+    log = {name: simulator.logged(name, slots) for name in state.Log.dtype.names or ()}
+    system = simulator.system
     further = {"lost": log["outcome"] == state.LOST} if system.is_lossy else {}
     for name, column in TRACE_COLUMNS.items():
         if system.some_device(column.is_needed):
             applies = np.array([bool(column.applies_to(each)) for each in system.types])
-            further[name] = np.where(applies[system.type_of[device]], log[column.state], 0)
-    columns |= {name: further.pop(name) for name in _RELEASED_ORDER if name in further} | further
+            further[name] = np.where(applies[system.type_of], log[column.state], 0)
+    return {
+        "stage": _STAGES[log["stage"]],
+        **{name: log[name] for name in ("age", "penalty", "energy", "debt")},
+        "delivered": log["outcome"] == state.DELIVERED,
+        **{name: further.pop(name) for name in _RELEASED_ORDER if name in further},
+        **further,
+    }
+
+
+def _model_columns(simulator: ModelSimulator, slots: int) -> dict[str, np.ndarray]:
+    """A field or a use whose name is taken gets a final underscore."""
+    system, cells, (taken, debts) = simulator.system, simulator.cells, simulator.logged(slots)
+    names = (np.array(t.tables.actions, object)[t.tables.process.action] for t in system.types)
+    columns = {"action": cells.by_cell(names, "", object)[taken], "penalty": cells.use(COST)[taken]}
+    for name, values in [
+        *((name, cells.field(name)[taken // cells.width]) for name in system.fields),
+        *((name, cells.use(name)[taken]) for name in system.use_names),
+        *((debt_row(name), debts[:, :, n]) for n, name in enumerate(system.budget_names)),
+    ]:
+        while name in (*columns, "slot", "device", "group"):
+            name += "_"
+        columns[name] = values
     return columns

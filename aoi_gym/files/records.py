@@ -34,6 +34,11 @@ def record_header(kind: str, version: int = 1, libraries: tuple[str, ...] = ()) 
     }
 
 
+def result_version(has_models: bool = True) -> int:
+    """Of a comparison or of bounds. Version 2 has device models, whose groups have other keys."""
+    return 2 if has_models else 1
+
+
 def read_record(path: PathLike, kind: str, newest: int = 1) -> dict[str, Any]:
     """Read a JSON result of this kind, in a version that this release knows."""
     record = read_json(path)

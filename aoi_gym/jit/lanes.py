@@ -2,7 +2,7 @@
 
 numba does not vectorise loops as short as 30 devices, so kernels state their vectors. LLVM maps
 them to whatever the processor has, with the same results on all but for `multiply_add`. Lanes take
-+, −, ×, /, ^ and >>, with each other or with a number. A comparison gives an integer whose bit i
++, −, ×, /, &, ^ and >>, with each other or with a number. A comparison gives an integer whose bit i
 speaks for lane i.
 """
 
@@ -350,7 +350,7 @@ def count_lanes(_: Context, bits: Type) -> Intrinsic:
 
 
 def _define(operation: Any, instruction: str) -> None:
-    compares = not instruction.isalpha()
+    compares = not instruction.isidentifier()
 
     @intrinsic
     def apply(_: Context, left: Type, right: Type) -> Intrinsic:
@@ -374,6 +374,7 @@ def _define(operation: Any, instruction: str) -> None:
 for _name in ("add", "sub", "mul"):
     _define(getattr(operator, _name), _name)
 _define(operator.truediv, "div")
+_define(operator.and_, "and_")
 _define(operator.xor, "xor")
 _define(operator.rshift, "lshr")
 for _name, _sign in {"eq": "==", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():

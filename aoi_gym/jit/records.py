@@ -76,4 +76,4 @@ def to_blocks(values: np.ndarray, padding: float = 0) -> np.ndarray:
 
 def from_blocks(field: np.ndarray, devices: int) -> np.ndarray:
     """(..., K, LANES) as a new array (..., N)."""
-    return field.copy().reshape(*field.shape[:-2], -1)[..., :devices]
+    return field.copy().reshape(*field.shape[:-2], field.shape[-2] * LANES)[..., :devices]

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_gym import progress
+from aoi_gym.errors import BoundError
 from aoi_gym.mdp.process import COST, Limit, Prices, Rates, Solver
 from aoi_gym.mdp.single_limit import Column, find_price
 
@@ -22,17 +23,26 @@ _MOST_ROUNDS = 200
 _FIRST_BOX = 0.2  # of each price's scale
 
 
+class InfeasibleError(BoundError):
+    """No policies keep all the limits. `prices` show which are at odds."""
+
+    def __init__(self, prices: np.ndarray) -> None:
+        super().__init__("no policy keeps all the limits")
+        self.prices = prices
+
+
 class CoupledProblem(NamedTuple):
     subproblems: Sequence[Solver]
     counts: np.ndarray
     limits: Sequence[Limit]
+    highest_cost: float = math.inf  # of any policies together; L passes it only if none is feasible
 
     def prices_by_subproblem(self, prices: np.ndarray) -> list[Prices]:
         """`prices` has one entry for each limit."""
         found: list[dict[str, float]] = [{} for _ in self.subproblems]
         for limit, price in zip(self.limits, prices.tolist(), strict=True):
             for own in found if limit.owner is None else [found[limit.owner]]:
-                own[limit.resource] = price
+                own[limit.resource] = own.get(limit.resource, 0.0) + price
         return list(found)
 
 
@@ -58,11 +68,15 @@ class _Pricing:
             progress.step()
         policies, lower_bounds, work = zip(*solutions, strict=True)
         self.work += sum(work)
-        return list(policies), float(self.problem.counts @ lower_bounds)
+        total = float(self.problem.counts @ lower_bounds)
+        rent = float(prices @ [limit.amount for limit in self.problem.limits])
+        if total - rent > self.problem.highest_cost + 1e-9 * (abs(total) + rent):
+            raise InfeasibleError(prices)
+        return list(policies), total
 
     def column(self, prices: np.ndarray) -> Column:
         """The best policies together, with their use of the first limit."""
-        (met, lower_bound), (_, counts, limits) = self.at(prices), self.problem
+        (met, lower_bound), (_, counts, limits, _) = self.at(prices), self.problem
         best, uses = [own[-1] for own in met], np.zeros(len(met))
         for resource, _, owner in limits:
             users = range(len(best)) if owner is None else [owner]
@@ -102,7 +116,7 @@ def _within_boxes(
 ) -> DualSolution:
     from aoi_gym.mdp.boxstep import solve_master  # it loads HiGHS
 
-    _, counts, limits = pricing.problem
+    _, counts, limits, _ = pricing.problem
     amounts = np.array([limit.amount for limit in limits])
     columns: list[dict[tuple[float, ...], Rates]] = [{} for _ in counts]
     centre, best, gap, rates = prices, -math.inf, math.inf, list[Rates]()

@@ -47,12 +47,19 @@ class PolicyIteration:
             process, policy = self.process, self.policy
             matrix = sparse.eye_array(len(policy)) - _DISCOUNT * process.transitions[policy]
             factors = splu(matrix.tocsc(), diag_pivot_thresh=0)
-            # Each solution forgets the start a little more, as in inverse iteration.
-            visits = factors.solve(factors.solve(process.start, "T"), "T")
-            visits /= visits @ process.duration[policy]
+            visits = self._visits(factors)
             rates = {name: float(visits @ each[policy]) for name, each in process.amounts.items()}
             self._evaluation = factors, rates
         return self._evaluation
+
+    def _visits(self, factors: SuperLU) -> np.ndarray:
+        """By state, per slot. Each solution forgets the start more, as in inverse iteration."""
+        visits = factors.solve(factors.solve(self.process.start, "T"), "T")
+        return visits / (visits @ self.process.duration[self.policy])
+
+    def time_shares(self) -> np.ndarray:
+        """By state, in the long run of `policy`."""
+        return self._visits(self._evaluate()[0]) * self.process.duration[self.policy]
 
     def _gain_and_bias(
         self, weights: Mapping[str, float], costs: np.ndarray

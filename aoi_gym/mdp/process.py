@@ -54,6 +54,22 @@ class DecisionProcess:
         numbers = np.where(is_least, np.arange(len(by_pair)), len(by_pair))
         return np.minimum.reduceat(numbers, self.first_pairs)
 
+    def restricted(self, kept: np.ndarray) -> "DecisionProcess":
+        """Only the `kept` pairs and their states, to which alone they must lead.
+
+        It starts in any of them, if the start is not among them.
+        """
+        states, numbers = np.unique(self.state[kept], return_inverse=True)
+        start = self.start[states] if self.start[states].any() else np.ones(len(states))
+        return DecisionProcess(
+            numbers,
+            self.action[kept],
+            self.transitions[kept][:, states],
+            {name: each[kept] for name, each in self.amounts.items()},
+            self.duration[kept],
+            start / start.sum(),
+        )
+
 
 class Limit(NamedTuple):
     """The most of a resource that may be used per slot, in the long run."""

@@ -8,11 +8,20 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
+from aoi_gym.errors import BoundError
 from aoi_gym.limits import require_memory
 from aoi_gym.mdp.process import COST, DecisionProcess
 
 # Gives (parts, joint actions): each part's amount of this name.
 Amounts = Callable[[str], np.ndarray]
+
+
+class DeadEndError(BoundError):
+    """The parts can reach these `states`, in which no joint action is allowed."""
+
+    def __init__(self, states: Sequence[int]) -> None:
+        super().__init__(f"no joint action is allowed in the states {states}")
+        self.states = states
 
 
 def of_part(name: str, part: int) -> str:
@@ -48,6 +57,8 @@ def product(
 
     # Periodic processes start in step, and a solver would prefer them staggered.
     reached = _reachable(state, transitions, start)
+    for stuck in np.setdiff1d(reached, state):
+        raise DeadEndError([*map(int, np.unravel_index(stuck, [p.num_states for p in parts]))])
     kept = np.flatnonzero(np.isin(state, reached))
     kept = kept[np.argsort(state[kept], kind="stable")]
     picks, state = picks[:, kept], np.searchsorted(reached, state[kept])

@@ -2,12 +2,14 @@
 
 from aoi_gym.policies.index import IndexPolicy, Weights
 from aoi_gym.policies.lookup import POLICY_NAMES, make_policy
+from aoi_gym.policies.model_index import ModelIndexPolicy
 from aoi_gym.policies.protocol import Policy, PolicyDriver
 from aoi_gym.policies.scheduling import schedule
 
 __all__ = [
     "POLICY_NAMES",
     "IndexPolicy",
+    "ModelIndexPolicy",
     "Policy",
     "PolicyDriver",
     "Weights",

@@ -1,17 +1,24 @@
 """What the policies that are made for one scenario share."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple, TypeGuard
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple, TypeGuard
 
 import numpy as np
 
-from aoi_gym.errors import InputError
+from aoi_gym.errors import InputError, NotApplicableError
 from aoi_gym.policies.compiled import Loop
-from aoi_gym.policies.scheduling import checked_masks
+from aoi_gym.policies.scheduling import checked_masks, checked_model_masks
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
+from aoi_gym.scenario.any_system import any_system_of
+from aoi_gym.scenario.model_system import ModelSystem
 from aoi_gym.scenario.outline import differences, outline
-from aoi_gym.scenario.system import EnergyMode, system_of
+from aoi_gym.scenario.storage import has_models
+from aoi_gym.scenario.system import EnergyMode, System
 from aoi_gym.simulator import WAIT, Observed, Simulator
+from aoi_gym.simulator.model_packing import cells_of
+from aoi_gym.simulator.model_reading import reader_of
+from aoi_gym.simulator.model_simulator import ModelSimulator
 from aoi_gym.simulator.packing import pack_admission
 
 
@@ -24,7 +31,7 @@ class Call(NamedTuple):
 
 
 class ScenarioPolicy(ABC):
-    """A policy that knows the channels, limits and devices of `scenario`, and fits no other.
+    """A policy that knows the limits and devices of `scenario`, and fits no other.
 
     `energy` is the mode of the environment that `predict` is used in, and matters only when it
     is not given that environment's masks.
@@ -36,20 +43,27 @@ class ScenarioPolicy(ABC):
 
     def __init__(self, scenario: ScenarioLike, energy: EnergyMode = "mask") -> None:
         self.scenario = load_scenario(scenario)
-        self.system = system_of(self.scenario)
-        self._admission = pack_admission(self.system, "mask" if self.always_limited else energy)
+        self.system = system = any_system_of(self.scenario)
+        energy = "mask" if self.always_limited else energy
+        if isinstance(system, ModelSystem):
+            self._admission = cells_of(system).admission(energy)
+        else:
+            self._admission = pack_admission(system, energy)
         self._made_for = self._outline(self.scenario)
+
+    @property
+    def _label(self) -> str:
+        return f"the policy {getattr(self, 'name', type(self).__name__)!r}"
 
     def _outline(self, scenario: Scenario) -> dict[str, Any]:
         """All that the policy takes from a scenario."""
-        return outline(system_of(scenario))
+        return outline(any_system_of(scenario))
 
     def require_own(self, scenario: Scenario) -> None:
         """Refuse a scenario that differs from the policy's own in more than its names."""
         if differing := differences(self._made_for, self._outline(scenario)):
-            name = getattr(self, "name", type(self).__name__)
             raise InputError(
-                f"the policy {name!r} was made for another scenario, which differs in "
+                f"{self._label} was made for another scenario, which differs in "
                 f"{', '.join(differing)}; {self._remedy}"
             )
 
@@ -64,22 +78,41 @@ class ScenarioPolicy(ABC):
         """The actions for one unscaled observation, or for a batch, and the policy's state."""
         seen = self._read(observation)
         if action_masks is None:
-            masks = seen.masks(self.system.channels, self._admission)
+            masks = self._masks_of(seen)
         else:
-            masks = checked_masks(action_masks, seen.age.shape)
-            if not masks[..., WAIT].all():
-                raise InputError(
-                    "these masks forbid waiting, which is always allowed; they should hold wait, "
-                    "local and offload for the first device, then for the second, and so on"
-                )
+            masks = self._given_masks(action_masks, len(seen.whole))
             if self.always_limited:
-                masks &= seen.masks(self.system.channels, self._admission)
+                masks &= self._within_limits(seen)
         actions, state = self._act(seen, masks, Call(state, episode_start, deterministic))
         return (actions if np.ndim(observation) == 2 else actions[0]), state
 
+    def _masks_of(self, seen: Observed) -> np.ndarray:
+        if isinstance(self.system, ModelSystem):
+            return reader_of(self.system).masks(seen.whole, self._admission)
+        return seen.masks(self.system.channels, self._admission)
+
+    def _within_limits(self, seen: Observed) -> np.ndarray | bool:
+        """Where hidden fields decide on that, the environment's masks are all that is known."""
+        system = self.system
+        is_known = isinstance(system, System) or reader_of(system).masks_are_observed
+        return self._masks_of(seen) if is_known else True
+
+    def _given_masks(self, given: np.ndarray, runs: int) -> np.ndarray:
+        if isinstance(self.system, ModelSystem):
+            return checked_model_masks(given, runs, self.system.has_action)
+        masks = checked_masks(given, (runs, len(self.system.type_of)))
+        if not masks[..., WAIT].all():
+            raise InputError(
+                "these masks forbid waiting, which is always allowed; they should hold wait, "
+                "local and offload for the first device, then for the second, and so on"
+            )
+        return masks
+
     def _read(self, observation: np.ndarray) -> Observed:
         seen = Observed.of(observation, self.system)
-        if not (seen.age.min() >= 1 and seen.age.max() <= 2**31):
+        if isinstance(self.system, System) and not (
+            seen.age.min() >= 1 and seen.age.max() <= 2**31
+        ):
             raise InputError(
                 "ages start at 1, and this observation holds impossible ages; "
                 "the policy needs it unscaled"
@@ -92,10 +125,56 @@ class ScenarioPolicy(ABC):
 
     @abstractmethod
     def _decide(self, seen: Observed, masks: np.ndarray) -> np.ndarray:
-        """(B, N) actions, within (B, N, 3) masks."""
+        """(B, N) actions, within (B, N, A) masks."""
 
 
-class CompiledPolicy(ScenarioPolicy):
+class BuiltInPolicy(ScenarioPolicy):
+    """For built-in devices. Given device models, a class that names a counterpart gives that."""
+
+    system: System
+    _for_models: ClassVar[Callable[..., "ModelPolicy"] | None] = None
+
+    def __new__(cls, *arguments: Any, **options: Any) -> Any:
+        scenario: Any = arguments[0] if arguments else options.get("scenario")
+        if (counterpart := vars(cls).get("_for_models")) and has_models(scenario):
+            return counterpart(*arguments, **options)
+        return super().__new__(cls)
+
+    def __init__(self, scenario: ScenarioLike, energy: EnergyMode = "mask") -> None:
+        super().__init__(scenario, energy)
+        if self.scenario.has_models:
+            raise NotApplicableError(
+                f"{self._label} is for built-in devices, and does not apply to device models; use "
+                "price-index, whittle, myopic, random or a ModelIndexPolicy of your own"
+            )
+
+
+class ModelPolicy(ScenarioPolicy):
+    """A policy for device models whose whole run can take place in a kernel."""
+
+    system: ModelSystem
+    _for_built_in = "subclass IndexPolicy for built-in devices"
+
+    def __init__(self, scenario: ScenarioLike, energy: EnergyMode = "mask") -> None:
+        super().__init__(scenario, energy)
+        if not self.scenario.has_models:
+            raise NotApplicableError(f"{self._label} is for device models; {self._for_built_in}")
+
+    @abstractmethod
+    def loop(self, simulator: ModelSimulator) -> Loop:
+        """What advances this simulator, which has just been reset, as `predict` would."""
+
+    def _loop_of(self, run: Callable[..., None], rule: Any, simulator: ModelSimulator) -> Loop:
+        admission = self._admission if self.always_limited else simulator.world.admission
+
+        def advance(slots: int) -> int:
+            run(simulator.world, rule, admission, slots)
+            return slots
+
+        return advance
+
+
+class CompiledPolicy(BuiltInPolicy):
     """A policy whose whole run can take place in a kernel."""
 
     @abstractmethod
@@ -106,10 +185,10 @@ class CompiledPolicy(ScenarioPolicy):
         return self._admission if self.always_limited else simulator.world.admission
 
 
-def is_compiled(policy: object) -> TypeGuard[CompiledPolicy]:
+def is_compiled(policy: object) -> TypeGuard[CompiledPolicy | ModelPolicy]:
     """Whether the policy's compiled loop does exactly what its `predict` would."""
     return (
-        isinstance(policy, CompiledPolicy)
+        isinstance(policy, CompiledPolicy | ModelPolicy)
         and getattr(policy.predict, "__func__", None) is ScenarioPolicy.predict
-        and not policy.system.surroundings
+        and not policy.scenario.surroundings
     )

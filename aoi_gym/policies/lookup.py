@@ -24,9 +24,11 @@ POLICY_NAMES = {
     "round-robin": "aoi_baselines:RoundRobin",
     "local-only": "aoi_baselines:LocalOnly",
     "random": "aoi_baselines:RandomPolicy",
+    "myopic": "aoi_baselines:Myopic",
     "pretrained": "aoi_agents:load_pretrained",
 }
-BASELINES = tuple(name for name in POLICY_NAMES if name != "pretrained")
+BASELINES = tuple(name for name in POLICY_NAMES if name not in ("myopic", "pretrained"))
+MODEL_BASELINES = ("price-index", "whittle", "myopic", "random")
 _OBSERVATION_NAMES = ("obs", "observation", "observations")
 _AGENT_LOADER = "aoi_agents:load_agent"
 

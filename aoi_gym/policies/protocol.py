@@ -8,7 +8,7 @@ import numpy as np
 from aoi_gym.errors import InputError
 from aoi_gym.policies.base import ScenarioPolicy
 from aoi_gym.policies.predictor import Predictor
-from aoi_gym.simulator import Simulator, Step
+from aoi_gym.simulator.base import BaseSimulator, Step
 
 
 class Policy(Protocol):
@@ -33,7 +33,7 @@ class PolicyDriver:
     def __init__(
         self,
         policy: Policy,
-        simulator: Simulator,
+        simulator: BaseSimulator,
         seed: int,
         deterministic: bool = True,
         show: Callable[[np.ndarray], np.ndarray] | None = None,
@@ -57,7 +57,7 @@ class PolicyDriver:
     def actions(self, observations: np.ndarray) -> np.ndarray:
         actions, self._state = self._predictor(
             self._show(observations) if self._show else observations,
-            lambda: self._simulator.action_masks().reshape(self._shape[0], -1),
+            self._simulator.flat_masks,
             state=self._state,
             episode_start=self._episode_start,
             deterministic=self._deterministic,

@@ -50,3 +50,20 @@ def checked_masks(masks: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
             f"{devices} devices, device by device, in each of {runs} rows"
         )
     return allowed.reshape(*shape, 3)
+
+
+def checked_model_masks(masks: ArrayLike, runs: int, has_action: np.ndarray) -> np.ndarray:
+    """An environment's masks for device models, or padded ones, as a new (B, N, A) array."""
+    given, allowed = np.asarray(masks, bool), np.zeros((runs, *has_action.shape), bool)
+    if given.shape[-2:] == has_action.shape and given.size == allowed.size:
+        allowed |= given & has_action
+    elif given.size == runs * has_action.sum() and given.ndim <= 2:
+        allowed[:, has_action] = given.reshape(runs, -1)
+    else:
+        raise InputError(
+            f"the masks have the shape {given.shape}; they should hold {has_action.sum()} "
+            f"booleans, for each device's actions in turn, in each of {runs} rows"
+        )
+    for _, device in np.argwhere(~allowed.any(axis=2)):
+        raise InputError(f"these masks allow device {device} no action; they go device by device")
+    return allowed

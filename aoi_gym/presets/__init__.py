@@ -5,11 +5,23 @@ from pathlib import Path
 _FOLDER = Path(__file__).parent
 
 
-def preset_names() -> list[str]:
-    """The presets, with the paper's own first."""
-    names = (path.stem for path in _FOLDER.glob("*.toml"))
-    return sorted(names, key=lambda name: (not name.startswith("paper"), name))
+def preset_names(models: bool | None = None) -> list[str]:
+    """The presets, with the paper's own first and those of device models last.
+
+    `models=True` gives only those of device models, and `False` only those of built-in devices.
+    """
+    folders = {False: _FOLDER, True: _FOLDER / "models"}
+    return [
+        name
+        for are_models, folder in folders.items()
+        if models in (None, are_models)
+        for name in sorted((path.stem for path in folder.glob("*.toml")), key=_paper_first)
+    ]
+
+
+def _paper_first(name: str) -> tuple[bool, str]:
+    return not name.startswith("paper"), name
 
 
 def preset_path(name: str) -> Path:
-    return _FOLDER / f"{name}.toml"
+    return next(_FOLDER.rglob(f"{name}.toml"))

@@ -8,11 +8,9 @@ import matplotlib
 import numpy as np
 from PIL import Image, ImageColor, ImageDraw, ImageFont
 
-from aoi_gym.rendering.timeline import RECENT_SLOTS, STAGE_COLOURS, STAGE_NAMES, Timeline
-from aoi_gym.scenario.jobs import TRANSMITTING
+from aoi_gym.rendering.timeline import RECENT_SLOTS, Timeline
 
-_INK, _FAINT, _AGE_BAR, _DEBT_BAR = "#212529", "#6c757d", "#c9bfe3", "#f0b9b0"
-_PALETTE = np.array([ImageColor.getrgb(colour) for colour in STAGE_COLOURS], np.uint8)
+_INK, _FAINT, _USE, _BARS = "#212529", "#6c757d", "#0072b2", ("#c9bfe3", "#f0b9b0")
 _MARGIN, _TOP, _LABEL, _BAR, _GAP = 12, 92, 104, 52, 6
 _ROWS_PER_PANEL = 64
 
@@ -34,18 +32,13 @@ def draw_picture(timeline: Timeline) -> np.ndarray:
     pen = ImageDraw.Draw(image)
     _draw_header(pen, timeline, slots, cell)
 
-    stages = timeline.stages(slots)
-    ages = timeline.ages
-    # The scale moves in doublings, so that bars do not jitter from frame to frame.
-    bars = (
-        ("age", ages, ages / max(64, 1 << int(ages.max()).bit_length()), _AGE_BAR),
-        (timeline.debt_title, timeline.debts, timeline.debt_shares, _DEBT_BAR),
-    )
+    stages, bars = timeline.stages(slots), timeline.bars
+    palette = np.array([ImageColor.getrgb(look.colour) for look in timeline.looks], np.uint8)
     for panel in range(panels):
         devices = range(panel * rows, min((panel + 1) * rows, timeline.shown))
         left = _MARGIN + panel * panel_width + _LABEL
         right = left + slots * cell
-        track = _PALETTE[stages[devices]].repeat(row_height, axis=0).repeat(cell, axis=1)
+        track = palette[stages[devices]].repeat(row_height, axis=0).repeat(cell, axis=1)
         track[row_height - 1 :: row_height] = track[row_height - 2 :: row_height] = 255
         image.paste(Image.fromarray(track), (left, _TOP))
         pen.text((left, _TOP - 4), f"{slots} slots ago", _FAINT, _font(11), "ld")
@@ -58,12 +51,12 @@ def draw_picture(timeline: Timeline) -> np.ndarray:
                 name = _shortened(timeline.group_names[group], _LABEL - 36)
                 pen.text((left - _LABEL + 6, middle), name, _INK, _font(11), "lm")
             pen.text((left - 4, middle), str(device), _FAINT, _font(10), "rm")
-            for place, (title, values, shares, colour) in enumerate(bars):
+            for place, (title, values, shares) in enumerate(bars):
                 start = right + _GAP + place * (_BAR + _GAP)
                 if row == 0:
-                    pen.text((start, _TOP - 4), title, _FAINT, _font(11), "ld")
+                    pen.text((start, _TOP - 4), _shortened(title, _BAR), _FAINT, _font(11), "ld")
                 end = start + round(_BAR * float(shares[device]))
-                pen.rectangle((start, top, end, top + row_height - 3), colour)
+                pen.rectangle((start, top, end, top + row_height - 3), _BARS[place])
                 value = values[device]
                 label = f"{value:.0f}" if 100 <= value < 1e6 else f"{value:.3g}"
                 pen.text((start + 3, middle), label, _INK, _font(10), "lm")
@@ -73,17 +66,18 @@ def draw_picture(timeline: Timeline) -> np.ndarray:
 def _draw_header(pen: ImageDraw.ImageDraw, timeline: Timeline, slots: int, cell: int) -> None:
     pen.text((_MARGIN + 6, 10), timeline.headline, _INK, _font(14))
     left = _MARGIN + _LABEL
+    spacing = min(90, (slots * cell + 2 * _BAR) // len(timeline.legend))
     for place, stage in enumerate(timeline.legend):
-        x = left + 90 * place
-        pen.rectangle((x, 34, x + 10, 44), STAGE_COLOURS[stage])
-        pen.text((x + 15, 39), STAGE_NAMES[stage], _INK, _font(11), "lm")
-    pen.text((_MARGIN + 6, 62), "channels in use", _INK, _font(11), "lm")
-    pen.rectangle((left, 53, left + slots * cell - 1, 70), STAGE_COLOURS[0])
-    for back, in_use in enumerate(list(timeline.channel_use)[::-1][:slots]):
+        x, look = left + spacing * place, timeline.looks[stage]
+        pen.rectangle((x, 34, x + 10, 44), look.colour)
+        pen.text((x + 15, 39), _shortened(look.name, max(spacing - 18, 12)), _INK, _font(11), "lm")
+    pen.text((_MARGIN + 6, 62), _shortened(timeline.use_title, _LABEL - 8), _INK, _font(11), "lm")
+    pen.rectangle((left, 53, left + slots * cell - 1, 70), timeline.looks[0].colour)
+    for back, in_use in enumerate(list(timeline.in_use)[::-1][:slots]):
         if in_use:
             x = left + (slots - 1 - back) * cell
-            top = 70 - round(17 * in_use / timeline.channels)
-            pen.rectangle((x, top, x + cell - 1, 70), STAGE_COLOURS[TRANSMITTING])
+            top = 70 - round(17 * in_use / timeline.capacity)
+            pen.rectangle((x, top, x + cell - 1, 70), _USE)
 
 
 def _shortened(name: str, pixels: int) -> str:

@@ -3,10 +3,9 @@
 import itertools
 import math
 
-from aoi_gym.rendering.timeline import RECENT_SLOTS, STAGE_NAMES, Timeline
+from aoi_gym.rendering.timeline import RECENT_SLOTS, Timeline
 
-_SYMBOLS = ".LTeqx"
-_COLOURS = ("2", "33", "1;34", "36", "35", "1;31")
+_BAR_WIDTHS = 4, 5
 _FIXED_WIDTH = len("000  0000 00000  ")
 _FEWEST_SLOTS = 6
 _HEADER_LINES = 5
@@ -16,8 +15,8 @@ def draw_text(timeline: Timeline, width: int = 160, height: int = 55, colour: bo
     """At most `width` by `height` characters."""
 
     def paint(stage: int, count: int = 1) -> str:
-        text = _SYMBOLS[stage] * count
-        return f"\x1b[{_COLOURS[stage]}m{text}\x1b[0m" if colour else text
+        text = timeline.looks[stage].symbol * count
+        return f"\x1b[{timeline.looks[stage].terminal_colour}m{text}\x1b[0m" if colour else text
 
     rows = max(1, height - _HEADER_LINES)
     most_columns = max(1, width // (_FIXED_WIDTH + _FEWEST_SLOTS))
@@ -27,17 +26,19 @@ def draw_text(timeline: Timeline, width: int = 160, height: int = 55, colour: bo
     slots = min(max(width // columns - _FIXED_WIDTH, 1), RECENT_SLOTS)
 
     cells = []
-    stages, ages, debts = timeline.stages(slots), timeline.ages, timeline.debts
+    stages, bars = timeline.stages(slots), list(zip(timeline.bars, _BAR_WIDTHS, strict=False))
     for device in range(shown):
         spells = itertools.groupby(stages[device].tolist())
         track = "".join(paint(stage, len(list(spell))) for stage, spell in spells)
-        cells.append(f"{device:>3} {track} {_fit(ages[device], 4)} {_fit(debts[device], 5)}")
-    legend = "  ".join(f"{paint(stage)} {STAGE_NAMES[stage]}" for stage in timeline.legend)
+        numbers = (_fit(bar.values[device], room) for bar, room in bars)
+        cells.append(f"{device:>3} {track} {' '.join(numbers)}")
+    titles = " ".join(bar.title[:room].rjust(room) for bar, room in bars)
+    legend = "  ".join(f"{paint(stage)} {timeline.looks[stage].name}" for stage in timeline.legend)
     lines = [
         timeline.headline[:width],
         legend,
         _groups(timeline)[:width],
-        "  ".join([f"  # {'now':>{slots}}  age  {timeline.debt_title}"] * columns),
+        "  ".join([f"  # {'now':>{slots}} {titles}"] * columns),
         *("  ".join(cells[row::rows]) for row in range(rows)),
     ]
     if shown < timeline.shown:
@@ -47,9 +48,9 @@ def draw_text(timeline: Timeline, width: int = 160, height: int = 55, colour: bo
 
 def _fit(value: float, width: int) -> str:
     """A number in exactly `width` characters."""
-    forms = [f"{value:.3g}"] if value < 100 else [f"{value:.0f}", f"{value / 1e3:.0f}k"]
+    forms = [f"{value:.3g}"] if abs(value) < 100 else [f"{value:.0f}", f"{value / 1e3:.0f}k"]
     forms += [f"{value:.2f}", f"{value:.0e}".replace("e+0", "e").replace("e+", "e")]
-    return next(form for form in forms if len(form) <= width).rjust(width)
+    return next((form for form in forms if len(form) <= width), "#").rjust(width)
 
 
 def _groups(timeline: Timeline) -> str:

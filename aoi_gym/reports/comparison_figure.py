@@ -34,7 +34,7 @@ def plot_comparison(comparison: Comparison, path: PathLike, overwrite: bool = Fa
         shares = np.nan_to_num([100 * policy.energy_use for policy in policies], posinf=np.nan)
         right.barh(rows, shares, 0.6, color=colours)
         right.axvline(100, color="black", linewidth=1)
-        right.set_xlabel("energy, % of budget")
+        right.set_xlabel(f"{'use' if comparison.scenario.has_models else 'energy'}, % of budget")
         for axes in (left, right):
             axes.grid(False, axis="y")
         figure.suptitle(figures.label(comparison.scenario.name or "comparison", 70))

@@ -5,18 +5,21 @@ import itertools
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from aoi_gym.bounds.summary import Bounds
 from aoi_gym.errors import InputError
-from aoi_gym.evaluation import Comparison, GroupResult
+from aoi_gym.evaluation import Comparison, Evaluation, GroupResult, ModelGroupResult
 from aoi_gym.evaluation.tails import PERCENTILES
 from aoi_gym.files.text import PathLike, printable
 from aoi_gym.files.writing import csv_text, json_text, refuse_existing, write_atomically
 from aoi_gym.scenario import Scenario
+from aoi_gym.scenario.model_system import model_system_of
 
 MOST_GROUPS_SHOWN = 12
+_MOST_MEANS = 4  # of the fields, and of the uses
 _NOTHING = "-"
 _LATEX = {
     **{char: "\\" + char for char in "&%$#_{}"},
@@ -141,34 +144,37 @@ def percent(share: float | None, style: str = ".1f") -> str:
 
 def comparison_table(comparison: Comparison) -> TextTable:
     """The policies, the best first, then the bounds and the notes."""
-    header = [
-        "policy",
-        "penalty",
-        "charged",
-        "behind best",
-        "vs tight",
-        "vs P4",
-        "energy",
-        "channels",
+    best, has_models = comparison.best, comparison.scenario.has_models
+
+    def behind(policy: Evaluation) -> str:
+        is_behind = best and policy is not best
+        return with_interval(*policy.minus(best, charged=True)) if best and is_behind else _NOTHING
+
+    columns: dict[str, Callable[[Evaluation], str]] = {
+        "policy": lambda policy: policy.name + " (infeasible)" * (not policy.feasible),
+        "penalty": lambda policy: with_interval(policy.penalty, policy.ci95),
+        "charged": lambda policy: number(policy.charged_penalty),
+        "behind best": behind,
+        "vs tight": lambda policy: percent(policy.gap_tight, "+.2f"),
+        "vs P4": lambda policy: percent(policy.gap_p4, "+.2f"),
+        "budget" if has_models else "energy": lambda policy: percent(policy.energy_use),
+        "resource" if has_models else "channels": lambda policy: percent(policy.channel_use),
+    }
+    for name in _columns_without_meaning(comparison.scenario):
+        columns.pop(name, None)
+    rows = [[cell(policy) for cell in columns.values()] for policy in comparison.ranked]
+    bounds = [
+        row + [""] * (len(columns) - len(row)) for row in bounds_table(comparison.bounds).rows
     ]
-    rows = []
-    best = comparison.best
-    for policy in comparison.ranked:
-        behind = policy.minus(best, charged=True) if best and policy is not best else None
-        rows.append(
-            [
-                policy.name + " (infeasible)" * (not policy.feasible),
-                with_interval(policy.penalty, policy.ci95),
-                number(policy.charged_penalty),
-                with_interval(*behind) if behind else _NOTHING,
-                percent(policy.gap_tight, "+.2f"),
-                percent(policy.gap_p4, "+.2f"),
-                percent(policy.energy_use),
-                percent(policy.channel_use),
-            ]
-        )
-    bounds = [row + [""] * (len(header) - len(row)) for row in bounds_table(comparison.bounds).rows]
-    return NotedTable.of(TextTable(header, rows + bounds), comparison.notes)
+    return NotedTable.of(TextTable(list(columns), rows + bounds), comparison.notes)
+
+
+def _columns_without_meaning(scenario: Scenario) -> list[str]:
+    if not scenario.has_models:
+        return []
+    has_budgets = any(group.budgets for group in scenario.model_groups)
+    of_budgets = [] if has_budgets else ["charged", "budget"]
+    return ["vs P4", *of_budgets, *([] if scenario.resources else ["resource"])]
 
 
 def rows_table(rows: Sequence[Mapping[str, Any]]) -> TextTable:
@@ -196,7 +202,7 @@ def bounds_table(bounds: Bounds, digits: int = 5) -> TextTable:
     return TextTable(["", "penalty"], rows)
 
 
-def groups_table(comparison: Comparison) -> TextTable:
+def _built_in_columns(comparison: Comparison) -> dict[str, Callable[[GroupResult], str]]:
     columns: dict[str, Callable[[GroupResult], str]] = {
         "mean age": lambda group: number(group.mean_age, 4),
         "peak age": lambda group: number(group.peak_age, 4),
@@ -207,6 +213,29 @@ def groups_table(comparison: Comparison) -> TextTable:
         columns["lost"] = lambda group: percent(group.loss_rate)
     if comparison.scenario.edge_servers:
         columns["queue time"] = lambda group: number(group.queue_time, 3)
+    return columns
+
+
+def _model_columns(comparison: Comparison) -> dict[str, Callable[[ModelGroupResult], str]]:
+    def mean(kind: str, name: str, group: ModelGroupResult) -> str:
+        return number(getattr(group, kind).get(name), 4)
+
+    system = model_system_of(comparison.scenario)
+    uses = system.use_names if len(system.use_names) <= _MOST_MEANS else system.metered_names
+    columns: dict[str, Callable[[ModelGroupResult], str]] = {
+        "cost": lambda group: number(group.penalty, 4),
+        **{f"mean {name}": partial(mean, "means", name) for name in system.fields[:_MOST_MEANS]},
+        **{f"{name} use": partial(mean, "uses", name) for name in uses[:_MOST_MEANS]},
+    }
+    if system.budget_names:
+        columns["held back"] = lambda group: percent(group.held_back)
+    return columns
+
+
+def groups_table(comparison: Comparison) -> TextTable:
+    columns: Mapping[str, Callable[[Any], str]] = (
+        _model_columns if comparison.scenario.has_models else _built_in_columns
+    )(comparison)
     rows = [
         ["" if index else policy.name, group.name, *(cell(group) for cell in columns.values())]
         for policy in comparison.ranked
@@ -220,7 +249,7 @@ def tails_table(comparison: Comparison) -> TextTable:
     deadlines, rows = comparison.policies[0].deadlines, []
     for policy in comparison.ranked:
         for tails in policy.tails[:MOST_GROUPS_SHOWN]:
-            for measure, found in {"age": tails.age, "peak age": tails.peak_age}.items():
+            for measure, found in tails.measures.items():
                 cells = [number(found.percentile(each)) for each in PERCENTILES]
                 cells += [number(found.violation(each), 3) for each in deadlines]
                 rows.append([policy.name, tails.name, measure, *cells])
@@ -232,6 +261,8 @@ def tails_table(comparison: Comparison) -> TextTable:
 def solution_tables(scenario: Scenario, bounds: Bounds) -> dict[str, TextTable]:
     """What each bound's solution has every group do, by title."""
     names = scenario.group_names[:MOST_GROUPS_SHOWN]
+    if scenario.has_models:
+        return _model_solution_tables(names, bounds.tight) if bounds.tight else {}
     tables = {}
     if tight := bounds.tight:
         servers = f", server price {number(tight.server_price)}" if scenario.edge_servers else ""
@@ -258,6 +289,18 @@ def solution_tables(scenario: Scenario, bounds: Bounds) -> dict[str, TextTable]:
             ],
         )
     return tables
+
+
+def _model_solution_tables(names: list[str], bound: Any) -> dict[str, TextTable]:
+    budgets = list(dict.fromkeys(name for group in bound.groups for name in group.budget_prices))
+    rows = [
+        [name, number(group.penalty), *(number(group.budget_prices.get(each)) for each in budgets)]
+        for name, group in zip(names, bound.groups, strict=False)
+    ]
+    header = ["group", "penalty", *(f"{name} price" for name in budgets)]
+    prices = [[name, number(price)] for name, price in bound.resource_prices.items()]
+    shared = {"The resources' prices": TextTable(["resource", "price"], prices)} if prices else {}
+    return shared | {"One device of each group": TextTable(header, rows)}
 
 
 def comparison_notes(comparison: Comparison) -> list[str]:

@@ -1,4 +1,4 @@
-"""A comparison's tails as a figure: how often each age, and each peak age, is exceeded."""
+"""A comparison's tails as a figure: how often each age or field is exceeded."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from aoi_gym.evaluation import Comparison
 from aoi_gym.files.text import PathLike
 from aoi_gym.reports import figures
 
-_MOST_GROUPS = 6
+_MOST_GROUPS, _MOST_FIELDS = 6, 4
 
 
 def plot_tails(comparison: Comparison, path: PathLike, overwrite: bool = False) -> None:
@@ -15,13 +15,21 @@ def plot_tails(comparison: Comparison, path: PathLike, overwrite: bool = False) 
     if not comparison.policies[0].tails:
         raise InputError("this comparison has no tails; run it with tails=True")
     names = comparison.scenario.group_names[:_MOST_GROUPS]
+    by_group = comparison.policies[0].tails[:_MOST_GROUPS]
+    measures = list(dict.fromkeys(name for each in by_group for name in each.measures))[
+        :_MOST_FIELDS
+    ]
+    unit = "" if comparison.scenario.has_models else ", in slots"
     with figures.drawing(path, size=(7.5, 0.9 + 2.2 * len(names)), overwrite=overwrite) as figure:
-        grid = figure.subplots(len(names), 2, squeeze=False)
+        grid = figure.subplots(len(names), len(measures), squeeze=False)
         for group, (row, name) in enumerate(zip(grid, names, strict=True)):
-            for axes, measure in zip(row, ("age", "peak_age"), strict=True):
+            for axes, measure in zip(row, measures, strict=True):
+                if measure not in by_group[group].measures:
+                    axes.set_visible(False)
+                    continue
                 axes.plot([1], [1], alpha=0)  # a logarithmic axis needs some point
                 for index, policy in enumerate(comparison.policies):
-                    found = getattr(policy.tails[group], measure)
+                    found = policy.tails[group].measures[measure]
                     at_least = np.cumsum(found.counts[::-1])[::-1] / max(sum(found.counts), 1)
                     colour = figures.series_style(index)["color"]
                     label = figures.label(policy.name, 30)
@@ -29,8 +37,8 @@ def plot_tails(comparison: Comparison, path: PathLike, overwrite: bool = False) 
                 for deadline in comparison.policies[0].deadlines:
                     axes.axvline(deadline, label="deadline", **figures.P4_LINE)
                 figures.plain_log_axis(axes, "y")
-                words = measure.replace("_", " ")
-                axes.set(xlabel="x, in slots", ylabel=f"P({words} > x)", xlim=(0, None))
+                axes.set(xlabel=f"x{unit}", ylabel=f"P({figures.label(measure)} > x)")
+                axes.set_xlim(0 if unit else None, None)
                 axes.set_title(figures.label(name))
         figure.suptitle(figures.label(comparison.scenario.name or "tails", 70))
         figures.shared_legend(figure, noted=bool(comparison.notes))

@@ -16,6 +16,7 @@ def per_scenario(work: Callable[[Scenario], Result]) -> Callable[[Scenario], Res
 
     @wraps(work)
     def current(scenario: Scenario) -> Result:
-        return (work if scenario.python_fields else remembered)(scenario)
+        may_change = not scenario.has_models and scenario.python_fields  # models are tabulated
+        return (work if may_change else remembered)(scenario)
 
     return current

@@ -8,21 +8,23 @@ from pydantic import ValidationError
 
 from aoi_gym.errors import InputError
 from aoi_gym.limits import MAX_NESTING
+from aoi_gym.modelling.device_model import DeviceModel, is_storable
+from aoi_gym.modelling.kinds import ModelTable
+from aoi_gym.scenario.any_system import any_system_of
 from aoi_gym.scenario.delays import Constant
 from aoi_gym.scenario.fields import Part, describe, folded
 from aoi_gym.scenario.keys import ScenarioKeys
 from aoi_gym.scenario.penalties import Function
 from aoi_gym.scenario.processes import Process
-from aoi_gym.scenario.system import system_of
 
 
 class Scenario(ScenarioKeys):
-    """Groups of devices that share some channels. Get one from `load_scenario`."""
+    """Groups of devices that share channels or other resources. Get one from `load_scenario`."""
 
     @property
     def row_names(self) -> tuple[str, ...]:
         """The rows of `observation.reshape(-1, N)`."""
-        return system_of(self).row_names
+        return any_system_of(self).row_names
 
     @classmethod
     def from_dict(cls, data: Any, folder: Path = Path()) -> "Scenario":
@@ -38,15 +40,25 @@ class Scenario(ScenarioKeys):
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that `load_scenario` turns back into this scenario, with no other file."""
-        return _plain(self)
+        data = _plain(self)
+        if self.has_models:
+            del data["channels"]
+        return data
 
     def to_record(self) -> dict[str, Any]:
-        """As `to_dict`, for a result file: a function is named, as it cannot be stored."""
+        """As `to_dict`, for a result file.
+
+        A function is named, as it cannot be stored. A model gets a digest, which shows a change.
+        """
         record = self.to_dict()
         for table, key in [(record, "surroundings"), *((g, "penalty") for g in record["devices"])]:
-            if callable(function := table.get(key)):
-                name = getattr(function, "__qualname__", type(function).__name__)
-                table[key] = {"kind": "function", "name": name}
+            if callable(table.get(key)):
+                table[key] = _named(table[key])
+        for table, group in zip(record["devices"], self.model_groups, strict=False):
+            table["model_digest"], model = group.tables.digest, table["model"]
+            model.update(
+                {key: _named(each) for key, each in model.items() if not is_storable(each)}
+            )
         return record
 
     def replace(self, **changes: Any) -> "Scenario":
@@ -64,7 +76,15 @@ class Scenario(ScenarioKeys):
         return self.from_dict(data)
 
 
+def _named(function: Any) -> dict[str, str]:
+    return {"kind": "function", "name": getattr(function, "__qualname__", type(function).__name__)}
+
+
 def _plain(value: Any) -> Any:
+    if isinstance(value, DeviceModel):
+        return ModelTable.of(value)
+    if isinstance(value, dict):
+        return {key: _plain(amount) for key, amount in value.items()}
     if isinstance(value, Function):
         return value.function
     if isinstance(value, Constant) and not value.timed:

@@ -117,7 +117,7 @@ def _wider_group(rng: np.random.Generator) -> Table:
     if supply == "budget":
         group["energy_budget"] = _log_uniform(rng, 0.08, 1.5)
     elif supply == "battery":
-        job = Scenario.from_dict({"channels": 1, "devices": [group]}).devices[0]
+        job = Scenario.from_dict({"channels": 1, "devices": [group]}).built_in_groups[0]
         group["battery"] = math.ceil(job.job_energy("transmit", None) * _log_uniform(rng, 1.2, 5))
         group["harvest"] = _harvest(rng)
     return group

@@ -4,21 +4,43 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, PlainValidator, SerializeAsAny, ValidationInfo, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from aoi_gym.limits import MAX_DELAY_VALUES, MAX_DEVICES
+from aoi_gym.modelling.device_model import is_storable
+from aoi_gym.modelling.kinds import ModelTable
 from aoi_gym.scenario.base_model import BaseKeys, Shared
 from aoi_gym.scenario.delays import DelayKind
 from aoi_gym.scenario.features import DeviceGroup
-from aoi_gym.scenario.fields import NonNegative, Numeric, Part, Positive
+from aoi_gym.scenario.fields import NonNegative, Numeric, Part, Positive, folded
+from aoi_gym.scenario.model_group import Amounts, ModelGroup, problems_of
 from aoi_gym.scenario.penalties import Function
 
-# Version 2 adds the features' keys. A scenario without them is still written as version 1.
-FORMAT_VERSION = 2
+# Version 2 adds the features' keys, and 3 device models. A scenario is written in the oldest
+# version that holds it.
+FORMAT_VERSION = 3
+_BUILT_IN_KEYS = ("channels", "edge_servers", "V", "slot_ms", "surroundings")
 _FEATURE_KEYS = DeviceGroup.model_fields.keys() - BaseKeys.model_fields.keys()
 # Given a run's random numbers, it yields each slot's `link_success` and `harvest`.
 Surroundings = Callable[[np.random.Generator], Iterable[Mapping[str, Any]]]
+
+
+def has_model(group: Any) -> bool:
+    keys = map(folded, group) if isinstance(group, Mapping) else ()
+    return isinstance(group, ModelGroup) or "model" in keys
+
+
+def _read_group(data: Any, info: ValidationInfo) -> DeviceGroup | ModelGroup:
+    kind = ModelGroup if has_model(data) else DeviceGroup
+    return data if isinstance(data, kind) else kind.model_validate(data, context=info.context)
+
+
+Group = Annotated[
+    DeviceGroup | ModelGroup,
+    PlainValidator(_read_group, DeviceGroup | ModelGroup),
+    SerializeAsAny(),
+]
 
 
 class ScenarioKeys(Part):
@@ -26,7 +48,10 @@ class ScenarioKeys(Part):
     name: str | None = Field(None, description="Shown in tables and figures.")
     description: str | None = Field(None, description="What the scenario is good for.")
     channels: Annotated[int, Field(ge=0, le=10**9), Numeric] = Field(
-        description="Devices that can transmit at once."
+        0, description="Devices that can transmit at once."
+    )
+    resources: Amounts | None = Field(
+        None, description="For device models: how much of each there is in a slot."
     )
     edge_servers: Annotated[int, Field(ge=1, le=10**9), Numeric] | None = Field(
         None, description="Jobs that the edge works on at once. Leave out: no queue."
@@ -35,7 +60,7 @@ class ScenarioKeys(Part):
         None, description="Max-Weight's weight on debt. Leave out: chosen from the energy prices."
     )
     slot_ms: Positive | None = Field(None, description="Lets delays be given as times.")
-    devices: tuple[DeviceGroup, ...] = Field(min_length=1)
+    devices: tuple[Group, ...] = Field(min_length=1)
     surroundings: SkipJsonSchema[Surroundings | None] = None
 
     @model_validator(mode="before")
@@ -50,8 +75,32 @@ class ScenarioKeys(Part):
     def _can_run(self) -> Self:
         if self.num_devices > MAX_DEVICES:
             raise ValueError(f"{self.num_devices:,} devices are above the limit of {MAX_DEVICES:,}")
+        vars(self)["version"] = (
+            self._check_models() if self.model_groups else self._check_built_in()
+        )
+        return self
+
+    def _check_models(self) -> int:
+        """Returns the version of the format that it needs."""
+        if self.built_in_groups:
+            raise ValueError("a scenario has a model in all its groups or in none")
+        for key in _BUILT_IN_KEYS:
+            if getattr(self, key):
+                raise ValueError(
+                    f"{key} is for built-in devices. Models share what `resources` names, as in "
+                    "resources = { channel = 3 }"
+                )
+        for problem in problems_of(self.model_groups, self.resources or {}):
+            raise ValueError(problem)
+        return 3
+
+    def _check_built_in(self) -> int:
+        if self.resources:
+            raise ValueError("resources are for device models; built-in devices share `channels`")
+        if "channels" not in self.model_fields_set:
+            raise ValueError("channels: is missing; add it")
         shared, sizes, total = self.shared, dict[DelayKind, int](), 0
-        for index, group in enumerate(self.devices):
+        for index, group in enumerate(self.built_in_groups):
             for stage, key in group.delay_keys().items():
                 try:
                     found = group.distribution(stage, self.slot_ms)
@@ -67,8 +116,20 @@ class ScenarioKeys(Part):
             for problem in group.problems(shared):
                 raise ValueError(f"devices.{index}: {problem}")
         keys = (getattr(group, key) for group in self.devices for key in _FEATURE_KEYS)
-        vars(self)["version"] = 2 if self.edge_servers or self.surroundings or any(keys) else 1
-        return self
+        return 2 if self.edge_servers or self.surroundings or any(keys) else 1
+
+    @property
+    def has_models(self) -> bool:
+        """Whether its devices are `DeviceModel`s, and not built in."""
+        return isinstance(self.devices[0], ModelGroup)
+
+    @property
+    def model_groups(self) -> list[ModelGroup]:
+        return [group for group in self.devices if isinstance(group, ModelGroup)]
+
+    @property
+    def built_in_groups(self) -> list[DeviceGroup]:
+        return [group for group in self.devices if isinstance(group, DeviceGroup)]
 
     @property
     def shared(self) -> Shared:
@@ -78,8 +139,14 @@ class ScenarioKeys(Part):
     @property
     def python_fields(self) -> list[str]:
         """The keys that hold Python functions, which no file can."""
-        has_function = any(isinstance(group.penalty, Function) for group in self.devices)
-        return ["penalty"] * has_function + ["surroundings"] * (self.surroundings is not None)
+        holds = {
+            "penalty": any(isinstance(group.penalty, Function) for group in self.built_in_groups),
+            "surroundings": self.surroundings is not None,
+            "model": not all(
+                is_storable(ModelTable.of(group.model)) for group in self.model_groups
+            ),
+        }
+        return [key for key, is_python in holds.items() if is_python]
 
     @property
     def num_devices(self) -> int:

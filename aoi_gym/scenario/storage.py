@@ -15,7 +15,8 @@ from aoi_gym.files.writing import json_text, write_atomically
 from aoi_gym.limits import MAX_NESTING
 from aoi_gym.presets import preset_names, preset_path
 from aoi_gym.scenario.definition import Scenario
-from aoi_gym.scenario.features import DeviceGroup
+from aoi_gym.scenario.fields import folded
+from aoi_gym.scenario.keys import has_model
 
 ScenarioLike = Scenario | Mapping[str, Any] | PathLike
 
@@ -34,16 +35,31 @@ def load_scenario(source: ScenarioLike) -> Scenario:
             f"a scenario is a preset's name, a path, a dict or a Scenario, not {source!r}"
         )
     path = _locate(source)
+    data = _read(path)
+    try:
+        return Scenario.from_dict(data, path.parent)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def has_models(source: ScenarioLike) -> bool:
+    """Whether a scenario is of device models. Loading it would take longer, and may warn."""
+    if isinstance(source, Mapping):
+        groups = next((source[key] for key in source if folded(key) == "devices"), ())
+        return isinstance(groups, list | tuple) and any(map(has_model, groups))
+    if isinstance(source, str | os.PathLike):
+        return isinstance(data := _read(_locate(source)), Mapping) and has_models(data)
+    return isinstance(source, Scenario) and source.has_models
+
+
+def _read(path: Path) -> Any:
     data = read_json(path) if path.suffix.lower() == ".json" else _read_toml(path)
     if isinstance(data, dict) and "format" in data:
         data = result_within(data)
         if "scenario" not in data:
             raise InputError(f"{path}: this result records no scenario; name a scenario's file")
         data = data["scenario"]
-    try:
-        return Scenario.from_dict(data, path.parent)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    return data
 
 
 def _locate(source: PathLike) -> Path:
@@ -94,8 +110,9 @@ def commented_toml(scenario: Scenario) -> str:
     data = scenario.to_dict()
     groups = data.pop("devices")
     lines = _toml_lines(data, Scenario.model_fields)
+    explained = type(scenario.devices[0]).model_fields
     for index, group in enumerate(groups):
-        lines += ["", "[[devices]]", *_toml_lines(group, {} if index else DeviceGroup.model_fields)]
+        lines += ["", "[[devices]]", *_toml_lines(group, {} if index else explained)]
     return "\n".join(lines) + "\n"
 
 
@@ -108,7 +125,12 @@ def _toml_lines(table: dict[str, Any], fields: Mapping[str, Any]) -> list[str]:
 
 def _inline(value: Any) -> str:
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_inline(item)}" for key, item in value.items()) + " }"
+        keys = (key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _inline(key) for key in value)
+        return "{ " + ", ".join(map("{} = {}".format, keys, map(_inline, value.values()))) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_inline, value)) + "]"
+    if value is None:
+        raise InputError("TOML has no None, which a model's parameter holds; use JSON")
     if isinstance(value, str):
         # Escapes also keep a name from steering the terminal that shows the file.
         escaped = value.replace("\\", "\\\\").replace('"', '\\"')

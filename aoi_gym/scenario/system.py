@@ -4,11 +4,10 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
-from aoi_gym.errors import InputError, unknown
+from aoi_gym.errors import InputError, NotApplicableError
 from aoi_gym.limits import MIN_DEBT_LIMIT
 from aoi_gym.scenario.base_model import Shared
 from aoi_gym.scenario.caching import per_scenario
@@ -16,23 +15,16 @@ from aoi_gym.scenario.features import FEATURES, ROWS, DeviceType
 from aoi_gym.scenario.features.declaration import Feature
 from aoi_gym.scenario.fields import ROUNDING
 from aoi_gym.scenario.keys import ScenarioKeys, Surroundings
-
-EnergyMode = Literal["mask", "cost"]
-
-
-def require_energy_mode(energy: str) -> None:
-    if energy not in ("mask", "cost"):
-        raise InputError(unknown("energy mode", energy, ("mask", "cost")))
+from aoi_gym.scenario.population import EnergyMode as EnergyMode
+from aoi_gym.scenario.population import Population, require_energy_mode
 
 
-@dataclass(frozen=True, eq=False)
-class System:
-    """The arrays are indexed by device, unless their name says otherwise."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class System(Population):
+    """Of built-in devices."""
 
     shared: Shared
     types: tuple[DeviceType, ...]
-    type_of_group: np.ndarray
-    group_of: np.ndarray
     surroundings: Surroundings | None = None
 
     @property
@@ -70,19 +62,6 @@ class System:
         return np.array([device.battery is not None for device in self.types])[self.type_of]
 
     @cached_property
-    def type_of(self) -> np.ndarray:
-        return self.type_of_group[self.group_of]
-
-    @cached_property
-    def first_groups(self) -> list[int]:
-        """For each type, the first group that has it."""
-        return np.unique(self.type_of_group, return_index=True)[1].tolist()
-
-    @cached_property
-    def type_counts(self) -> np.ndarray:
-        return np.bincount(self.type_of)
-
-    @cached_property
     def budgets(self) -> np.ndarray:
         return np.array([device.budget for device in self.types])[self.type_of]
 
@@ -110,13 +89,24 @@ class System:
 @per_scenario
 def system_of(scenario: ScenarioKeys) -> System:
     """Work a scenario out. Groups that differ only in name and count share a type."""
+    if scenario.has_models:
+        raise NotApplicableError(
+            "this is for built-in devices, and does not apply to device models"
+        )
     places: dict[tuple[object, ...], int] = {}
     shared, types, type_of_group = scenario.shared, list[DeviceType](), []
-    for group in scenario.devices:
+    for group in scenario.built_in_groups:
         key = tuple(value for field, value in group if field not in ("name", "count"))
         if key not in places:
             places[key] = len(types)
             types.append(DeviceType(**group.parameters(shared)))
         type_of_group.append(places[key])
     group_of = np.repeat(np.arange(len(type_of_group)), [g.count for g in scenario.devices])
-    return System(shared, tuple(types), np.array(type_of_group), group_of, scenario.surroundings)
+    return System(
+        type_of_group=np.array(type_of_group),
+        group_of=group_of,
+        action_counts=np.full(len(group_of), 3),
+        shared=shared,
+        types=tuple(types),
+        surroundings=scenario.surroundings,
+    )

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from aoi_gym.errors import InputError
 from aoi_gym.jit.records import count_blocks
 from aoi_gym.scenario import ScenarioLike, load_scenario
+from aoi_gym.scenario.any_system import AnySystem, any_system_of
 from aoi_gym.scenario.features import BASE_ROWS, FEATURE_ROWS
-from aoi_gym.scenario.system import System, system_of
 from aoi_gym.simulator.kernels import masks, state
 from aoi_gym.simulator.packing import with_ceilings
 
@@ -20,10 +20,11 @@ _BaseRows = NamedTuple("_BaseRows", [(name, np.ndarray) for name in BASE_ROWS]) 
 class Observed(_BaseRows):
     """The rows of a batch of observations, each (B, N). One that the scenario lacks is None.
 
-    As a tuple, it is the rows that every scenario has.
+    As a tuple, it is the six rows that all built-in devices have. A model's fields are attributes.
     """
 
     whole: np.ndarray  # (B, rows × N), as it was given
+    rows: dict[str, np.ndarray]  # all of them, by name
 
     def __getattr__(self, name: str) -> Any:
         if name in FEATURE_ROWS:
@@ -31,7 +32,7 @@ class Observed(_BaseRows):
         raise AttributeError(f"an observation has no row {name!r}")
 
     @classmethod
-    def of(cls, observation: ArrayLike, num_devices: int | System | ScenarioLike) -> Self:
+    def of(cls, observation: ArrayLike, num_devices: int | AnySystem | ScenarioLike) -> Self:
         """Split one observation, or a batch. Any rows beyond the first six need the scenario."""
         names, devices = _layout(num_devices)
         obs = np.asarray(observation, dtype=np.float32)
@@ -40,9 +41,9 @@ class Observed(_BaseRows):
                 f"an observation of these {devices} devices has {len(names) * devices} numbers, "
                 f"but this one has the shape {obs.shape}; is it from another scenario?"
             )
-        rows = obs.reshape(-1, len(names), devices).swapaxes(0, 1)
-        seen = cls(*rows[: len(BASE_ROWS)])
-        vars(seen).update(zip(names[len(seen) :], rows[len(seen) :], strict=True))
+        rows = dict(zip(names, obs.reshape(-1, len(names), devices).swapaxes(0, 1), strict=True))
+        seen = cls(*map(rows.get, BASE_ROWS))
+        vars(seen).update(rows, rows=rows)
         seen.whole = np.atleast_2d(obs)
         return seen
 
@@ -71,8 +72,8 @@ class Observed(_BaseRows):
         return allowed
 
 
-def _layout(source: int | System | ScenarioLike) -> tuple[tuple[str, ...], int]:
+def _layout(source: int | AnySystem | ScenarioLike) -> tuple[tuple[str, ...], int]:
     if isinstance(source, int | numbers.Integral):
         return BASE_ROWS, int(source)
-    system = source if isinstance(source, System) else system_of(load_scenario(source))
+    system = source if isinstance(source, AnySystem) else any_system_of(load_scenario(source))
     return system.row_names, len(system.type_of)

@@ -1,4 +1,4 @@
-"""Independent runs of one scenario, advanced together."""
+"""Independent runs of a scenario of built-in devices, advanced together."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -6,49 +6,25 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoi_gym.errors import InputError, PenaltyOverflowError, whole_number
+from aoi_gym.errors import InputError, PenaltyOverflowError
 from aoi_gym.jit.compiling import Shortcut
 from aoi_gym.jit.lanes import LANES
 from aoi_gym.jit.records import aligned_copy, aligned_zeros, count_blocks, from_blocks, to_blocks
-from aoi_gym.limits import MAX_AGE, MAX_RUNS, require_memory
+from aoi_gym.limits import MAX_AGE
 from aoi_gym.scenario import ScenarioLike, load_scenario
 from aoi_gym.scenario.features import DeviceType
-from aoi_gym.scenario.jobs import LOCAL, OFFLOAD, WAIT
-from aoi_gym.scenario.system import EnergyMode, system_of
+from aoi_gym.scenario.storage import has_models
+from aoi_gym.scenario.system import EnergyMode, System, system_of
 from aoi_gym.simulator.age_tables import AgeTable, Layout
+from aoi_gym.simulator.base import NO_HORIZON, BaseSimulator, Step
 from aoi_gym.simulator.kernels import masks, observing, state, stepping
+from aoi_gym.simulator.model_simulator import ModelSimulator
 from aoi_gym.simulator.packing import pack_admission, pack_delays, pack_extended, pack_parameters
 from aoi_gym.simulator.surroundings import PythonSurroundings
 from aoi_gym.simulator.thread_pool import ThreadPool
 
-NO_HORIZON = 2**62
-_BYTES_PER_DEVICE = 350  # state, tally and the arrays of one step
 _BLOCKS_PER_THREAD = 512  # less work than this is not worth handing over
 _INT64, _FLOAT32 = np.dtype(np.int64), np.dtype(np.float32)
-
-
-def episode_key(generator: np.random.Generator) -> int:
-    """The number from which all of an episode's randomness follows."""
-    return int(generator.integers(2**63))
-
-
-def first_keys(seed: int, runs: int) -> list[int]:
-    """The keys of the first episodes of environments seeded `seed`, `seed + 1`, ..."""
-    return [episode_key(np.random.default_rng(seed + run)) for run in range(runs)]
-
-
-def require_room(runs: int, devices: int) -> None:
-    """Refuse a batch that cannot fit in memory."""
-    size = _BYTES_PER_DEVICE * runs * count_blocks(devices) * LANES
-    require_memory(size, f"{runs:,} runs of {devices:,} devices", "use fewer at a time")
-
-
-class Step(NamedTuple):
-    """One slot of B runs."""
-
-    observations: np.ndarray  # (B, rows × N), after the slot
-    energy: np.ndarray  # (B, N)
-    totals: np.ndarray  # (4, B): reward, energy, denied requests, and the forbidden among those
 
 
 class _Stepper(NamedTuple):
@@ -60,8 +36,27 @@ class _Stepper(NamedTuple):
     totals: tuple[int, ...]
 
 
-class Simulator:
-    """`num_runs` runs of a scenario. Call `reset`, then `step`."""
+class Simulator(BaseSimulator):
+    """`num_runs` runs of a scenario. Call `reset`, then `step`.
+
+    For a scenario of device models this gives a `ModelSimulator`, which uses one thread.
+    """
+
+    system: System
+    world: state.World
+
+    def __new__(
+        cls,
+        scenario: ScenarioLike | None = None,
+        num_runs: int = 1,
+        energy: EnergyMode = "mask",
+        keep_tally: bool = False,
+        *_: Any,
+        **__: Any,
+    ) -> Any:
+        if cls is Simulator and scenario is not None and has_models(scenario):
+            return make_simulator(scenario, num_runs, energy, keep_tally)
+        return super().__new__(cls)
 
     def __init__(
         self,
@@ -71,11 +66,8 @@ class Simulator:
         keep_tally: bool = False,
         threads: int = 1,
     ) -> None:
-        self.scenario = load_scenario(scenario)
-        self.num_runs = runs = whole_number("the number of runs", num_runs, 1, MAX_RUNS)
-        self.num_devices = devices = self.scenario.num_devices
-        self.energy = energy
-        require_room(runs, devices)
+        super().__init__(scenario, num_runs, energy)
+        runs, devices = self.num_runs, self.num_devices
         self.system = system_of(self.scenario)
         self.layout = Layout.first(self.system)
         self._penalties = AgeTable(self.system, _penalty)
@@ -126,7 +118,7 @@ class Simulator:
 
     def reset(self, keys: Sequence[int], runs: Any = slice(None), debt: ArrayLike = 0.0) -> None:
         """Start all runs, or the indexed ones, afresh: idle, at age 1 and with this debt."""
-        debts = self._checked_debts(debt, len(keys))
+        debts = self.checked_debts(debt, len(keys))
         world = self.world
         for array in (world.runs, world.devices):
             array[runs] = 0
@@ -143,23 +135,10 @@ class Simulator:
             if self._surroundings:
                 self._surroundings.restart(chosen)
 
-    def _checked_debts(self, debt: ArrayLike, runs: int) -> np.ndarray:
-        try:
-            debts = np.broadcast_to(np.asarray(debt, dtype=float), (runs, self.num_devices))
-        except (TypeError, ValueError):
-            raise InputError(
-                f"a starting debt is one number, or one for each of {self.num_devices} devices"
-            ) from None
-        if not ((debts >= 0) & (debts <= 1e30)).all():
-            raise InputError("a starting debt must be finite and not negative")
-        return np.where(np.isfinite(self.system.budgets), debts, 0.0)
-
     def step(self, actions: ArrayLike, horizon: int = NO_HORIZON) -> Step:
-        """Advance by one slot. A run that has had `horizon` slots is skipped, its rows unset."""
         return Step(*self._step(self._batch, actions, int(min(NO_HORIZON, horizon))))
 
     def step_single(self, action: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """As `step` for the only run, without the runs' axis, which takes long to index away."""
         if self.num_runs > 1:
             raise InputError(f"step_single is for one run, not {self.num_runs}; use step")
         return self._step(self._single, action, NO_HORIZON)
@@ -175,7 +154,7 @@ class Simulator:
             and asked.shape == shape
             and asked.flags.carray
         ):
-            asked = checked_actions(actions, shape)
+            asked = self.checked_actions(actions, shape)
         if self._slots_covered:
             self._slots_covered -= 1
         else:
@@ -185,7 +164,7 @@ class Simulator:
             self._surroundings.catch_up(self.world)
         outcome = kernel.call(self.world, (asked, horizon, obs, energy, totals))
         if outcome == stepping.BAD_ACTION:
-            checked_actions(actions, shape)
+            self.checked_actions(actions, shape)
         if outcome == stepping.OVERFLOW:
             raise self.overflow(self.penalties())
         return self.observe().reshape(obs_shape) if self._surroundings else obs, energy, totals
@@ -216,6 +195,17 @@ class Simulator:
         # The page after the first is there too, and Python's turns hold up other threads.
         self._slots_covered = max(layout.page_size, 2 * layout.page_size - 1 - int(ages.max()))
 
+    def for_measuring(self, energy: EnergyMode) -> dict[str, Any]:
+        tally = aligned_zeros(self.world.devices.shape, state.Tally.dtype)
+        return {"tally": tally, "admission": pack_admission(self.system, energy)}
+
+    def require_sound(self) -> None:
+        if not (penalties := self.world.tally["penalty"]).max() < 1e300:
+            raise self.overflow(from_blocks(penalties, self.num_devices))
+
+    def _action_names(self, device: int) -> Sequence[str]:
+        return "wait", "compute locally", "offload"
+
     def overflow(self, penalties: np.ndarray) -> PenaltyOverflowError:
         """The error that blames the largest of these (B, N) penalties."""
         run, device = np.unravel_index(penalties.argmax(), penalties.shape)
@@ -226,7 +216,6 @@ class Simulator:
         )
 
     def observe(self) -> np.ndarray:
-        """(B, rows × N), float32, with the rows of `scenario.row_names`."""
         if self._surroundings:
             self._surroundings.catch_up(self.world)
         obs = np.empty((self.num_runs, self.observation_size), np.float32)
@@ -278,31 +267,19 @@ class Simulator:
     def free_channels(self) -> np.ndarray:
         return self.world.runs["free"].copy()
 
-    @property
-    def slots(self) -> np.ndarray:
-        """(B,): the slots since each run's reset."""
-        return self.world.runs["slot"].copy()
-
 
 def _penalty(device: DeviceType, ages: np.ndarray) -> np.ndarray:
     return device.penalty(ages)
 
 
-def checked_actions(actions: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
-    """Actions as a new array of int64, or an error that says what is wrong with them."""
-    try:
-        asked = np.asarray(actions)
-    except ValueError:
-        raise InputError(f"the action is ragged; it should have the shape {shape}") from None
-    if asked.shape != shape:
-        raise InputError(
-            f"the action has the shape {asked.shape}; it should be {shape}, one entry per device"
-        )
-    meaning = "an action is 0 (wait), 1 (compute locally) or 2 (offload)"
-    if asked.dtype.kind not in "biuf":
-        raise InputError(f"{meaning}, but these are of type {asked.dtype}")
-    wrong = (asked != WAIT) & (asked != LOCAL) & (asked != OFFLOAD)
-    if wrong.any():
-        place = tuple(np.argwhere(wrong)[0])
-        raise InputError(f"{meaning}, but device {place[-1]} was given {asked[place]}")
-    return np.array(asked, dtype=np.int64, order="C")
+def make_simulator(
+    scenario: ScenarioLike,
+    num_runs: int = 1,
+    energy: EnergyMode = "mask",
+    keep_tally: bool = False,
+    threads: int = 1,
+) -> BaseSimulator:
+    """As `Simulator`, with the type that fits both kinds."""
+    if (loaded := load_scenario(scenario)).has_models:
+        return ModelSimulator(loaded, num_runs, energy, keep_tally)
+    return Simulator(loaded, num_runs, energy, keep_tally, threads)

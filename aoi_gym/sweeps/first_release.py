@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from typing import Any
 
 from aoi_gym.evaluation.notes import notes_column, notes_on
+from aoi_gym.files.provenance import source_files
 from aoi_gym.policies.lookup import policy_target
 from aoi_gym.scenario import Scenario
 from aoi_gym.scenario.features import DeviceType
 from aoi_gym.scenario.fields import exceeds
 from aoi_gym.scenario.penalties import Exponential
 from aoi_gym.scenario.system import system_of
-from aoi_gym.sweeps.provenance import source_files
 
 _NEAR_THE_BOUND = 0.02  # further off, the price index may now fall back to a simpler rule
 
@@ -24,7 +24,7 @@ def numbers_may_differ(scenario: Scenario, rows: list[dict[str, Any]]) -> bool:
     ]
     return (
         not system.is_base_model
-        or any(isinstance(g.penalty, Exponential) or g.debt_limit for g in scenario.devices)
+        or any(isinstance(g.penalty, Exponential) or g.debt_limit for g in scenario.built_in_groups)
         or any(map(_was_paced_by_rounding, system.types))
         or any(_may_use(row["name"], b"whittle") for row in rows)
         or any(_may_use(row["name"], b"price.?index") for row in far_off)

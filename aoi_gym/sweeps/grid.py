@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from aoi_gym.errors import InputError
-from aoi_gym.evaluation import DEFAULT_POLICIES, Settings, compare
+from aoi_gym.evaluation import Settings, compare
+from aoi_gym.evaluation.comparing import usual_policies
 from aoi_gym.files.text import PathLike
 from aoi_gym.files.writing import csv_text, write_atomically
 from aoi_gym.limits import MAX_SWEEP_CELLS
@@ -24,6 +25,7 @@ from aoi_gym.sweeps import first_release
 from aoi_gym.sweeps.folder import finish_cells, stored_definition
 from aoi_gym.sweeps.gathering import cell_name, gathered
 from aoi_gym.sweeps.named_policy import NamedPolicy
+from aoi_gym.sweeps.parcel import Parcel, models_digest, users_modules
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ def count_cells(values: Mapping[str, Sequence[Any]]) -> int:
 def sweep(
     scenario: ScenarioLike,
     values: Mapping[str, Sequence[Any]],
-    policies: Iterable[str] = DEFAULT_POLICIES,
+    policies: Iterable[str] | None = None,
     *,
     out: PathLike,
     jobs: int | None = None,
@@ -82,6 +84,7 @@ def sweep(
     axes = {key: _plain_choices(key, choices) for key, choices in values.items()}
     cells = [dict(zip(axes, chosen, strict=True)) for chosen in itertools.product(*axes.values())]
     _require_some_valid(base, cells)
+    policies = usual_policies(base) if policies is None else policies
     names = [policies] if isinstance(policies, str) else list(dict.fromkeys(policies))
     if not names or not all(isinstance(name, str) for name in names):
         raise InputError("a sweep takes its policies by name, as each cell builds its own")
@@ -90,14 +93,15 @@ def sweep(
     named = {name: NamedPolicy.of(name, allow_pickle) for name in names}
     digests = {name: policy.digest for name, policy in named.items() if policy.digest}
     definition = {
-        "scenario": base.to_dict(),
+        "scenario": base.to_record(),
+        **({"model_code": models_digest(base)} if base.has_models else {}),
         "values": list(axes.items()),
         "policies": names,
         "agents": {name: digest for name, digest in digests.items() if not policy_target(name)},
         "policy_code": {name: digest for name, digest in digests.items() if policy_target(name)},
         "settings": checked,
     }
-    work = partial(_compare_cell, base.to_dict(), named, checked)
+    work = partial(_compare_cell, Parcel(base.to_record(), users_modules(base)), named, checked)
     results, failures = finish_cells(
         folder, definition, work, cells, jobs, scheduler, progress, upgrade=_upgraded
     )
@@ -147,12 +151,12 @@ def _checked_settings(given: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def _compare_cell(
-    base: dict[str, Any],
+    base: Parcel,
     policies: dict[str, NamedPolicy],
     settings: dict[str, Any],
     changes: dict[str, Any],
 ) -> dict[str, Any]:
-    scenario = load_scenario(base).with_values(changes)
+    scenario = load_scenario(base.value).with_values(changes)
     built = {name: policy.build(scenario) for name, policy in policies.items()}
     comparison = compare(built, scenario, **settings, jobs=1)
     found = {"rows": comparison.to_rows(), "notes": comparison.notes}

@@ -11,6 +11,7 @@ from aoi_gym.errors import InputError
 from aoi_gym.files.text import PathLike
 from aoi_gym.scenario import ScenarioLike
 from aoi_gym.scenario.system import EnergyMode
+from aoi_gym.simulator import Simulator
 from aoi_gym.tracking.cache import PathCache
 from aoi_gym.tracking.dataset import Dataset, read_dataset
 from aoi_gym.tracking.playback import CLIP_FRAMES, Playback
@@ -65,6 +66,8 @@ class TrackingEnv(AoIEnv):
 
     - v0: the first version.
     """
+
+    simulator: Simulator
 
     def __init__(
         self,

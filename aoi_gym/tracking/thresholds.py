@@ -11,6 +11,8 @@ PRESET = "tracking"
 
 def group_thresholds(scenario: Scenario) -> list[float]:
     """Each group's threshold, which ends its name: "iou-0.5", or "drone iou-0.75"."""
+    if scenario.has_models:
+        raise InputError("tracking is for built-in devices, not device models")
     thresholds = []
     for name in scenario.group_names:
         found = re.search(r"iou-([01]?\.[0-9]+|1)\s*\Z", name, re.IGNORECASE)
@@ -26,5 +28,5 @@ def group_thresholds(scenario: Scenario) -> list[float]:
 def paper_penalties() -> dict[float, PenaltyKind]:
     """By threshold, the probability of failure that the paper fitted on ILSVRC2017-VID."""
     preset = load_scenario(PRESET)
-    penalties = (group.penalty for group in preset.devices)
+    penalties = (group.penalty for group in preset.built_in_groups)
     return dict(zip(group_thresholds(preset), penalties, strict=True))

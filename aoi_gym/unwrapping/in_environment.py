@@ -44,7 +44,8 @@ class PolicyInEnv(ScenarioPolicy):
         self._scenarios = [scenario for scenario, _ in systems]
         self._interface = interface = _interface_of(env)
         self.runs_at_once = interface.runs
-        self._predictor = predictor_for(model, interface.action_space.shape, interface.agents)
+        agents_of = self.system if interface.agents else None
+        self._predictor = predictor_for(model, interface.action_space.shape, agents_of)
 
     def require_own(self, scenario: Scenario) -> None:
         for own in self._scenarios:
@@ -161,12 +162,26 @@ def _play_agents(env: Any, seed: int | None, ask: Ask) -> Iterator[None]:
 
     def masks() -> np.ndarray:
         holders = (seen[name] if isinstance(seen[name], Mapping) else infos[name] for name in names)
-        return np.array([holder["action_mask"] for holder in holders], bool)
+        return _padded([holder["action_mask"] for holder in holders]).astype(bool)
+
+    def observations() -> Any:
+        rows = [seen[name] for name in names]
+        if isinstance(rows[0], Mapping) and "action_mask" in rows[0]:
+            padded = _padded([row["action_mask"] for row in rows])
+            rows = [{**row, "action_mask": mask} for row, mask in zip(rows, padded, strict=True)]
+        return stack_rows(rows)
 
     while True:
         (seen, infos), seed, starts = env.reset(seed=seed), None, np.ones(len(names), bool)
         while env.agents:
-            actions = ask(stack_rows([seen[name] for name in names]), starts, masks)
+            actions = ask(observations(), starts, masks)
             seen, _, _, _, infos = env.step(dict(zip(names, actions, strict=True)))
             starts = np.zeros(len(names), bool)
             yield
+
+
+def _padded(masks: list[np.ndarray]) -> np.ndarray:
+    found = np.zeros((len(masks), max(map(len, masks))), np.asarray(masks[0]).dtype)
+    for row, mask in zip(found, masks, strict=True):
+        row[: len(mask)] = mask
+    return found

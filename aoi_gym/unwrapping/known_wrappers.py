@@ -9,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 
 from aoi_gym.policies.predictor import split_rows, stack_rows
-from aoi_gym.scenario.system import System
+from aoi_gym.scenario.any_system import AnySystem
 from aoi_gym.wrappers import single, stacks, transforms
 
 
@@ -61,7 +61,7 @@ class Stack(NamedTuple):
 class Stages:
     """What lies between the plain environment and a model, each list from the inside out."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: AnySystem) -> None:
         self._system = system
         self.seeing: list[Callable[[Any], Any] | Stack] = []
         self.acting: list[Callable[[Any], Any]] = []
@@ -71,7 +71,7 @@ class Stages:
         self.unknown: list[str] = []
 
     @classmethod
-    def of(cls, env: Any, system: System, harmless: Iterable[type] = ()) -> "Stages":
+    def of(cls, env: Any, system: AnySystem, harmless: Iterable[type] = ()) -> "Stages":
         stages, harmless = cls(system), tuple(harmless)
         for layer in reversed(list(stacks.layers(env))):
             if len({_kinds_below(each) for each in stacks.inner_envs(layer)}) > 1:
@@ -94,7 +94,8 @@ class Stages:
             self.unknown.append(f"{name} over another action wrapper")
         else:
             self.action_wrapper = name
-            self.action_shape = () if name == "DiscreteAction" else (2 * self.action_shape[0],)
+            weights = transforms.weight_space(self._system).shape
+            self.action_shape = () if name == "DiscreteAction" else weights
 
     def add_devices(self, plain_boxes: bool) -> None:
         self.per_device, self.action_shape = "boxes" if plain_boxes else "dicts", ()

@@ -10,6 +10,7 @@ from aoi_gym.errors import InputError
 from aoi_gym.policies.base import Call, ScenarioPolicy
 from aoi_gym.policies.predictor import Predictor, split_rows, stack_rows
 from aoi_gym.scenario import Scenario
+from aoi_gym.scenario.any_system import AnySystem
 from aoi_gym.scenario.system import EnergyMode
 from aoi_gym.simulator import Observed
 from aoi_gym.unwrapping.known_wrappers import Stack, Stages
@@ -25,8 +26,8 @@ def name_of(model: Any) -> str:
 class Team:
     """One predictor for each agent, called as one on rows that go run by run, agent by agent."""
 
-    def __init__(self, models: Mapping[str, Any], devices: int, shape: Any) -> None:
-        names = agent_names(devices)
+    def __init__(self, models: Mapping[str, Any], action_counts: np.ndarray, shape: Any) -> None:
+        names, self._counts = agent_names(len(action_counts)), action_counts
         if set(models) != set(names):
             raise InputError(
                 f"a dict of policies needs one for each agent, from {names[0]} to {names[-1]}"
@@ -38,8 +39,8 @@ class Team:
         states, starts = offered["state"] or [None] * size, offered["episode_start"]
         answers = [
             member(
-                stack_rows(rows[place::size]),
-                lambda place=place: masks()[place::size],  # type: ignore[misc]
+                _with_own_mask(stack_rows(rows[place::size]), self._counts[place]),
+                lambda place=place: masks()[place::size, : self._counts[place]],  # type: ignore[misc]
                 state=states[place],
                 episode_start=None if starts is None else starts[place::size],
                 deterministic=offered["deterministic"],
@@ -50,10 +51,17 @@ class Team:
         return np.stack(actions, axis=1).ravel(), list(states)
 
 
-def predictor_for(model: Any, shape: Any, agents: int | None) -> Predictor | Team:
-    """`agents` is their number where each device is one."""
-    if agents and isinstance(model, Mapping):
-        return Team(model, agents, shape)
+def _with_own_mask(observations: Any, actions: int) -> Any:
+    """Masks are padded to the most actions of any device, so that they stack."""
+    if isinstance(observations, Mapping) and "action_mask" in observations:
+        return {**observations, "action_mask": observations["action_mask"][:, :actions]}
+    return observations
+
+
+def predictor_for(model: Any, shape: Any, agents_of: AnySystem | None) -> Predictor | Team:
+    """`agents_of` is the system, where each device is an agent."""
+    if agents_of and isinstance(model, Mapping):
+        return Team(model, agents_of.action_counts, shape)
     return Predictor(model, shape)
 
 
@@ -67,7 +75,9 @@ class UnwrappedPolicy(ScenarioPolicy):
         self.name, self.model = name_of(model), model
         self._stages = stages
         self._agents = scenario.num_devices if stages.per_device else None
-        self._predictor = predictor_for(model, stages.action_shape, self._agents)
+        self._predictor = predictor_for(
+            model, stages.action_shape, self.system if self._agents else None
+        )
         self._has_frames = any(isinstance(stage, Stack) for stage in stages.seeing)
 
     def begin_runs(self, seed: int) -> None:
@@ -106,22 +116,21 @@ class UnwrappedPolicy(ScenarioPolicy):
         rows = np.concatenate(device_rows(seen, self.system))
         if self._stages.per_device == "boxes":
             return rows
-        return {"observation": rows, "action_mask": masks.reshape(-1, 3).astype(np.int8)}
+        return {"observation": rows, "action_mask": np.concatenate(masks).astype(np.int8)}
 
     def _masks_shown(self, masks: np.ndarray) -> np.ndarray:
         if self._stages.action_wrapper == "DiscreteAction":
             return transforms.choice_masks(masks)
-        return masks.reshape(-1, 3) if self._agents else masks.reshape(len(masks), -1)
+        return np.concatenate(masks) if self._agents else self.system.flat_masks(masks)
 
     def _plain_actions(self, actions: Any, seen: Observed, masks: np.ndarray) -> np.ndarray:
         runs, devices, _ = masks.shape
         for stage in reversed(self._stages.acting):
             actions = stage(actions)
         if self._stages.action_wrapper == "DiscreteAction":
-            return transforms.expand_choices(actions, runs, devices)
+            return transforms.expand_choices(actions, runs, self.system)
         if self._stages.action_wrapper == "ContinuousAction":
-            free = seen.free_channels(self.system.channels)
-            return transforms.schedule_weights(actions, masks, free)
+            return transforms.schedule_weights(actions, masks, seen.whole, self.system)
         if self._agents and np.size(actions) != runs * devices:
             raise InputError(
                 f"a device's policy was given {runs * devices} observations and should return as "

@@ -7,9 +7,11 @@ import numpy as np
 from gymnasium import spaces
 
 from aoi_gym.envs.device_view import device_space
-from aoi_gym.envs.spaces import action_space, observation_space
+from aoi_gym.envs.spaces import action_space, system_space
 from aoi_gym.errors import InputError
-from aoi_gym.scenario.system import System
+from aoi_gym.scenario.any_system import AnySystem
+from aoi_gym.scenario.model_system import ModelSystem
+from aoi_gym.simulator.model_packing import cells_of
 from aoi_gym.unwrapping.known_wrappers import Stages
 from aoi_gym.wrappers import stacks, transforms
 
@@ -24,12 +26,12 @@ def is_stable_baselines(model: object) -> bool:
     return any(base.__module__.startswith("stable_baselines3.") for base in type(model).__mro__)
 
 
-def stages_from_spaces(model: Any, system: System) -> Stages:
+def stages_from_spaces(model: Any, system: AnySystem) -> Stages:
     """Those of a model without its environment: none, or aoi-gym's, whose spaces are marked."""
     stages, devices = Stages(system), len(system.type_of)
     seen, acts = model.observation_space, model.action_space
-    plain = observation_space(devices, system.row_names)
-    if acts == spaces.Discrete(3) and not hasattr(acts, "made_by_aoi_gym"):
+    plain = system_space(system)
+    if acts == spaces.Discrete(system.action_counts.max()) and not hasattr(acts, "made_by_aoi_gym"):
         stages.add_devices(plain_boxes=not isinstance(seen, spaces.Dict))
         plain, devices = device_space(system), 1
         if isinstance(seen, spaces.Dict) and set(seen) == {"observation", "action_mask"}:
@@ -53,12 +55,12 @@ def stages_from_spaces(model: Any, system: System) -> Stages:
             "this model lost its last observation when it was given an environment, so nothing "
             f"shows whether it was trained behind VecNormalize or the like; {_REMEDY}"
         )
-    _require_unchanged_observation(model, devices)
+    _require_unchanged_observation(model, system, devices)
     if hasattr(acts, "made_by_aoi_gym"):
         stages.add_own(
             "DiscreteAction" if isinstance(acts, spaces.Discrete) else "ContinuousAction"
         )
-    elif not stages.per_device and acts != action_space(devices):
+    elif not stages.per_device and acts != action_space(system):
         raise InputError(f"this model's actions, {acts}, went through a wrapper; {_REMEDY}")
     return stages
 
@@ -72,20 +74,38 @@ def _numbers(observation: Any) -> Any:
     return observation.get("observation") if isinstance(observation, Mapping) else observation
 
 
-def _require_unchanged_observation(model: Any, devices: int) -> None:
+def _require_unchanged_observation(model: Any, system: AnySystem, devices: int) -> None:
     """A model keeps its last observation, which shows wrappers that left the space as it was."""
     if (last := _numbers(getattr(model, "_last_obs", None))) is None:
         return
-    ages = last[:, :devices]
     if (units := getattr(_numbers(model.observation_space), "aoi_gym_units", None)) is not None:
-        ages = np.where(ages < transforms.LARGEST_SCALED, ages * units[:devices], 1)
-    whole = np.allclose(ages, ages.round(), rtol=1e-5) and ages.min() > 0.5
-    flags = last[:, 2 * devices : 5 * devices]
-    if not (whole and last.min() >= 0 and np.isin(flags, (0, 1)).all()):
+        is_clipped = np.abs(last) >= transforms.LARGEST_SCALED
+        last = np.where(is_clipped, np.nan, last * np.where(np.isfinite(units), units, 0))
+    rows = np.reshape(last[:, : len(system.row_names) * devices], (len(last), -1, devices))
+    if not (
+        _fits_models(rows, system) if isinstance(system, ModelSystem) else _fits_built_in(rows)
+    ):
         raise InputError(_CHANGED)
 
 
-def require_as_trained(model: Any, env: Any, system: System) -> None:
+def _fits_built_in(rows: np.ndarray) -> bool:
+    """Of (B, rows, N) values, which are NaN where they were clipped."""
+    ages = np.nan_to_num(rows[:, 0], nan=1)
+    whole = np.allclose(ages, ages.round(), rtol=1e-5) and ages.min() > 0.5
+    return bool(whole and not (rows < 0).any() and np.isin(rows[:, 2:5], (0, 1)).all())
+
+
+def _fits_models(rows: np.ndarray, system: ModelSystem) -> bool:
+    shown = cells_of(system).tables.shown
+    for possible, seen in zip(map(np.unique, shown), rows.swapaxes(0, 1), strict=False):
+        values = seen[~np.isnan(seen)]
+        nearest = possible[np.searchsorted((possible[:-1] + possible[1:]) / 2, values)]
+        if not np.allclose(values, nearest, rtol=1e-5, atol=0):
+            return False
+    return not (rows[:, len(shown) :] < 0).any()
+
+
+def require_as_trained(model: Any, env: Any, system: AnySystem) -> None:
     """Refuse an environment that is visibly not wrapped as the model's was."""
     for name in ("observation_space", "action_space"):
         own, given = getattr(model, name), getattr(env, f"single_{name}", getattr(env, name))
@@ -113,7 +133,9 @@ def require_as_trained(model: Any, env: Any, system: System) -> None:
     stages = Stages.of(env, system)
     at_most_scaled = list(map(type, stages.seeing)) in ([], [transforms.ObservationScaler])
     if at_most_scaled and not stages.unknown:
-        _require_unchanged_observation(model, 1 if stages.per_device else len(system.type_of))
+        _require_unchanged_observation(
+            model, system, 1 if stages.per_device else len(system.type_of)
+        )
     elif last is not None and original is not None and last.min() < 0 <= original.min():
         raise InputError(_CHANGED)
 

@@ -75,7 +75,7 @@ class LagrangianReward(_RewardWrapper, RecordConstructorArgs, transforms.HasMult
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         debts = self._simulator.debts
         obs, reward, terminated, truncated, info = super().step(action)
-        charge = float(self._dual.charge(info["energy"][None], debts)[0]) / self._divisor
+        charge = float(self._dual.charge(self._dual.spent(info)[None], debts)[0]) / self._divisor
         return obs, reward - charge, terminated, truncated, info
 
 
@@ -83,22 +83,23 @@ class ContinuousAction(gym.ActionWrapper, RecordConstructorArgs):
     """Takes N local weights and then N offload weights, and runs Algorithm 1 on them.
 
     Waiting weighs 0. No request is ever forbidden or denied, so SAC and TD3 need no masks.
+    Device models have N weights for each action but the first, which act as an index.
     """
 
     def __init__(self, env: gym.Env) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
         self._simulator = stacks.simulator_of(env)
-        self.action_space = transforms.weight_space(self._simulator.num_devices)
+        self.action_space = transforms.weight_space(self._simulator.system)
 
     def action(self, action: np.ndarray) -> np.ndarray:
-        masks, free = self._simulator.action_masks(), self._simulator.free_channels
-        return transforms.schedule_weights([action], masks, free)[0]
+        masks, obs = self._simulator.action_masks(), self._simulator.observe()
+        return transforms.schedule_weights([action], masks, obs, self._simulator.system)[0]
 
 
 class DiscreteAction(gym.ActionWrapper, RecordConstructorArgs):
     """`Discrete(2N + 1)`, for DQN: 0 starts nothing, 1 + n device n's local job, and 1 + N + n its
-    offload. `action_masks()` has as many booleans.
+    offload. `action_masks()` has as many booleans. Device models go on likewise, action by action.
 
     At most one job starts in a slot. That loses nothing with one channel and no local jobs.
     Otherwise the bounds, which allow several, may be out of reach.
@@ -108,10 +109,10 @@ class DiscreteAction(gym.ActionWrapper, RecordConstructorArgs):
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
         self._simulator = stacks.simulator_of(env)
-        self.action_space = transforms.choice_space(self._simulator.num_devices)
+        self.action_space = transforms.choice_space(self._simulator.system)
 
     def action(self, action: Any) -> np.ndarray:
-        return transforms.expand_choices(action, 1, self._simulator.num_devices)[0]
+        return transforms.expand_choices(action, 1, self._simulator.system)[0]
 
     def action_masks(self) -> np.ndarray:
         return transforms.choice_masks(self._simulator.action_masks())[0]

@@ -7,40 +7,50 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
+from aoi_gym.envs.spaces import system_space
 from aoi_gym.errors import InputError
 from aoi_gym.policies import schedule
+from aoi_gym.policies.model_auction import schedule_models
+from aoi_gym.scenario.any_system import AnySystem, observation_units, scales_of
 from aoi_gym.scenario.fields import is_number
 from aoi_gym.scenario.scales import Scales
 from aoi_gym.scenario.system import System
-from aoi_gym.simulator import LOCAL, OFFLOAD, WAIT
+from aoi_gym.simulator import Observed
 from aoi_gym.wrappers.stacks import simulator_of as simulator_of
 
 LARGEST_SCALED = 10.0
 DUAL_RATE = 1e-5
 
 
-def reward_unit(system: System) -> float:
+def reward_unit(system: AnySystem) -> float:
     """How far the total penalty rises between two updates of every device."""
-    return float(Scales.of(system).penalty @ system.type_counts)
+    return float(scales_of(system).penalty @ system.type_counts)
 
 
 class ObservationScaler:
-    def __init__(self, system: System) -> None:
-        self._units = Scales.of(system).of_observations(system)
-        self.space = spaces.Box(0.0, LARGEST_SCALED, self._units.shape, np.float32)
+    def __init__(self, system: AnySystem) -> None:
+        self._units = observation_units(system)
+        low = np.where(system_space(system).low < 0, -LARGEST_SCALED, 0).astype(np.float32)
+        self.space = spaces.Box(low, LARGEST_SCALED, self._units.shape, np.float32)
         # A saved model keeps its spaces, and so can say in which units it saw the system.
         vars(self.space)["aoi_gym_units"] = self._units
 
     def __call__(self, observations: np.ndarray) -> np.ndarray:
-        return np.minimum(observations / self._units, LARGEST_SCALED, dtype=np.float32)
+        scaled = np.minimum(observations / self._units, LARGEST_SCALED, dtype=np.float32)
+        return np.maximum(scaled, -LARGEST_SCALED, out=scaled)
 
 
-def weight_space(num_devices: int) -> spaces.Box:
-    return _marked(spaces.Box(-1.0, 1.0, (2 * num_devices,), np.float32))
+def _count_options(system: AnySystem) -> int:
+    """Each device's actions but its first, if all had as many as any."""
+    return int(system.has_action[:, 1:].size)
 
 
-def choice_space(num_devices: int) -> spaces.Discrete:
-    return _marked(spaces.Discrete(2 * num_devices + 1))
+def weight_space(system: AnySystem) -> spaces.Box:
+    return _marked(spaces.Box(-1.0, 1.0, (_count_options(system),), np.float32))
+
+
+def choice_space(system: AnySystem) -> spaces.Discrete:
+    return _marked(spaces.Discrete(_count_options(system) + 1))
 
 
 def _marked(space: Any) -> Any:
@@ -50,52 +60,63 @@ def _marked(space: Any) -> Any:
 
 
 def choice_masks(masks: np.ndarray) -> np.ndarray:
-    """(B, 2N + 1) for (B, N, 3) masks: nobody, each device's local job, each one's offload."""
-    return np.concatenate([masks[:, :1, WAIT], masks[..., LOCAL], masks[..., OFFLOAD]], axis=1)
+    """For (B, N, A) masks: nobody, each device's second action, each one's third, and so on."""
+    others = masks[..., 1:].swapaxes(1, 2).reshape(len(masks), -1)
+    return np.concatenate([np.ones((len(masks), 1), bool), others], axis=1)
 
 
-def expand_choices(choices: ArrayLike, runs: int, devices: int) -> np.ndarray:
-    """(B, N) actions for B choices."""
-    given = np.asarray(choices)
+def expand_choices(choices: ArrayLike, runs: int, system: AnySystem) -> np.ndarray:
+    """(B, N) actions for B choices. One of an action that the device lacks is that of nobody."""
+    given, devices, most = np.asarray(choices), len(system.type_of), _count_options(system)
     if (
         given.size != runs
         or given.dtype.kind not in "iu"
-        or not 0 <= given.min() <= given.max() <= 2 * devices
+        or not 0 <= given.min() <= given.max() <= most
     ):
         raise InputError(
-            f"a discrete action is one whole number from 0 to {2 * devices} for each environment, "
+            f"a discrete action is one whole number from 0 to {most} for each environment, "
             f"not {np.array2string(given.ravel(), threshold=6)}"
         )
-    kind, device = np.divmod(given.reshape(runs, 1).astype(np.int64) - 1, devices)
-    return (kind + LOCAL) * (np.arange(devices) == device)
+    option, device = np.divmod(given.reshape(runs, 1).astype(np.int64) - 1, devices)
+    return (option + 1) * ((np.arange(devices) == device) & (option + 1 < system.action_counts))
 
 
-def schedule_weights(weights: ArrayLike, masks: np.ndarray, free: np.ndarray) -> np.ndarray:
-    """(B, N) actions for (B, 2N) weights and (B, N, 3) masks."""
-    runs, devices, _ = masks.shape
-    given = np.asarray(weights)
-    if given.shape != (runs, 2 * devices) or given.dtype.kind not in "iuf":
+def schedule_weights(
+    weights: ArrayLike, masks: np.ndarray, observations: np.ndarray, system: AnySystem
+) -> np.ndarray:
+    """(B, N) actions for (B, N, A) masks and weights that go action by action, from the second."""
+    (runs, devices, _), given = masks.shape, np.asarray(weights)
+    if given.shape != (runs, _count_options(system)) or given.dtype.kind not in "iuf":
+        order = "all local weights and then all offload weights"
         raise InputError(
-            f"a continuous action is {2 * devices} numbers for each environment, all local weights "
-            f"and then all offload weights; these are {given.dtype} of shape {given.shape}"
+            f"a continuous action is {_count_options(system)} numbers for each environment, "
+            f"{order if isinstance(system, System) else 'action by action from the second'}; "
+            f"these are {given.dtype} of shape {given.shape}"
         )
+    if not isinstance(system, System):
+        return schedule_models(system, given.reshape(runs, -1, devices), masks, observations)
+    free = Observed.of(observations, system).free_channels(system.channels)
     return schedule(given[:, :devices], given[:, devices:], masks, free)
 
 
 class DualAscent:
     """One multiplier for each device's budget, in penalty per unit of energy."""
 
-    def __init__(self, system: System, rate: float, debt_weight: float) -> None:
+    _names: tuple[str, ...]
+
+    def __init__(self, system: AnySystem, rate: float, debt_weight: float) -> None:
         for name, value in (("rate", rate), ("debt_weight", debt_weight)):
             if not (is_number(value) and 0 <= value < math.inf):
                 raise InputError(f"{name} must be a finite number of at least 0, not {value!r}")
-        self._limited = np.isfinite(system.budgets) & ~system.has_battery
+        self._limited = np.isfinite(system.budgets)
+        if isinstance(system, System):
+            self._limited &= ~system.has_battery
+            debts, self._names = Scales.of(system).debt[system.type_of], ("energy",)
+        else:
+            debts, self._names = system.debt_limits, system.budget_names
         self._budgets = np.where(self._limited, system.budgets, 1.0)
-        scales = Scales.of(system)
-        units = scales.penalty[system.type_of]
-        self._surcharges = (
-            self._limited * debt_weight * units / self._budgets / scales.debt[system.type_of]
-        )
+        units = np.tile(scales_of(system).penalty[system.type_of], len(self._names))
+        self._surcharges = self._limited * debt_weight * units / self._budgets / debts
         self._steps = self._limited * rate * units / self._budgets**2
         self.multipliers = np.zeros(len(units))
 
@@ -109,6 +130,11 @@ class DualAscent:
         if not ((given >= 0) & (given < math.inf)).all():
             raise InputError("a multiplier must be finite and not negative")
         self.multipliers = given * self._limited
+
+    def spent(self, info: dict[str, Any]) -> np.ndarray:
+        """What a step used of each budget, in the multipliers' order."""
+        uses = info.get("uses", info)
+        return np.concatenate([info["energy"][..., :0], *(uses[name] for name in self._names)], -1)
 
     def charge(self, energy: np.ndarray, debts: np.ndarray) -> np.ndarray:
         """What each row of (B, N) energies costs. The multipliers then follow the mean excess."""
@@ -125,7 +151,7 @@ class HasMultipliers:
 
     @property
     def multipliers(self) -> np.ndarray:
-        """(N,): the penalty charged for a unit of each device's energy."""
+        """The penalty for a unit of each device's energy, or of its budgets one by one."""
         return self._dual.multipliers.copy()
 
     def set_multipliers(self, multipliers: ArrayLike) -> None:

@@ -127,9 +127,9 @@ class LagrangianReward(_RewardWrapper, transforms.HasMultipliers):
 
     def _rewards(self, rewards: np.ndarray, ended: np.ndarray, info: dict[str, Any]) -> np.ndarray:
         ran = self._ran(ended)
-        energy = info["energy"]
+        energy = self._dual.spent(info)
         if "final_info" in info:
-            energy = np.where(ended[:, None], info["final_info"]["energy"], energy)
+            energy = np.where(ended[:, None], self._dual.spent(info["final_info"]), energy)
         charges = np.zeros(self.num_envs)
         if ran.any():
             charges[ran] = self._dual.charge(energy[ran], self._debts[ran])
@@ -141,12 +141,15 @@ class ContinuousAction(_Wrapper):
 
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)
-        self.single_action_space = transforms.weight_space(self._simulator.num_devices)
+        self.single_action_space = transforms.weight_space(self._simulator.system)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
     def step(self, actions: Any) -> _Stepped:
-        masks, free = self._of_runs("action_masks"), self._of_runs("free_channels")
-        return self.env.step(transforms.schedule_weights(actions, masks, free))
+        masks, obs, system = (
+            *map(self._of_runs, ("action_masks", "observe")),
+            self._simulator.system,
+        )
+        return self.env.step(transforms.schedule_weights(actions, masks, obs, system))
 
 
 class DiscreteAction(_Wrapper):
@@ -154,12 +157,12 @@ class DiscreteAction(_Wrapper):
 
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)
-        self.single_action_space = transforms.choice_space(self._simulator.num_devices)
+        self.single_action_space = transforms.choice_space(self._simulator.system)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
     def step(self, actions: Any) -> _Stepped:
-        devices = self._simulator.num_devices
-        return self.env.step(transforms.expand_choices(actions, self.num_envs, devices))
+        system = self._simulator.system
+        return self.env.step(transforms.expand_choices(actions, self.num_envs, system))
 
     def action_masks(self) -> np.ndarray:
         return transforms.choice_masks(self._of_runs("action_masks"))

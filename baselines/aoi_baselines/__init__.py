@@ -1,5 +1,6 @@
 """Model-based policies: the paper's two, the price index, the field's usual ones and yardsticks."""
 
+from aoi_baselines.for_models.myopic import Myopic
 from aoi_baselines.kadota import KadotaMaxWeight, Randomized
 from aoi_baselines.paper_policies import MaxReduction, MaxWeight, default_v
 from aoi_baselines.price_index import PriceIndex
@@ -13,6 +14,7 @@ __all__ = [
     "MaxAge",
     "MaxReduction",
     "MaxWeight",
+    "Myopic",
     "PriceIndex",
     "RandomPolicy",
     "Randomized",

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aoi_baselines.for_models.price_index import ModelPriceIndex
 from aoi_baselines.pricing.advantages import AdvantageParameters, AdvantageRule, Planner
 from aoi_baselines.pricing.fallback import best_simple_rule
 from aoi_baselines.pricing.thresholds import ThresholdParameters, ThresholdRule
-from aoi_baselines.pricing.trials import Trials
+from aoi_baselines.trials import Trials
 from aoi_gym import progress
 from aoi_gym.bounds.caveats import blaming_infinite_mean
 from aoi_gym.bounds.tight import TightBound, tight_bound
@@ -45,6 +46,7 @@ class PriceIndex(IndexPolicy):
     """
 
     name = "price-index"
+    _for_models = ModelPriceIndex
 
     def __init__(self, scenario: ScenarioLike, energy: EnergyMode = "mask") -> None:
         super().__init__(scenario, energy)

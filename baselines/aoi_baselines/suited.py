@@ -3,23 +3,30 @@
 from contextlib import suppress
 
 from aoi_baselines.kadota import why_not_randomized
-from aoi_baselines.whittle import Whittle
 from aoi_gym.errors import NotApplicableError
 from aoi_gym.evaluation import DEFAULT_POLICIES
-from aoi_gym.scenario import ScenarioLike, load_scenario
+from aoi_gym.policies.lookup import MODEL_BASELINES, make_policy
+from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
 from aoi_gym.scenario.system import system_of
 
 
 def suited_policies(scenario: ScenarioLike) -> list[str]:
     """The names that `aoi-gym compare` runs when it is given none."""
     loaded = load_scenario(scenario)
+    if loaded.has_models:
+        return [name for name in MODEL_BASELINES if _applies(name, loaded)]
     system = system_of(loaded)
     if system.is_base_model:
         return list(DEFAULT_POLICIES)
     is_like_paper = any(device.local or device.can_owe for device in system.types)
     names = list(DEFAULT_POLICIES) if is_like_paper else ["price-index", "max-age"]
-    with suppress(NotApplicableError):
-        names.append(Whittle(loaded).name)
+    names += ["whittle"] * _applies("whittle", loaded)
     if not any(device.local for device in system.types):
         names.append("kadota-max-weight")
     return names if why_not_randomized(system) else [*names, "randomized"]
+
+
+def _applies(name: str, scenario: Scenario) -> bool:
+    with suppress(NotApplicableError):
+        return bool(make_policy(name, scenario))
+    return False

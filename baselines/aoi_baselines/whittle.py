@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoi_baselines.advantage_tables import Gains, grid_of, interpolation
+from aoi_baselines.for_models.whittle import ModelWhittle
 from aoi_gym import progress
 from aoi_gym.device_mdp.divergence import cause_of_divergence, hidden_by_cap
 from aoi_gym.device_mdp.resources import CHANNEL
@@ -42,6 +43,7 @@ class Whittle(IndexPolicy):
     """
 
     name = "whittle"
+    _for_models = ModelWhittle
 
     def __init__(self, scenario: ScenarioLike, energy: EnergyMode = "mask") -> None:
         super().__init__(scenario, energy)

@@ -4,6 +4,7 @@ import numpy as np
 
 from aoi_baselines import kernels
 from aoi_baselines.drawing import DrawingPolicy
+from aoi_baselines.for_models.uniform import ModelRandomPolicy
 from aoi_gym.jit.records import aligned_zeros
 from aoi_gym.policies import IndexPolicy, Weights
 from aoi_gym.policies.base import CompiledPolicy
@@ -77,3 +78,4 @@ class RandomPolicy(DrawingPolicy):
 
     name = "random"
     _kernels = kernels.UNIFORM
+    _for_models = ModelRandomPolicy

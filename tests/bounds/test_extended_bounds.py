@@ -175,8 +175,8 @@ def test_a_cycle_out_of_step_with_the_samples_is_solved():
 def test_the_bounds_are_under_the_optimum_and_that_under_a_policy(scenario):
     try:
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr("aoi_gym.bounds.optimum.MAX_STATES", 2000)
-            patch.setattr("aoi_gym.bounds.optimum.MAX_STATES_WITHOUT_BUDGETS", 20_000)
+            patch.setattr("aoi_gym.bounds.optimum.built_in.MAX_STATES", 2000)
+            patch.setattr("aoi_gym.bounds.optimum.built_in.MAX_STATES_WITHOUT_BUDGETS", 20_000)
             best = optimal(scenario).value
     except BoundError as error:
         assume("use the tight bound" not in str(error))

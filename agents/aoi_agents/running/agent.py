@@ -13,7 +13,7 @@ from aoi_agents.running.network import SharedNetwork
 from aoi_agents.running.records import History
 from aoi_gym.envs.spaces import observation_space
 from aoi_gym.errors import InputError
-from aoi_gym.policies.base import CompiledPolicy, ScenarioPolicy
+from aoi_gym.policies.base import BuiltInPolicy, CompiledPolicy
 from aoi_gym.policies.compiled import Loop
 from aoi_gym.scenario import ScenarioLike
 from aoi_gym.scenario.features import BASE_ROWS, FEATURE_ROWS
@@ -31,7 +31,7 @@ def job_weights(logits: np.ndarray, stakes: np.ndarray) -> tuple[np.ndarray, np.
     return stakes * (logits[..., LOCAL] - waiting), stakes * (logits[..., OFFLOAD] - waiting)
 
 
-class Agent(ScenarioPolicy):
+class Agent(BuiltInPolicy):
     """A trained network, set to the devices of `scenario`. `history` tells how it was trained."""
 
     _remedy = "move it there with agent.for_scenario(scenario), or load it for that scenario"

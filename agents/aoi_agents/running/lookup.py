@@ -6,7 +6,7 @@ from pathlib import Path
 
 from aoi_agents.running.agent import Agent, agent_class
 from aoi_agents.running.storage import RECORD, read_agent
-from aoi_gym.errors import InputError
+from aoi_gym.errors import InputError, NotApplicableError
 from aoi_gym.files.text import PathLike
 from aoi_gym.scenario import ScenarioLike, load_scenario
 
@@ -34,6 +34,8 @@ def load_agent(folder: PathLike, scenario: ScenarioLike | None = None) -> Agent:
 def load_pretrained(scenario: ScenarioLike) -> Agent:
     """The shipped agent for a preset, or for other numbers of a preset's devices and channels."""
     loaded = load_scenario(scenario)
+    if loaded.has_models:
+        raise NotApplicableError("the shipped agents are for built-in devices, not device models")
     fitting = []
     for folder in sorted(path.parent for path in PRETRAINED.glob(f"*/{RECORD}")):
         tensors, history = read_agent(folder)

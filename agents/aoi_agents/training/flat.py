@@ -12,6 +12,7 @@ from aoi_agents.training.networks import FlatPolicy
 from aoi_agents.vec_env import AoIVecEnv
 from aoi_gym.scenario import Scenario
 from aoi_gym.scenario.system import EnergyMode
+from aoi_gym.simulator import Simulator
 from aoi_gym.wrappers import vector
 from aoi_gym.wrappers.transforms import simulator_of
 
@@ -40,7 +41,9 @@ class FlatLearner(Learner):
             rate, weight = settings.dual_rate, settings.debt_weight
             wrappers.append(partial(vector.LagrangianReward, rate=rate, debt_weight=weight))
         self._env = AoIVecEnv(scenario, settings.environments, energy, None, wrappers)
-        super().__init__(simulator_of(self._env), settings.rollout_slots, settings.round_rollouts)
+        simulator = simulator_of(self._env)
+        assert isinstance(simulator, Simulator)
+        super().__init__(simulator, settings.rollout_slots, settings.round_rollouts)
         self.default_steps = settings.steps
         self._settings = settings
         if energy == "cost":

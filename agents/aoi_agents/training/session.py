@@ -23,7 +23,7 @@ from aoi_agents.running.records import ALGORITHMS, History, Plan
 from aoi_agents.training.flat import FlatLearner
 from aoi_agents.training.learner import Learner
 from aoi_agents.training.shared import SharedLearner
-from aoi_gym.errors import AoIError, InputError, unknown, whole_number
+from aoi_gym.errors import AoIError, InputError, NotApplicableError, unknown, whole_number
 from aoi_gym.files.text import PathLike
 from aoi_gym.files.writing import json_text, refuse_existing
 from aoi_gym.limits import MAX_SLOTS
@@ -69,6 +69,11 @@ def train(
     further share of the work.
     """
     loaded = load_scenario(scenario)
+    if loaded.has_models:
+        raise NotApplicableError(
+            "this training is for built-in devices; train on a device model with a library of your "
+            "choice, through gym.make or AoIVecEnv"
+        )
     asked = _checked_options(algorithm, steps, minutes, seed)
     if resume and (overwrite or out is None):
         raise InputError("resuming needs the folder of the training, and cannot also replace it")
@@ -201,7 +206,7 @@ def _recorded(scenario: Scenario) -> dict[str, Any]:
 
 def _function_values(scenario: Scenario) -> str | None:
     """Tells a Python penalty from another of the same name."""
-    values = [group.penalty.fingerprint() for group in scenario.devices]
+    values = [group.penalty.fingerprint() for group in scenario.built_in_groups]
     probed = [each for each in values if isinstance(each, bytes)]
     return hashlib.sha256(b"".join(probed)).hexdigest() if probed else None
 

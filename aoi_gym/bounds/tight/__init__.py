@@ -19,7 +19,11 @@ def tight_bound(scenario: ScenarioLike) -> TightBound:
 
     Raises `InfiniteMeanError` if every policy's mean penalty is infinite.
     """
-    return _tight_bound(load_scenario(scenario))
+    if (loaded := load_scenario(scenario)).has_models:
+        from aoi_gym.bounds.tight.models import model_bound  # it loads SciPy's solvers
+
+        return model_bound(loaded)
+    return _tight_bound(loaded)
 
 
 @per_scenario

@@ -17,6 +17,7 @@ _INTERLEAVED = 4
 # All devices of a run share the extended model's streams. A new one goes last.
 SHARED_STREAMS = 4
 LOSSES, SAMPLES, LINK_MOVES, HARVEST_MOVES = range(SHARED_STREAMS)
+OUTCOMES = 0  # the one shared stream of device models
 INTEGERS = 2**31
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -37,10 +38,15 @@ def _own_stream(key: np.uint64, purpose: int, number: int) -> Vector:
 
 
 @inlined
+def shared_stream(key: np.uint64, purpose: int) -> np.uint64:
+    return _split_mix(key, purpose + 1 << 32)
+
+
+@inlined
 def begin(extended: Extended | None, run: Run, index: int) -> None:
     if extended is not None:
         for purpose in range(SHARED_STREAMS):
-            extended.streams[index, purpose] = _split_mix(run.key, purpose + 1 << 32)
+            extended.streams[index, purpose] = shared_stream(run.key, purpose)
 
 
 @inlined

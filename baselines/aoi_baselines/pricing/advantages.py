@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoi_baselines.advantage_tables import Gains, gains_at, grid_of
-from aoi_baselines.pricing.thresholds import LEAST_PRICE, settled_debt
+from aoi_baselines.pricing.thresholds import settled_debt
+from aoi_baselines.trials import LEAST_PRICE
 from aoi_gym import progress
 from aoi_gym.bounds.tight import TightBound
 from aoi_gym.device_mdp.exogenous import Levels

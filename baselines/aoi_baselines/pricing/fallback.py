@@ -8,7 +8,7 @@ import numpy as np
 
 from aoi_baselines.kadota import KadotaMaxWeight
 from aoi_baselines.paper_policies import MaxReduction, MaxWeight
-from aoi_baselines.pricing.trials import Trials, clearly_less
+from aoi_baselines.trials import Trials, clearly_less
 from aoi_baselines.yardsticks import AgeThreshold
 from aoi_gym.errors import AoIError
 from aoi_gym.policies import IndexPolicy

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoi_baselines.trials import LEAST_PRICE
 from aoi_gym.bounds.tight import TightBound, TightGroup, tight_bound
 from aoi_gym.policies import IndexPolicy, Weights
 from aoi_gym.scenario import ScenarioLike
@@ -13,7 +14,6 @@ from aoi_gym.scenario.features import DeviceType
 from aoi_gym.scenario.jobs import Job
 from aoi_gym.scenario.system import EnergyMode
 
-LEAST_PRICE = 0.1  # of the penalty per unit of a resource, which can be short without a price
 _LARGEST = 1e250
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from aoi_baselines.studies.base import PENALTIES, Cell, Measured, Row, Study, cell, long_runs
 from aoi_gym.evaluation import DEFAULT_POLICIES, Settings
 from aoi_gym.evaluation.running import run_policy
+from aoi_gym.evaluation.totals import Totals
 from aoi_gym.policies import make_policy
 from aoi_gym.reports.figures import COLOURS
 from aoi_gym.scenario import load_scenario
@@ -45,6 +46,7 @@ class AlphaStudy(Study):
         scenario, labels = load_scenario(cell["scenario"]), cell["labels"]
         policy = make_policy(labels["name"], scenario)
         totals = run_policy(policy, scenario, Settings(**cell["settings"]))
+        assert isinstance(totals, Totals)
         peak_ages = totals.peak_ages.sum(axis=0) / totals.jobs.sum(axis=0)
         system = system_of(scenario)
         devices = (system.types[index] for index in system.type_of)

@@ -5,6 +5,7 @@ from typing import Any
 from aoi_baselines.studies.base import Cell, Measured, Row, Study, cell
 from aoi_gym.evaluation import Settings
 from aoi_gym.evaluation.running import Runner
+from aoi_gym.evaluation.totals import Totals
 from aoi_gym.policies import make_policy
 from aoi_gym.reports.figures import TIGHT_LINE
 from aoi_gym.scenario import load_scenario
@@ -26,11 +27,13 @@ class EnergyStudy(Study):
         scenario, settings = load_scenario(cell["scenario"]), Settings(**cell["settings"])
         policy = make_policy(cell["labels"]["name"], scenario)
         runner = Runner(policy, scenario, settings, range(settings.runs))
-        budget = scenario.devices[0].energy_budget
+        budget = scenario.built_in_groups[0].energy_budget
         rows, spent = [], 0.0
         for slot in range(_SLOTS_PER_POINT, settings.slots + 1, _SLOTS_PER_POINT):
             runner.advance(_SLOTS_PER_POINT)
-            spent += float(runner.take_totals().energy.mean())
+            totals = runner.take_totals()
+            assert isinstance(totals, Totals)
+            spent += float(totals.energy.mean())
             rows.append({"slot": slot, "mean_energy": spent / slot, "budget": budget})
         return Measured(rows)
 

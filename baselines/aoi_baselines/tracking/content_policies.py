@@ -7,14 +7,14 @@ import numpy as np
 from aoi_baselines.paper_policies import MaxWeight
 from aoi_gym.errors import InputError
 from aoi_gym.policies import schedule
-from aoi_gym.policies.base import ScenarioPolicy
+from aoi_gym.policies.base import BuiltInPolicy
 from aoi_gym.scenario import ScenarioLike
 from aoi_gym.scenario.system import EnergyMode
 from aoi_gym.simulator import Observed
 from aoi_gym.tracking.scoring import MODEL_ROWS, WITH_IOU, WITH_NCC
 
 
-class _ContentPolicy(ScenarioPolicy):
+class _ContentPolicy(BuiltInPolicy):
     """The debts, their limit and V are Max-Weight's, so that only the worth of a job differs."""
 
     name: str
@@ -25,7 +25,9 @@ class _ContentPolicy(ScenarioPolicy):
     ) -> None:
         super().__init__(scenario, energy)
         self.V = MaxWeight(self.scenario, V).V
-        powers = [(group.local_energy, group.transmit_energy) for group in self.scenario.devices]
+        powers = [
+            (group.local_energy, group.transmit_energy) for group in self.scenario.built_in_groups
+        ]
         self._local_power, self._transmit_power = np.array(powers)[self.system.group_of].T
 
     @abstractmethod

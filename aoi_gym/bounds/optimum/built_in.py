@@ -1,14 +1,23 @@
-"""The exact optimum of a tiny system, with the channels and servers limited in every slot."""
+"""The exact optimum of a few built-in devices, at age caps that are raised until they suffice."""
 
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from aoi_gym import progress
+from aoi_gym.bounds.optimum.joint import (
+    ACCURACY,
+    MAX_DEVICES,
+    MAX_STATES,
+    MAX_STATES_WITHOUT_BUDGETS,
+    Optimum,
+    joint_solver,
+    too_large,
+    unsettled,
+)
 from aoi_gym.bounds.tight import TightBound, tight_bound
 from aoi_gym.device_mdp.discretisation import Discretisation, cut_point
 from aoi_gym.device_mdp.divergence import hidden_by_cap
@@ -17,75 +26,49 @@ from aoi_gym.device_mdp.slotted import NEXT_PLACE, PLACE, slotted_process
 from aoi_gym.errors import BoundError, PenaltyOverflowError
 from aoi_gym.mdp.column_generation import CoupledProblem, solve_dual
 from aoi_gym.mdp.listing import TooManyStatesError
-from aoi_gym.mdp.policy_iteration import PolicyIteration
 from aoi_gym.mdp.process import DecisionProcess, Limit
 from aoi_gym.mdp.product import Amounts, of_part, product
 from aoi_gym.mdp.truncation import AT_CAP, NEAR_CAP, negligible_cost
-from aoi_gym.mdp.value_iteration import ValueIteration
-from aoi_gym.scenario import ScenarioLike, load_scenario
+from aoi_gym.scenario import Scenario
 from aoi_gym.scenario.features import DeviceType
 from aoi_gym.scenario.pacing import usual_ages
 from aoi_gym.scenario.processes import Chain
 from aoi_gym.scenario.system import System, system_of
 
-MAX_STATES = 30_000
-MAX_STATES_WITHOUT_BUDGETS = 600_000  # value iteration then serves
-MAX_DEVICES = 6
 _MOST_WORK = 15.0  # after which no cap is raised
-_ACCURACY = 1e-7
 _EXTENDED_ACCURACY = 2e-5  # losses and bad spells give the age a long tail
 
 
-@dataclass(frozen=True)
-class Optimum:
-    """The least long-run penalty of any policy that meets the budgets."""
-
-    value: float
-    states: int  # of the joint chain that was solved
-    error: float = 0.0  # about how much higher the optimum may be, as ages are held at a cap
-
-
-def optimal(scenario: ScenarioLike) -> Optimum:
-    """Solve the constrained MDP of two or three devices with short delays.
-
-    The value is within 10⁻⁷ of the optimum on the paper's model, and 2 × 10⁻⁵ beyond it. Raises
-    `BoundError` if that takes too many states, if a chain is hidden, or if the optimum depends on
-    the state in which a chain starts, and `InfiniteMeanError` if it is infinite.
-    """
-    loaded = load_scenario(scenario)
-    system, relaxed = system_of(loaded), tight_bound(loaded)
-    if loaded.num_devices > MAX_DEVICES:
-        raise _too_large(f"{loaded.num_devices:,} devices")
+def built_in_optimum(scenario: Scenario, horizon: int | None) -> Optimum:
+    system = system_of(scenario)
+    relaxed = None if horizon else tight_bound(scenario)  # it refuses an infinite long-run mean
+    if scenario.num_devices > MAX_DEVICES:
+        raise too_large(f"{scenario.num_devices:,} devices")
     devices = [system.types[index] for index in system.type_of]
     for device in devices:
         _require_finite_states(device)
-    _require_one_long_run(devices)
-    accuracy = _ACCURACY if system.is_base_model else _EXTENDED_ACCURACY
+    if not horizon:
+        _require_one_long_run(devices)
+    accuracy = ACCURACY if system.is_base_model else _EXTENDED_ACCURACY
     # A lone device shares nothing, so the bound relaxes nothing.
-    if len(devices) == 1 and not relaxed.coarse and relaxed.error <= accuracy * relaxed.value:
+    is_exact = relaxed and not relaxed.coarse and relaxed.error <= accuracy * relaxed.value
+    if relaxed and is_exact and len(devices) == 1:
         return Optimum(relaxed.value, relaxed.states, relaxed.error)
     ages = usual_ages(system)[system.type_of]
     negligible = sum(map(negligible_cost, (device.penalty for device in devices), ages))
     found: list[Optimum] = []
     try:
         with progress.task("finding the optimum"):
-            for each in _optima(system, devices, relaxed, accuracy, negligible):
+            for each in _optima(system, relaxed, horizon, accuracy, negligible):
                 found.append(each)
     except (TooManyStatesError, PenaltyOverflowError) as limit:
         if not found:
-            raise _too_large(str(limit)) from None
+            raise too_large(str(limit)) from None
         value, error = found[-1].value, found[-1].error
         if error > accuracy * value + negligible:
             more = f", and may be {error:.2g} more" if math.isfinite(error) else ""
-            raise _too_large(f"{limit}; the optimum is at least {value:.6g}{more}") from None
+            raise too_large(f"{limit}; the optimum is at least {value:.6g}{more}") from None
     return found[-1]
-
-
-def _too_large(size: str) -> BoundError:
-    return BoundError(
-        f"the state space is too large for the exact optimum ({size}). It is for two or three "
-        "devices with short delays; use the tight bound instead"
-    )
 
 
 def _require_finite_states(device: DeviceType) -> None:
@@ -124,34 +107,34 @@ def _require_one_long_run(devices: list[DeviceType]) -> None:
 
 def _optima(
     system: System,
-    devices: list[DeviceType],
-    relaxed: TightBound,
+    relaxed: TightBound | None,
+    horizon: int | None,
     accuracy: float,
     negligible: float,
 ) -> Iterator[Optimum]:
     """At higher and higher caps. Half the accuracy is left for the estimate of the error."""
-    groups = [relaxed.groups[index] for index in system.group_of]
-    caps = [
-        max(_longest_landing(device), group.local_threshold or 0, group.offload_threshold or 0) + 3
-        for device, group in zip(devices, groups, strict=True)
-    ]
+    devices = [system.types[index] for index in system.type_of]
+    caps = [_longest_landing(device) + 3 for device in devices]
     budgeted = [n for n, device in enumerate(devices) if device.has_budget]
     limits = [Limit(of_part(ENERGY, n), devices[n].budget) for n in budgeted]
-    prices = np.array([groups[n].energy_price for n in budgeted])
-    size = max(relaxed.value, negligible) or 1.0
-    scales = np.maximum(prices, [size / limit.amount for limit in limits])
+    prices, size = np.zeros(len(limits)), float(sum(device.penalty(2) for device in devices))
+    if relaxed:
+        groups, size = [relaxed.groups[index] for index in system.group_of], relaxed.value
+        waits = [max(g.local_threshold or 0, g.offload_threshold or 0) + 3 for g in groups]
+        caps, prices = (
+            list(map(max, caps, waits)),
+            np.array([groups[n].energy_price for n in budgeted]),
+        )
+    scales = np.maximum(prices, [(max(size, negligible) or 1.0) / limit.amount for limit in limits])
+    most = MAX_STATES if limits else MAX_STATES_WITHOUT_BUDGETS
     former, work = None, 0.0
     while True:
-        joint = _joint(system, devices, caps, MAX_STATES if limits else MAX_STATES_WITHOUT_BUDGETS)
-        solver = (PolicyIteration if joint.num_states <= MAX_STATES else ValueIteration)(joint)
-        problem = CoupledProblem([solver], np.ones(1), limits)
+        joint = _joint(system, devices, caps, most, bool(horizon))
+        problem = CoupledProblem([joint_solver(joint, horizon)], np.ones(1), limits)
         found = solve_dual(problem, prices, scales, accuracy / 10)
         prices, (rates,), value = found.prices, found.rates, max(found.value, 0.0)
         if found.gap > (allowance := accuracy * value + negligible):
-            raise BoundError(
-                f"the exact optimum was not found: it is at least {value:.6g}, but its values do "
-                "not settle, as with a very slow chain; use the tight bound instead"
-            )
+            raise unsettled(value)
         errors = [
             hidden_by_cap(device, cap, {k: rates[of_part(k, n)] for k in (AT_CAP, NEAR_CAP)})
             for n, (device, cap) in enumerate(zip(devices, caps, strict=True))
@@ -179,7 +162,7 @@ def _longest_landing(device: DeviceType) -> int:
 
 
 def _joint(
-    system: System, devices: list[DeviceType], caps: list[int], most: int
+    system: System, devices: list[DeviceType], caps: list[int], most: int, has_horizon: bool
 ) -> DecisionProcess:
     places = max(len(devices) - (system.edge_servers or len(devices)), 0)
     exact = Discretisation() if system.is_base_model else Discretisation(delay_tail=1e-7)
@@ -189,7 +172,7 @@ def _joint(
         try:
             if max(cap, exact.count_debts(device), exact.oldest_sample(device) // 100) > room:
                 raise TooManyStatesError
-            parts.append(slotted_process(device, exact, cap, places, room))
+            parts.append(slotted_process(device, exact, cap, places, room, has_horizon))
         except TooManyStatesError:
             raise TooManyStatesError(f"more than {most:,} states") from None
     is_allowed = partial(

@@ -10,12 +10,13 @@ from aoi_gym import progress
 from aoi_gym.bounds.tight import TightBound
 from aoi_gym.errors import PenaltyOverflowError
 from aoi_gym.evaluation import Settings
+from aoi_gym.evaluation.energy import debt_prices
 from aoi_gym.evaluation.running import Runner
 from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.pacing import settling_slots
-from aoi_gym.scenario.system import system_of
+from aoi_gym.scenario.any_system import any_system_of, settling_slots
 from aoi_gym.simulator import first_keys
 
+LEAST_PRICE = 0.1  # of the penalty per unit of a resource, which can be short without a price
 _SEED = 2**80  # far from any that a user evaluates with
 _BATCHES = 10
 _DEVICE_SLOTS_PER_BATCH = 500_000
@@ -27,17 +28,17 @@ _SLOWEST_DEBT = 5000  # slots to settle, beyond which a trial says nothing about
 class Trials:
     """Runs policies on the same delays, each from its `settled_debts` if it has them."""
 
-    def __init__(self, scenario: Scenario, bound: TightBound) -> None:
-        system = system_of(scenario)
+    def __init__(self, scenario: Scenario, bound: TightBound, stretch: int = 1) -> None:
+        system = any_system_of(scenario)
         self._scenario = scenario
-        self._slots = min(_DEVICE_SLOTS_PER_BATCH // scenario.num_devices, _MOST_SLOTS_PER_BATCH)
+        usual = min(_DEVICE_SLOTS_PER_BATCH // scenario.num_devices, _MOST_SLOTS_PER_BATCH)
+        self._slots = stretch * usual
         self.are_run = self._slots >= _FEWEST_SLOTS_PER_BATCH
         settling = settling_slots(system)
         self.debts_settle = settling <= _SLOWEST_DEBT
         self.are_long_enough = self.are_run and settling <= self._slots
         # A battery that settles within a batch holds too little to be worth charging for.
-        prices = [g.energy_price if self.debts_settle else g.charge_price for g in bound.groups]
-        self._prices = np.array(prices)[system.group_of]
+        self._prices = debt_prices(system, bound, for_batteries=not self.debts_settle)
 
     def best(
         self,

@@ -1,4 +1,4 @@
-"""Digests of the code behind a policy, so that no saved result outlives it."""
+"""Digests of the code behind a policy or a model, so that no saved result outlives it."""
 
 import ast
 import hashlib
@@ -15,7 +15,7 @@ import types
 import uuid
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -157,10 +157,12 @@ class _Describer(pickle.Pickler):
             parts = value.__name__, own and _module_digest(value.__name__)
         elif isinstance(value, property | staticmethod | classmethod):
             parts = (value.fget if isinstance(value, property) else value.__func__,)
+        elif isinstance(value, cached_property):
+            parts = (value.func,)
         elif not isinstance(value, types.FunctionType | type) or not _is_users(value.__module__):
             return NotImplemented
         elif isinstance(value, type):
-            members = vars(value).items()
+            members = [(k, v) for k, v in vars(value).items() if not _is_of_named_tuples(v)]
             parts = value.__bases__, {k: v for k, v in members if callable(v) or k[:1] != "_"}
         else:
             cells = [cell.cell_contents for cell in value.__closure__ or ()]
@@ -169,6 +171,11 @@ class _Describer(pickle.Pickler):
             }
             parts = value.__code__, value.__defaults__, value.__kwdefaults__, cells, used
         return object, (), parts  # as a state, which may refer back to `value`
+
+
+def _is_of_named_tuples(member: Any) -> bool:
+    """Whether it is one of the methods that each gets, which no pickle can name."""
+    return isinstance(member, types.FunctionType) and member.__module__ == "collections"
 
 
 def _ordered(constant: Any) -> Any:

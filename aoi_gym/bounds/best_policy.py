@@ -1,0 +1,80 @@
+"""The best policy of one device of a model, as a table."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from aoi_gym.errors import NotApplicableError, whole_number
+from aoi_gym.files.text import PathLike
+from aoi_gym.files.writing import csv_columns, write_atomically
+from aoi_gym.scenario import ScenarioLike, load_scenario
+
+if TYPE_CHECKING:
+    from aoi_gym.modelling.tables import ModelTables
+
+_TIE = 1e-6  # of the gain
+
+
+class PolicyTable(dict[str, np.ndarray]):
+    """Equally long columns, with a row for each state: `pandas.DataFrame(table)`.
+
+    After the fields come the best `action`, any other that is `tied` with it, the `share` of the
+    time that the device spends in the state, and the state's `bias`. A field that has one of those
+    names gets a final underscore.
+    """
+
+    title: str
+    fields: Mapping[str, str]  # each one's column
+    actions: tuple[str, ...]
+    _tables: "ModelTables"
+    _rows: np.ndarray
+
+    def action(self, state: Any) -> str:
+        """The best action in one of the model's states."""
+        return str(self["action"][self._rows[self._tables.number_of(state)]])
+
+    def save(self, path: PathLike, overwrite: bool = False) -> None:
+        """Write a CSV file."""
+        text = csv_columns({name: column.tolist() for name, column in self.items()})
+        write_atomically(path, text, overwrite)
+
+
+def best_policy(scenario: ScenarioLike, group: int = 0) -> PolicyTable:
+    """What one device of a group does in each state, at the tight bound's prices.
+
+    For a device alone, that is its optimal policy. To meet a budget or its share of a resource
+    exactly, it picks at random between the actions that are tied.
+    """
+    from aoi_gym.bounds.tight.models import model_bound  # these load SciPy's solvers
+    from aoi_gym.mdp.policy_iteration import PolicyIteration
+    from aoi_gym.mdp.process import with_cost
+    from aoi_gym.scenario.model_system import model_system_of
+
+    if not (loaded := load_scenario(scenario)).has_models:
+        raise NotApplicableError(
+            "a policy's table is for device models; `tight_bound` has built-in devices' thresholds"
+        )
+    system, bound = model_system_of(loaded), model_bound(loaded)
+    group = whole_number("group", group, 0, len(loaded.devices) - 1)
+    device, prices = system.types[system.type_of_group[group]], bound.prices(group)
+    tables, process, solver = device.tables, device.process, PolicyIteration(device.process)
+    solver.solve(prices)
+    q_values, best = solver.q_values(with_cost(prices)), solver.policy
+    others = q_values.copy()
+    others[best] = np.inf
+    second, names = process.minimising_pairs(others), np.array(tables.actions, object)
+    is_tied = others[second] - q_values[best] <= _TIE * abs(bound.groups[group].gain)
+    found = {
+        "action": names[process.action[best]],
+        "tied": np.where(is_tied, names[process.action[second]], ""),
+        "share": np.maximum(solver.time_shares(), 0).round(12),
+        "bias": q_values[best] - q_values[best[0]],
+    }
+    fields = {name: name + "_" * (name in found) for name in tables.columns}
+    columns = {fields[name]: column for name, column in tables.columns.items()} | found
+    order = np.lexsort(list(tables.columns.values())[::-1])
+    table = PolicyTable({name: column[order] for name, column in columns.items()})
+    table.title, table.fields, table.actions = loaded.group_names[group], fields, tables.actions
+    table._tables, table._rows = tables, np.argsort(order)
+    return table

@@ -1,0 +1,1 @@
+"""Private. Devices that users write: their base class, and their states listed as tables."""

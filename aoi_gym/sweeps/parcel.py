@@ -1,0 +1,51 @@
+"""Sending the user's own objects to workers."""
+
+import pickle
+from collections.abc import Iterable
+from typing import Any
+
+from gymnasium.vector.utils import CloudpickleWrapper
+
+from aoi_gym.errors import InputError
+from aoi_gym.files import provenance
+from aoi_gym.scenario import Scenario
+
+
+class Parcel:
+    """A `value` whose code lies in these `modules` of the user's, or else goes with it.
+
+    Workers outlive a call, and may hold a module as it was before an edit, so they import it anew.
+    """
+
+    def __init__(self, value: Any, modules: Iterable[str | None] = ()) -> None:
+        self._value, self._modules = value, tuple(filter(None, modules))
+        self._pickled: bytes | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        pickled = self._pickled or pickle.dumps(CloudpickleWrapper(self._value))
+        return Parcel, (None, self._modules), {"_pickled": pickled}
+
+    @property
+    def value(self) -> Any:
+        """It is unpacked on first use, so that a failure is that of a cell, and not of a worker."""
+        if self._pickled:
+            for module in self._modules:
+                provenance.forget_if_edited(module)
+            try:
+                self._value, self._pickled = pickle.loads(self._pickled).fn, None
+            except ImportError as error:
+                raise InputError(
+                    f"its worker lacks your code ({error}); install it there"
+                ) from error
+        return self._value
+
+
+def users_modules(scenario: Scenario) -> list[str | None]:
+    """Those of the scenario's models."""
+    return [provenance.users_module(type(group.model)) for group in scenario.model_groups]
+
+
+def models_digest(scenario: Scenario) -> str:
+    """Of the code of the user's models, which other parameters may run in other ways."""
+    kinds = dict.fromkeys(type(group.model) for group in scenario.model_groups)
+    return provenance.digest_of(provenance.object_digest(kind).encode() for kind in kinds)

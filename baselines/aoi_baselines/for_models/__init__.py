@@ -1,0 +1,1 @@
+"""Private. The baselines as they are for device models, which their usual classes hand over to."""

@@ -1,0 +1,39 @@
+"""The policy that looks one slot ahead."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from aoi_gym.mdp.process import COST
+from aoi_gym.policies.model_index import Offers, TabulatedIndex
+from aoi_gym.scenario import ScenarioLike
+from aoi_gym.scenario.fields import ROUNDING
+from aoi_gym.scenario.model_system import ModelType
+
+
+class Myopic(TabulatedIndex):
+    """Resources go to the actions that take the most off this slot's and the next slot's cost.
+
+    The next slot is counted at its least cost. An action whose gain comes later is never taken.
+    """
+
+    name = "myopic"
+    always_limited = True
+    _for_built_in = "max-reduction is its like for built-in devices"
+
+    def __init__(self, scenario: ScenarioLike) -> None:
+        super().__init__(scenario)
+        self._tables  # noqa: B018  (refuses at once if it needs a hidden field)
+
+    def _offers(self) -> Iterable[Offers]:
+        return map(_gains, self.system.types)
+
+
+def _gains(device: ModelType) -> Offers:
+    process = device.tables.process
+    costs = process.amounts[COST]
+    both = costs + process.transitions @ np.minimum.reduceat(costs, process.first_pairs)
+    gains = both[device.idle_pairs][process.state] - both
+    # To nine digits, so that rounding breaks no tie, nor tells apart states that look alike.
+    mantissas, exponents = np.frexp(np.where(gains > ROUNDING * np.abs(both), gains, 0))
+    return Offers(np.ldexp(mantissas.round(9), exponents))

@@ -1,0 +1,151 @@
+"""The price index for device models.
+
+At the bound's prices y, let Q be a device's Q-values, and i the idle action of a state. An action
+a is ranked by its advantage Q(i) − Q(a), and is wanted while it would gain with the resources free:
+
+    Q(i) − Q(a) + Σ y_r (u_r(a) − u_r(i)) > 0.
+
+A budget's price rises with its debt. That changes the advantage by the Q-values of its use.
+"""
+
+from collections.abc import Iterable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_baselines.trials import LEAST_PRICE, Trials
+from aoi_gym import progress
+from aoi_gym.bounds.tight.models import ModelBound, model_bound
+from aoi_gym.evaluation.energy import debt_prices
+from aoi_gym.mdp.policy_iteration import PolicyIteration
+from aoi_gym.mdp.process import with_cost
+from aoi_gym.policies.model_index import Offers, TabulatedIndex
+from aoi_gym.scenario import Scenario, ScenarioLike
+from aoi_gym.scenario.caching import per_scenario
+from aoi_gym.scenario.model_scales import model_scales
+from aoi_gym.scenario.model_system import ModelType, model_system_of
+from aoi_gym.scenario.population import EnergyMode
+
+_STRETCH = 4  # of the trials, as the gains to be told apart are often under 0.5 %
+_TIE = 1e-10  # of the Q-values
+
+
+class Hyperparameters(NamedTuple):
+    """What the bound cannot tell, because in it nobody ever finds a resource taken."""
+
+    planning: float = 1.0  # the resources' prices that devices plan with, as a share of the bound's
+    reserve: float = 0.0  # the share of its resources' price that an action must gain
+    fee: float = 1.0  # the share of that price which counts when actions are ranked
+    debt_feedback: float = 0.5  # the share of a budget's price that is gone when the debt is zero
+    debt_target: float = 0.55  # where a debt has the bound's price, as a share of its limit
+
+
+_FOR_RESOURCES = {"planning": (0.25, 0.5, 1.0, 1.4, 2.0, 4.0), "reserve": (0.0, 0.4)}
+_FOR_UNLIKE_NEEDS = {"fee": (0.5, 0.8, 1.0, 1.25)}
+_FOR_BUDGETS = {"debt_feedback": (0.15, 0.5, 1.5)}
+
+
+class _Advantages(NamedTuple):
+    """By pair, over the state's idle action."""
+
+    priced: np.ndarray  # with all prices paid
+    rent: np.ndarray  # what it pays more for the resources, in this slot
+    uses: dict[str, np.ndarray]  # by budget: what it uses more in the long run
+
+
+class _Planner:
+    """Solves each type of device at any multiple of the resources' prices, once."""
+
+    def __init__(self, scenario: Scenario, bound: ModelBound) -> None:
+        self.system, self.bound = model_system_of(scenario), bound
+        self._solvers = [PolicyIteration(device.process) for device in self.system.types]
+        self._found: dict[float, list[_Advantages]] = {}
+
+    def advantages(self, planning: float) -> list[_Advantages]:
+        if planning not in self._found:
+            self._found[planning] = [self._solve(n, planning) for n in range(len(self._solvers))]
+        return self._found[planning]
+
+    def budget_prices(self, kind: int) -> dict[str, float]:
+        return dict(self.bound.groups[self.system.first_groups[kind]].budget_prices)
+
+    def _solve(self, kind: int, planning: float) -> _Advantages:
+        device, solver = self.system.types[kind], self._solvers[kind]
+        rents = {name: planning * price for name, price in self.bound.resource_prices.items()}
+        prices = rents | {n: p + rents.get(n, 0.0) for n, p in self.budget_prices(kind).items()}
+        solver.solve(prices)
+        progress.step()
+        uses = {name: _over_idling(device, solver.q_values({name: 1.0})) for name in device.budgets}
+        priced = -_over_idling(device, solver.q_values(with_cost(prices)))
+        return _Advantages(priced, _over_idling(device, device.process.weighted(rents)), uses)
+
+
+def _over_idling(device: ModelType, values: np.ndarray) -> np.ndarray:
+    """From the pairs of `device.process` to all, with differences that are only rounding as 0."""
+    by_pair = np.zeros(len(device.can_fit))
+    by_pair[device.can_fit] = values
+    idle = by_pair[device.idle_pairs][device.tables.process.state]
+    return np.where(abs(by_pair - idle) > _TIE * abs(idle), by_pair - idle, 0.0)
+
+
+class _Rule(TabulatedIndex):
+    def __init__(self, scenario: Scenario, planner: _Planner, terms: Hyperparameters) -> None:
+        super().__init__(scenario)
+        self.offers = [
+            self._of_type(kind, planner, terms) for kind in range(len(self.system.types))
+        ]
+        self.settled_debts = np.zeros(len(self.system.budgets))
+        has_price = debt_prices(self.system, planner.bound) > 0
+        self.settled_debts[has_price] = terms.debt_target * self.system.debt_limits[has_price]
+
+    def _of_type(self, kind: int, planner: _Planner, terms: Hyperparameters) -> Offers:
+        device, own = self.system.types[kind], planner.advantages(terms.planning)[kind]
+        gains, per_debt = own.priced + (1 - terms.reserve) * own.rent, {}
+        for name, price in planner.budget_prices(kind).items():
+            least = LEAST_PRICE * model_scales(self.system).penalty[kind] / device.budgets[name]
+            rise = terms.debt_feedback * max(price, least * (len(self.system.type_of) > 1))
+            gains = gains + terms.debt_feedback * price * own.uses[name]
+            per_debt[name] = rise / (terms.debt_target * device.debt_limits[name]) * own.uses[name]
+        return Offers(gains, per_debt, (terms.fee - terms.reserve) * own.rent)
+
+    def _offers(self) -> Iterable[Offers]:
+        return self.offers
+
+
+class ModelPriceIndex(TabulatedIndex):
+    """Devices trade resources and budgets at the tight bound's prices, with no tuning.
+
+    Making one takes some seconds, in which it tunes a few hyperparameters, its `terms`, on random
+    numbers of its own.
+    """
+
+    name = "price-index"
+
+    def __init__(self, scenario: ScenarioLike, energy: EnergyMode = "mask") -> None:
+        super().__init__(scenario, energy)
+        if any(device.tables.hidden for device in self.system.types):
+            raise self._needing_hidden_fields()
+        self._planned, self.terms = _plan(self.scenario)
+
+    def _offers(self) -> Iterable[Offers]:
+        return self._planned
+
+
+@per_scenario
+def _plan(scenario: Scenario) -> tuple[list[Offers], Hyperparameters]:
+    system, bound = model_system_of(scenario), model_bound(scenario)
+    candidates = dict(_FOR_RESOURCES) if any(bound.resource_prices.values()) else {}
+    amounts = {amount for each in system.types for amount in np.unique(each.resource_uses)} - {0}
+    if candidates and (len(system.resources) > 1 or len(amounts) > 1):
+        candidates |= _FOR_UNLIKE_NEEDS
+    with progress.task("tuning the price index"):
+        trials, make = (
+            Trials(scenario, bound, _STRETCH),
+            partial(_Rule, scenario, _Planner(scenario, bound)),
+        )
+        if system.budget_names and trials.debts_settle:
+            candidates |= _FOR_BUDGETS
+        terms = Hyperparameters()
+        terms = trials.best(make, terms, candidates, standard_errors=2.0) if candidates else terms
+        return make(terms).offers, terms
