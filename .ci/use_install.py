@@ -18,3 +18,5 @@ for name in ("max-weight", "pretrained"):
         obs, _ = env.reset(seed=0)
         assert env.step(policy.predict(obs)[0])[1] < 0
         print(env_id, "steps under", name)
+for preset in aoi_gym.preset_names(models=True):
+    print(preset, "has the bound", aoi_gym.tight_bound(preset).value)

@@ -28,7 +28,7 @@ CASES = {
     for name in (*EXTENDED, "paper-linear")
     for seed in range(3)
 }
-CASES |= {f"{name}.seed-0": (name, "shared", 0) for name in aoi_gym.preset_names(models=False)}
+CASES |= {f"{name}.seed-0": (name, "shared", 0) for name in aoi_gym.preset_names()}
 CASES |= {f"paper-linear.{kind}": ("paper-linear", kind, 0) for kind in ("flat", "lagrangian")}
 CASES |= {"small.flat": ("small", "flat", 0)}
 
@@ -90,7 +90,7 @@ def table_line(row: dict) -> str:
 
 
 def publish(rows: list[dict], work: Path) -> None:
-    for preset in aoi_gym.preset_names(models=False):
+    for preset in aoi_gym.preset_names():
         # People quote a shipped agent's results, so none is ever replaced.
         if not (home := lookup.PRETRAINED / preset).exists():
             home.mkdir()

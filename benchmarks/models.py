@@ -71,8 +71,8 @@ def bound():
             linprog, process.amounts[COST], None, None, balance, sides, method=method
         )
         print(
-            f"query, {process.num_states:,} states: {seconds / own_seconds:.0f}× as quick as {method} "
-            f"({own_seconds:.2f} s for {ours.value:.6f}, and {seconds:.1f} s for {found.fun})",
+            f"query, {process.num_states:,} states: {seconds / own_seconds:.0f}× as quick as "
+            f"{method}: {own_seconds:.2f} s for {ours.value:.6f}, {seconds:.1f} s for {found.fun}",
             flush=True,
         )
 

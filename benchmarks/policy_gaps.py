@@ -27,7 +27,7 @@ SHOWN = ("max-weight", "max-reduction", "max-age", "whittle", "price-index", "pr
 
 def preset_rows() -> list[dict]:
     rows, lines = [], []
-    for name in aoi_gym.preset_names(models=False):
+    for name in aoi_gym.preset_names():
         names = list(dict.fromkeys([*SHOWN[:3], *suited_policies(name), "pretrained"]))
         result = aoi_gym.compare(names, name)
         rows += [{"scenario": name} | row for row in result.to_rows()]

@@ -49,7 +49,8 @@ def test_toml_blocks_are_scenarios(page):
 
 
 @pytest.mark.parametrize("page", pages_with("sh"))
-def test_commands_use_options_that_exist(page):
+def test_commands_use_options_that_exist(page, monkeypatch):
+    monkeypatch.chdir(ROOT)
     for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
         words, command = shlex.split(line.partition(">")[0], comments=True), None
         if words[:1] == ["aoi-gym"]:
@@ -82,6 +83,7 @@ def test_the_published_schema_is_current(cli):
     [
         ("quick_start", r"penalty 91\d\.\d ± "),
         ("own_index_policy", r"\| price-index \|.*\| SquaredAge "),
+        ("own_model", r"\| price-index \|.*\| tight bound "),
         ("look_ahead", r"wait: penalty \d+.*offload: penalty \d+"),
         ("fit_your_own_task", r"at age 30: 0\.3.*round-robin: \d"),
     ],

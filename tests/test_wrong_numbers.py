@@ -215,7 +215,7 @@ def test_how_often_the_limit_held_a_policy_back():
 
 
 def test_runs_are_as_long_as_debts_need_and_never_shorter():
-    for name in aoi_gym.preset_names(models=False):
+    for name in aoi_gym.preset_names():
         assert Settings.suited_to(load_scenario(name)) == Settings(100_000, 20_000)
     slow = load_scenario(DEAR).with_values({"devices.0.debt_limit": 10_000})
     assert Settings.suited_to(slow) == Settings(600_000, 120_000)

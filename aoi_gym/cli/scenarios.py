@@ -15,11 +15,15 @@ def scenarios(
     schema: Annotated[
         bool, Option("--schema", help="Print the JSON Schema of scenario files.")
     ] = False,
+    models: Annotated[
+        bool, Option("--models", help="List the presets of device models alone, or as JSON.")
+    ] = False,
     json: options.Json = False,
     imports: options.Imports = None,
 ) -> None:
     """List the presets, or print one."""
     from aoi_gym import Scenario, load_scenario, preset_names
+    from aoi_gym.presets import all_preset_names
     from aoi_gym.scenario.storage import commented_toml
 
     if schema:
@@ -30,7 +34,7 @@ def scenarios(
     elif name is not None:
         sys.stdout.write(commented_toml(load_scenario(name)))
     elif json:
-        console.print_json([load_scenario(preset).to_dict() for preset in preset_names()])
+        console.print_json([load_scenario(preset).to_dict() for preset in preset_names(models)])
     else:
         rows = [
             [
@@ -39,7 +43,7 @@ def scenarios(
                 str(each.num_devices),
                 f"{sum((each.resources or {}).values()) or each.channels:g}",
             ]
-            for each in map(load_scenario, preset_names())
+            for each in map(load_scenario, preset_names(True) if models else all_preset_names())
         ]
         console.print_table(["preset", "good for", "N", "M"], rows, labels=2)
         console.say()

@@ -2,14 +2,14 @@
 
 import gymnasium as gym
 
-from aoi_gym.presets import preset_names
+from aoi_gym.presets import all_preset_names
 
 DEFAULT_SCENARIO = "paper-linear"
 EPISODE_SLOTS = 10_000
 
 
 def register_environments() -> None:
-    ids = {"AoI-v0": DEFAULT_SCENARIO} | {f"AoI-{name}-v0": name for name in preset_names()}
+    ids = {"AoI-v0": DEFAULT_SCENARIO} | {f"AoI-{name}-v0": name for name in all_preset_names()}
     for env_id, scenario in ids.items():
         gym.register(
             env_id,

@@ -7,6 +7,7 @@ import numpy as np
 from aoi_gym.errors import InputError
 from aoi_gym.jit.lanes import LANES
 from aoi_gym.jit.records import aligned_copy, aligned_zeros, count_blocks, from_blocks, to_blocks
+from aoi_gym.policies.compiled import new_requests
 from aoi_gym.policies.kernels.model_index import NO_BID, Auction, schedule
 from aoi_gym.policies.scheduling import LARGEST_WEIGHT
 from aoi_gym.scenario.model_system import ModelSystem
@@ -51,7 +52,14 @@ class Auctioneer:
             aligned_zeros(shape, float),
             aligned_zeros(shape, np.int32),
             aligned_zeros(self._needs.capacities.shape, float),
+            aligned_zeros(self.cells.starts.shape, np.int32),
+            new_requests(self.cells.starts.size),
         )
+
+    def by_option(self, by_cell: np.ndarray) -> np.ndarray:
+        """(..., cells) as (..., options, states)."""
+        by_state = by_cell.reshape(*by_cell.shape[:-1], self.cells.padding + 1, self.cells.width)
+        return np.ascontiguousarray(by_state[..., self._options].swapaxes(-1, -2))
 
     def actions(self, auction: Auction, states: np.ndarray, offers: np.ndarray) -> np.ndarray:
         """(B, N), for (B, N) states and (B, N, A) offers, which are NO_BID where there is none."""

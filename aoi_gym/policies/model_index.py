@@ -82,7 +82,9 @@ class TabulatedIndex(ModelPolicy):
         return auctioneer_of(self.system).actions(self._auction(), states, offers)
 
     def loop(self, simulator: ModelSimulator) -> Loop:
-        rule = IndexRule(self._auction(), self._tables.offers, self._tables.per_debt)
+        rule = IndexRule(
+            self._auction(), *map(auctioneer_of(self.system).by_option, self._tables[:2])
+        )
         return self._loop_of(run_index, rule, simulator)
 
 

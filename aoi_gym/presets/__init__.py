@@ -5,18 +5,17 @@ from pathlib import Path
 _FOLDER = Path(__file__).parent
 
 
-def preset_names(models: bool | None = None) -> list[str]:
-    """The presets, with the paper's own first and those of device models last.
+def preset_names(models: bool = False) -> list[str]:
+    """The presets of built-in devices, with the paper's own first, or those of device `models`.
 
-    `models=True` gives only those of device models, and `False` only those of built-in devices.
+    They are apart because most policies apply to only one of the two kinds.
     """
-    folders = {False: _FOLDER, True: _FOLDER / "models"}
-    return [
-        name
-        for are_models, folder in folders.items()
-        if models in (None, are_models)
-        for name in sorted((path.stem for path in folder.glob("*.toml")), key=_paper_first)
-    ]
+    folder = _FOLDER / "models" if models else _FOLDER
+    return sorted((path.stem for path in folder.glob("*.toml")), key=_paper_first)
+
+
+def all_preset_names() -> list[str]:
+    return preset_names() + preset_names(models=True)
 
 
 def _paper_first(name: str) -> tuple[bool, str]:

@@ -13,7 +13,7 @@ from aoi_gym.files.records import result_within
 from aoi_gym.files.text import PathLike, printable, read_json, read_text
 from aoi_gym.files.writing import json_text, write_atomically
 from aoi_gym.limits import MAX_NESTING
-from aoi_gym.presets import preset_names, preset_path
+from aoi_gym.presets import all_preset_names, preset_path
 from aoi_gym.scenario.definition import Scenario
 from aoi_gym.scenario.fields import folded
 from aoi_gym.scenario.keys import has_model
@@ -63,14 +63,16 @@ def _read(path: Path) -> Any:
 
 
 def _locate(source: PathLike) -> Path:
-    if isinstance(source, str) and (name := source.strip().lower()) in preset_names():
+    if isinstance(source, str) and (name := source.strip().lower()) in all_preset_names():
         return preset_path(name)
     path = Path(source)
     if path.suffix.lower() in (".toml", ".json"):
         return path
     if os.path.exists(path) or len(path.parts) > 1:
         raise InputError(f"{path}: a scenario file's name ends in .toml or .json")
-    raise InputError(unknown("preset", source, preset_names()) + "; or name a .toml or .json file")
+    raise InputError(
+        unknown("preset", source, all_preset_names()) + "; or name a .toml or .json file"
+    )
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

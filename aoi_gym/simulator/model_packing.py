@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from aoi_gym.errors import InputError
-from aoi_gym.jit.records import to_blocks
+from aoi_gym.jit.records import aligned_copy, to_blocks
 from aoi_gym.limits import MIN_DEBT_LIMIT, require_memory
 from aoi_gym.mdp.process import COST
 from aoi_gym.scenario.fields import ROUNDING
@@ -18,6 +18,7 @@ from aoi_gym.simulator.kernels.model_state import (
     FORBIDDEN,
     NOTHING_MORE,
     TRACKED_RESOURCES,
+    Branches,
     CellTables,
     Needs,
 )
@@ -36,7 +37,9 @@ class Cells:
         self.count = (self.padding + 1) * self.width
         size = self.count + sum(len(each.tables.outcomes.states) for each in system.types)
         remedy = "lower the caps, or use fewer distinct models"
-        require_memory((60.0 + 12 * len(system.metered_names)) * size, "the models' tables", remedy)
+        require_memory(
+            (100.0 + 12 * len(system.metered_names)) * size, "the models' tables", remedy
+        )
         if size > _MOST_CELLS:
             raise InputError(f"the models' tables would have {size:,} entries; {remedy}")
         #: By type, each pair's cell.
@@ -104,7 +107,7 @@ class Cells:
             offsets[system.group_of],
         )
 
-    def _outcomes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _outcomes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         outcomes = [each.tables.outcomes for each in self.system.types]
         counts = self.by_cell((np.diff(each.starts) for each in outcomes), 0, np.int64)
         counts[self.padding * self.width] = 1
@@ -114,7 +117,9 @@ class Cells:
         ]
         parts: Any = [[0], np.cumsum(counts)], [*draws, [INTEGERS - 1]], [*targets, [self.padding]]
         first, highest, following = (np.concatenate(each).astype(np.int32) for each in parts)
-        return first, highest, following
+        two = np.minimum(first[:-1, None] + [0, 1], first[1:, None] - 1)
+        branches = aligned_copy(np.hstack([highest[two], following[two]]))
+        return first, highest, following, branches.view(Branches.dtype).ravel()
 
     def admission(self, energy: str) -> np.ndarray:
         """`ModelWorld.admission` in this energy mode."""
@@ -160,6 +165,7 @@ class Cells:
         np.minimum.at(least, resources[amounts > 0], amounts[amounts > 0])
         wanted = [sum(1 << r for r, a in key if a > 0 and r < TRACKED_RESOURCES) for key in numbers]
         base_actions, holding = (self.by_state(each, np.int32) for each in (actions, held))
+        used, lets_go = np.unique(of_cell[of_cell > NOTHING_MORE]), bool((amounts < 0).any())
         return Needs(
             base_actions if base_actions.any() else base_actions[:0],
             holding if holding.any() else holding[:0],
@@ -170,7 +176,8 @@ class Cells:
             np.array(wanted, np.int32),
             np.array(list(self.system.resources.values())) * (1 + ROUNDING),
             least,
-            bool((amounts < 0).any()),
+            lets_go,
+            int(used[0]) if len(used) == 1 and not lets_go else NOTHING_MORE,
         )
 
 

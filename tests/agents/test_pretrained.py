@@ -31,7 +31,7 @@ def against_max_weight(scenario, **options):
     return agent.penalty / rival.penalty
 
 
-@pytest.mark.parametrize("preset", aoi_gym.preset_names(models=False))
+@pytest.mark.parametrize("preset", aoi_gym.preset_names())
 def test_each_preset_has_its_own_agent_and_the_command_that_made_it(preset):
     history = aoi_agents.load_pretrained(preset).history
     assert aoi_gym.load_scenario(history.scenario) == aoi_gym.load_scenario(preset)

@@ -14,9 +14,10 @@ from gymnasium.vector import AutoresetMode
 import aoi_gym
 from aoi_baselines import MaxWeight, PriceIndex
 from aoi_gym.envs.single import AoIEnv
+from aoi_gym.presets import all_preset_names
 from tests.scenarios import alone
 
-IDS = ["AoI-v0", *(f"AoI-{name}-v0" for name in aoi_gym.preset_names())]
+IDS = ["AoI-v0", *(f"AoI-{name}-v0" for name in all_preset_names())]
 
 
 def random_actions(*shape):

@@ -71,7 +71,8 @@ def test_the_presets(preset):
 
 
 def test_they_are_all_the_presets_of_models():
-    assert aoi_gym.preset_names(models=True) == sorted(PRESETS) == aoi_gym.preset_names()[-7:]
+    assert aoi_gym.preset_names(models=True) == sorted(PRESETS)
+    assert not set(PRESETS) & set(aoi_gym.preset_names())  # programs run Max-Weight on all those
 
 
 def test_a_cap_that_matters_is_named():

@@ -9,9 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-import aoi_gym
 from aoi_gym import InputError, Scenario, load_scenario, save_scenario
-from aoi_gym.presets import preset_path
+from aoi_gym.presets import all_preset_names, preset_path
 from aoi_gym.scenario.storage import commented_toml
 from tests.scenarios import alone, penalties, power, scenarios, uniform
 
@@ -44,7 +43,7 @@ def test_a_scenario_is_immutable():
 
 def test_the_schema_accepts_the_presets_and_refuses_a_typo():
     validator = jsonschema.Draft202012Validator(Scenario.model_json_schema())
-    for name in aoi_gym.preset_names():
+    for name in all_preset_names():
         validator.validate(load_scenario(name).to_dict())
     assert not validator.is_valid(alone(local_delay={"kind": "uniform", "lo": 1, "high": 2}))
     assert not validator.is_valid(alone(local_delay=1, local_energy=-1))

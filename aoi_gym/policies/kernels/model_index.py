@@ -2,7 +2,8 @@
 
 An *option* is an action that is not always the idle one, and its *offer* is what it gains over
 idling. A device takes its best option that needs no resource, and bids what the others gain over
-that. A tournament tree with eight branches finds the highest bid, so a grant takes log N steps.
+that. If all bids are for the same, that is Algorithm 1. Otherwise a tournament tree with eight
+branches finds the highest bid, so that a grant takes log N steps.
 """
 
 from typing import NamedTuple
@@ -22,6 +23,7 @@ from aoi_gym.jit.lanes import (
     where,
 )
 from aoi_gym.policies.kernels.model_loop import model_loop
+from aoi_gym.policies.kernels.selection import award
 from aoi_gym.simulator.kernels import model_resources as resources
 from aoi_gym.simulator.kernels.model_state import NOTHING_MORE, ModelWorld, Needs
 from aoi_gym.simulator.kernels.model_transition import affordable, serve_fallbacks
@@ -30,7 +32,7 @@ NO_BID = -np.inf
 
 
 class Auction(NamedTuple):
-    """The last four are scratch."""
+    """All from `tree` on are scratch."""
 
     width: int
     needs: Needs  # beyond idling, with none forbidden
@@ -43,25 +45,27 @@ class Auction(NamedTuple):
     bids: np.ndarray  # (K, options, LANES): the offers, until they are turned into bids
     bids_want: np.ndarray  # likewise, their `wanted`
     free: np.ndarray
+    best_cells: np.ndarray  # (K, LANES): those of the best bids
+    winners: np.ndarray  # (K,) Requests
 
 
 class IndexRule(NamedTuple):
     auction: Auction
-    offers: np.ndarray  # by cell, without debt; NO_BID where there is none
-    per_debt: np.ndarray  # (budgets or 0, cells): what a unit of each debt takes off
+    offers: np.ndarray  # (options, states), without debt; NO_BID where there is none
+    per_debt: np.ndarray  # (budgets or 0, options, states): what a unit of each debt takes off
 
 
 @inlined
 def _act(rule: IndexRule, world: ModelWorld, index: int, admission: np.ndarray) -> None:
     auction = rule.auction
     for block in range(len(auction.bids)):
-        first = load(world.states[index, block]) * auction.width
+        states = world.states[index, block]
         for option in range(len(auction.options)):
-            cells = first + auction.options[option]
-            offer = gather(rule.offers, cells)
+            cells = load(states) * auction.width + auction.options[option]
+            offer = gather(rule.offers[option], states)
             for budget in range(len(rule.per_debt)):
                 debt = convert(load(world.debts[index, budget, block]), np.float32)
-                offer = offer - gather(rule.per_debt[budget], cells) * debt
+                offer = offer - gather(rule.per_debt[budget, option], states) * debt
             may = affordable(world, admission, index, block, cells)
             store(auction.bids[block, option], where(may, offer, NO_BID))
     if len(world.needs.held):
@@ -81,10 +85,35 @@ def schedule(auction: Auction, states: np.ndarray, offers: np.ndarray, taken: np
 
 @inlined
 def _settle(auction: Auction, states: np.ndarray, taken: np.ndarray) -> None:
-    needs, root = auction.needs, auction.tree[auction.levels[-1]]
     for block in range(len(states)):
         _place_bids(auction, block, states[block], taken[block])
-    closed = resources.serve_bases(needs, states, auction.free)
+    closed = resources.serve_bases(auction.needs, states, auction.free)
+    if auction.needs.only:
+        _give_to_the_highest(auction, states, taken)
+    else:
+        _give_one_by_one(auction, states, taken, closed)
+
+
+@inlined
+def _give_to_the_highest(auction: Auction, states: np.ndarray, taken: np.ndarray) -> None:
+    for block in range(len(states)):
+        best, action = convert(NO_BID, np.float64), convert(0, np.int32)
+        for option in range(len(auction.options)):
+            bids = load(auction.bids[block, option])
+            action = where(bids > best, auction.options[option], action)
+            best = where(bids > best, bids, best)
+        store(auction.tree[block], best)
+        store(auction.best_cells[block], load(states[block]) * auction.width + action)
+        auction.winners[block].offload = 0
+    count = resources.count_fitting(auction.needs, auction.free, states.size)
+    award(auction.tree[: len(states)], auction.winners, count)
+    for block in range(len(states)):
+        store_where(taken[block], auction.winners[block].offload, load(auction.best_cells[block]))
+
+
+@inlined
+def _give_one_by_one(auction: Auction, states: np.ndarray, taken: np.ndarray, closed: int) -> None:
+    needs, root = auction.needs, auction.tree[auction.levels[-1]]
     _rebuild(auction, closed)
     while closed != resources.all_closed(needs):
         top = largest(load(root))
@@ -95,7 +124,7 @@ def _settle(auction: Auction, states: np.ndarray, taken: np.ndarray) -> None:
         need, before = needs.of_cell[np.uint64(cell)], closed
         if resources.fits(needs, need, auction.free):
             closed = resources.take(needs, need, auction.free, closed)
-            store_where(taken[block], 1 << lane, cell)
+            taken[block, lane] = cell
             for each in range(len(auction.options)):
                 store_where(auction.bids[block, each], 1 << lane, NO_BID)
         else:

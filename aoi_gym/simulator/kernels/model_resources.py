@@ -57,6 +57,17 @@ def fits(needs: Needs, need: int, free: np.ndarray) -> bool:
 
 
 @inlined
+def count_fitting(needs: Needs, free: np.ndarray, most: int) -> int:
+    """How many times the `only` need fits, up to `most`."""
+    count = float(most)
+    for entry in range(
+        needs.starts[np.uint64(needs.only)], needs.starts[np.uint64(needs.only + 1)]
+    ):
+        count = min(count, free[needs.resources[entry]] / needs.amounts[entry])
+    return int(count)
+
+
+@inlined
 def only_lets_go(needs: Needs, need: int) -> bool:
     found = True
     for entry in range(needs.starts[need], needs.starts[need + 1]):

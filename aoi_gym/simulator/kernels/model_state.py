@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.jit.records import Int64, Record, UInt64
+from aoi_gym.jit.records import Int32, Int64, Record, UInt64
 
 FORBIDDEN, NOTHING_MORE = -1, 0  # in place of a need
 TRACKED_RESOURCES = 31  # that have a bit of their own
@@ -22,6 +22,15 @@ class ModelRun(Record):
     denied: Int64
     forbidden: Int64
     overloaded: Int64  # 1 more than a resource that the fallbacks exceed, which stops the run
+
+
+class Branches(Record):
+    """A cell's first two outcomes, or its only one twice: their highest draws and their states."""
+
+    first_draw: Int32
+    second_draw: Int32
+    first: Int32
+    second: Int32
 
 
 class Needs(NamedTuple):
@@ -40,6 +49,7 @@ class Needs(NamedTuple):
     capacities: np.ndarray
     least: np.ndarray  # by resource: the least that any need takes of it
     lets_go: bool  # whether any amount is below 0
+    only: int  # the one need that all cells with a need have, as with one kind of channel; or 0
 
 
 class CellTables(NamedTuple):
@@ -55,6 +65,7 @@ class CellTables(NamedTuple):
     first_outcome: np.ndarray
     highest_draws: np.ndarray
     targets: np.ndarray
+    branches: np.ndarray  # (cells,) Branches
     first_visit: np.ndarray  # (N,): added to a device's cell, its place in `ModelTally.visits`
 
 
@@ -77,6 +88,6 @@ class ModelWorld(NamedTuple):
     tally: ModelTally
     logged_cells: np.ndarray  # (S, B, K, LANES), with slot t at t mod S; S is 0 if none is kept
     logged_debts: np.ndarray  # (S, B, budgets, K, LANES)
-    asked: np.ndarray  # (K, LANES) int32, scratch: the actions, and then their cells
+    asked: np.ndarray  # (K, LANES) int32, scratch: the actions, then their cells, then the draws
     queue: np.ndarray  # scratch, for the devices that wait for resources
     free: np.ndarray  # scratch, by resource

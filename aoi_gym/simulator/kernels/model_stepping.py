@@ -61,10 +61,17 @@ def step(world: ModelWorld, arrays: ModelStepArrays, energy: int) -> int:
 
 @inlined
 def _has_bad_action(actions: Actions, counts: np.ndarray) -> bool:
+    """An action that every device has takes only one quick pass to accept."""
+    signs, last = 0, counts[0] - 1
+    for count in counts:
+        last = min(last, count - 1)
+    for action in actions.flat:
+        signs |= action | (last - action)
+    if signs >= 0:
+        return False
     signs = 0
-    for row in actions:
-        for device in range(len(counts)):
-            signs |= row[device] | (counts[device] - 1 - row[device])
+    for run, device in np.ndindex(actions.shape):
+        signs |= actions[run, device] | (counts[device] - 1 - actions[run, device])
     return signs < 0
 
 

@@ -14,7 +14,6 @@ from aoi_gym.jit.lanes import (
     list_lanes,
     load,
     store,
-    store_where,
     where,
 )
 from aoi_gym.simulator.kernels import draws
@@ -96,7 +95,7 @@ def _need_of(world: ModelWorld, device: int) -> int:
 @inlined
 def _give(world: ModelWorld, index: int, device: int) -> None:
     block, lane = block_and_lane(device)
-    store_where(world.taken[index, block], 1 << np.int64(lane), load(world.asked[block]))
+    world.taken[index, block, lane] = world.asked[block, lane]
 
 
 @inlined
@@ -124,19 +123,32 @@ def _grant_together(world: ModelWorld, index: int, waiting: int) -> tuple[int, i
 @inlined
 def _grant_in_random_order(world: ModelWorld, index: int, waiting: int, closed: int) -> int:
     """Shuffle the queue only as far as some resource is open. Returns how many were granted."""
-    needs, queue, run, granted = world.needs, world.queue, world.runs[index], 0
+    needs, granted = world.needs, 0
+    if needs.only:
+        granted = resources.count_fitting(needs, world.free, waiting)
+        for turn in range(granted):
+            _give(world, index, _next_in_queue(world, index, turn, waiting))
+        return granted
     for turn in range(waiting):
         if closed == resources.all_closed(needs):
             break
-        place = np.uint64(turn + draws.draw_place(run.key, run.slot, turn, waiting - turn))
-        device = queue[place]
-        queue[place] = queue[turn]
+        device = _next_in_queue(world, index, turn, waiting)
         need = _need_of(world, device)
         if not needs.wanted[np.uint64(need)] & closed and resources.fits(needs, need, world.free):
             closed = resources.take(needs, need, world.free, closed)
             _give(world, index, device)
             granted += 1
     return granted
+
+
+@inlined
+def _next_in_queue(world: ModelWorld, index: int, turn: int, waiting: int) -> int:
+    """A step of the Fisher–Yates shuffle."""
+    queue, run = world.queue, world.runs[index]
+    place = np.uint64(turn + draws.draw_place(run.key, run.slot, turn, waiting - turn))
+    device = queue[place]
+    queue[place] = queue[turn]
+    return device
 
 
 @inlined
@@ -149,31 +161,37 @@ def advance(world: ModelWorld, index: int) -> None:
         _count(world, index)
     bits = draws.random_bits(draws.shared_stream(run.key, draws.OUTCOMES), run.slot)
     for block in range(len(world.asked)):
-        cells = load(world.taken[index, block])
-        for budget in range(len(tables.budgets)):
-            use, debts = gather(tables.uses[budget], cells), world.debts[index, budget, block]
+        store(world.asked[block], draws.uniform_integers(bits, block))
+    for budget in range(len(tables.budgets)):
+        for block in range(len(world.asked)):
+            use = gather(tables.uses[budget], world.taken[index, block])
+            debts = world.debts[index, budget, block]
             debt = load(debts) - load(tables.budgets[budget, block]) + use
             store(debts, where(debt > 0.0, debt, 0.0))
             if len(tally.visits):
                 _add(tally.spent[index, budget, block], use)
-        outcomes = _outcomes(tables, cells, draws.uniform_integers(bits, block))
-        store(world.states[index, block], gather(tables.targets, outcomes))
+    taken, states = world.taken[index].flat, world.states[index].flat
+    drawn = world.asked.flat
+    for device in range(len(tables.first_visit)):
+        states[device] = _next_state(tables, np.uint32(taken[device]), drawn[device])
     run.slot += 1
 
 
 @inlined
-def _outcomes(tables: CellTables, cells: Vector, drawn: Vector) -> Vector:
-    """Most cells have one or two, so only a draw beyond those takes a binary search."""
-    low = gather(tables.first_outcome, cells)
-    low = where(drawn > gather(tables.highest_draws, low), low + 1, low)
-    further = drawn > gather(tables.highest_draws, low)
-    if further:
-        high = where(further, gather(tables.first_outcome, cells + 1) - 1, low)
-        while low < high:
-            middle = (low + high) >> 1
-            beyond = drawn > gather(tables.highest_draws, middle)
-            low, high = where(beyond, middle + 1, low), where(beyond, high, middle)
-    return low
+def _next_state(tables: CellTables, cell: np.uint32, drawn: int) -> int:
+    """Most cells have one outcome or two, so only a draw beyond those takes a binary search."""
+    own = tables.branches[cell]
+    if drawn <= own.second_draw:
+        return own.first + (own.second - own.first) * (drawn > own.first_draw)
+    low, count = (
+        tables.first_outcome[cell],
+        tables.first_outcome[cell + 1] - tables.first_outcome[cell],
+    )
+    while count > 1:
+        half = count >> 1
+        low += half * (drawn > tables.highest_draws[np.uint32(low + half - 1)])
+        count -= half
+    return tables.targets[np.uint32(low)]
 
 
 @inlined
@@ -184,7 +202,7 @@ def _add(sums: np.ndarray, amounts: Vector) -> None:
 @inlined
 def _count(world: ModelWorld, index: int) -> None:
     tables, visits = world.tables, world.tally.visits[index]
-    taken = world.taken[index].reshape(-1)
+    taken = world.taken[index].flat
     for device in range(len(tables.first_visit)):
         visits[np.uint64(tables.first_visit[device] + taken[device])] += 1
     for budget in range(len(world.admission)):
