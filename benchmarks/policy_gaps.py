@@ -7,11 +7,12 @@ writes a CSV file for each part, and a figure for the random ones, and prints th
 """
 
 import argparse
+import multiprocessing
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from joblib import Parallel, delayed
 
 import aoi_gym
 from aoi_baselines import suited_policies
@@ -51,6 +52,8 @@ def random_row(seed: int, wider: bool) -> dict:
             dict.fromkeys([*names, *suited_policies(scenario), "max-age", "kadota-max-weight"])
         )
     result = aoi_gym.compare(names, scenario, jobs=1)
+    if result.bounds.tight is None:
+        return {"seed": seed, "no_bound": result.bounds.notes[0]}
     own = result["price-index"]
     rival = next(each for each in result.ranked if each is not own)
     return {
@@ -60,7 +63,7 @@ def random_row(seed: int, wider: bool) -> dict:
         "edge_servers": scenario.edge_servers,
         "slots": result.settings.slots,
         "tight": result.bounds.tight.value,
-        "coarse": bool(result.bounds.tight.notes),
+        "coarse": result.bounds.tight.coarse,
         **{policy.name: policy.gap_tight for policy in result.policies},
         "price_index_ci95": own.ci95 / result.bounds.tight.value,
         "price_index_feasible": own.feasible,
@@ -71,6 +74,8 @@ def random_row(seed: int, wider: bool) -> dict:
 
 
 def summarise(rows: list[dict], path: Path) -> None:
+    print("no bound:", [row["seed"] for row in rows if "no_bound" in row])
+    rows = [row for row in rows if "no_bound" not in row]
     gaps = {name: [row[name] for row in rows] for name in SHOWN if all(name in r for r in rows)}
     shares = (0.25, 0.5, 0.75, 0.9, 0.95, 1)
     lines = [[name, *map(percent, np.quantile(gap, shares))] for name, gap in gaps.items()]
@@ -96,7 +101,8 @@ def summarise(rows: list[dict], path: Path) -> None:
 
 
 def random_rows(seeds: Iterable[int], wider: bool) -> list[dict]:
-    return Parallel(-1, batch_size=1)(delayed(random_row)(seed, wider) for seed in seeds)
+    with multiprocessing.get_context("spawn").Pool(maxtasksperchild=50) as pool:
+        return pool.map(partial(random_row, wider=wider), seeds, chunksize=1)
 
 
 def main() -> None:
