@@ -1,5 +1,6 @@
 """Asking a model about one state, and wording whatever is wrong with its answer."""
 
+import difflib
 import math
 import numbers
 import random
@@ -15,7 +16,7 @@ from aoi_gym.limits import MAX_COST, MAX_ENERGY, MAX_OUTCOMES
 from aoi_gym.mdp.listing import Choice
 from aoi_gym.mdp.process import COST
 from aoi_gym.modelling.caps import held_at_cap
-from aoi_gym.modelling.device_model import DeviceModel
+from aoi_gym.modelling.device_model import DeviceModel, parameters_of
 
 _SLACK = 1e-6  # in the sum of the probabilities
 _ROUNDING = 1e-12
@@ -34,6 +35,7 @@ class Questioner:
     def __init__(self, model: DeviceModel) -> None:
         self._model, self.name, self._asked = model, type(model).__name__, 0
         try:
+            _require_no_misspelling(model)
             self.start = _checked_start(getattr(model, "start", None))
             self.fields: tuple[str, ...] = self.start._fields
             self.actions = _checked_actions(getattr(model, "actions", None))
@@ -113,7 +115,7 @@ class Questioner:
         for count, outcome in enumerate(given):
             is_pair = type(outcome) in (tuple, list) and len(outcome) == 2
             if not (is_pair and isinstance(outcome[0], _REAL)):
-                raise _Mistake(f"`step` yields {outcome!r:.60}; {usage}")
+                raise _Mistake(f"`step` gives {outcome!r:.60}; {usage}")
             probability, state = outcome
             if not -_ROUNDING <= probability <= 1 + _SLACK:
                 raise _Mistake(f"{state} has the probability {probability}; keep it from 0 to 1")
@@ -153,6 +155,24 @@ def _require_numbers(state: Any) -> None:
                 f"the state {state} holds {value!r:.40}; every field must be a finite number below "
                 "1e38, so number any other values, and give each entry of a list a field"
             )
+
+
+def _require_no_misspelling(model: DeviceModel) -> None:
+    """A member that has a default would otherwise take it in silence."""
+    own = [name for name in dir(model) if name[0] != "_" and name not in parameters_of(model)]
+    own = [name for name in own if not hasattr(DeviceModel, name)]
+    for member in ("allowed", "uses", "caps", "hidden"):
+        if getattr(type(model), member) is not getattr(DeviceModel, member) or member in vars(
+            model
+        ):
+            continue
+        alike = difflib.get_close_matches(member, own, cutoff=0.75)
+        for name in [*alike, *(name for name in own if member in name.split("_"))]:
+            if not isinstance(getattr(type(model), name, None), _REAL):
+                raise _Mistake(
+                    f"it has `{name}` but no `{member}`, which is the name that counts; rename it, "
+                    "or begin it with an underscore if it means something else"
+                )
 
 
 def _checked_start(start: Any) -> Any:

@@ -25,7 +25,7 @@ def require_bounded(asked: Questioner, states: Sequence[Any]) -> None:
             if high - low < len(values) - 1:
                 remedy = "round it to a few levels in `step`, and give it a cap if it grows"
             elif -low > high:
-                remedy = "hold it at a least value in `step`"
+                remedy = "let `allowed` rule out what takes it too low, or hold it in `step`"
             raise InputError(
                 f"{asked.name}: the field {name} seems to have no end, as it takes more than "
                 f"{MAX_UNCAPPED_VALUES:,} values, from {low:g} to {high:g}; {remedy}"

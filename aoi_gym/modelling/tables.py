@@ -66,7 +66,8 @@ class ModelTables:
         pairs = zip(self.columns.values(), state, strict=True)
         for number in np.flatnonzero(np.all([column == value for column, value in pairs], axis=0)):
             return int(number)
-        raise InputError(f"{self.name} never reaches {state}")
+        caps = "".join(f"; {name} is capped at {cap:,}" for name, cap in self.caps.items())
+        raise InputError(f"{self.name} never reaches {state}{caps}")
 
     def describe(self, state: int) -> str:
         values = (f"{name}={column[state].item()!r}" for name, column in self.columns.items())

@@ -36,7 +36,12 @@ class Predictor:
 
     def __init__(self, policy: Any, action_shape: tuple[int, ...] | None) -> None:
         self._predict = getattr(policy, "predict", policy)
-        if isinstance(policy, type) or not callable(self._predict):
+        if isinstance(policy, type):
+            raise InputError(
+                "a policy is an object with a predict method, or a function, not a class; make "
+                f"one, as in {policy.__name__}(scenario)"
+            )
+        if not callable(self._predict):
             raise InputError(
                 f"a policy is an object with a predict method, or a function, not {policy!r}"
             )

@@ -54,7 +54,10 @@ def plot_policy(
             _label(axis, name, values)
         axes.grid(False)
         fixed = "".join(f", {name} = {value:g}" for name, value in where.items())
-        axes.set_title(figures.label(f"The best action of {table.title}{fixed}", 80))
+        title = [f"The best action of {table.title}{fixed}"]
+        if others := [name for name in table.fields if name not in (*names, *where)]:
+            title.append(f"(in each cell at its most visited {' and '.join(others)})")
+        axes.set_title("\n".join(figures.label(line, 80) for line in title))
         taken = np.unique(picture[np.isfinite(picture)]).astype(int)
         patches = [Patch(color=colours[n], label=figures.label(table.actions[n])) for n in taken]
         figure.legend(

@@ -25,6 +25,15 @@ if TYPE_CHECKING:
 
 
 class FrozenAmounts(dict[str, float]):
+    """Two differ if their orders do, as the rows of an observation follow that."""
+
+    def __eq__(self, other: object) -> bool:
+        in_order = not isinstance(other, FrozenAmounts) or list(self) == list(other)
+        return in_order and super().__eq__(other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
     def __hash__(self) -> int:  # type: ignore[override]
         return hash(frozenset(self.items()))
 
@@ -97,8 +106,8 @@ class ModelGroup(Part):
 
 
 def _uses_nothing(name: str, known: Sequence[str]) -> str:
-    hint = unknown("use", name, known) if known else "it has no `uses`"
-    return f"uses {name!r}, which is likely a typo: {hint}"
+    hint = unknown("use", name, known) if known else "in fact none uses anything"
+    return f"uses {name!r} in any state that can be reached, which is likely a typo: {hint}"
 
 
 def _unmet(tables: "ModelTables", name: str, budget: float) -> Iterator[str]:

@@ -15,7 +15,8 @@ def outline(system: AnySystem) -> dict[str, Any]:
     by_type = [device.outline() for device in system.types]
     shared: dict[str, Any]
     if isinstance(system, ModelSystem):
-        shared = {"resources": dict(system.resources)}
+        # Cells are numbered type by type, so models that merely act alike are not the same.
+        shared = {"resources": dict(system.resources), "groups": system.type_of.tobytes()}
     else:
         shared = {"channels": system.channels, "edge_servers": system.edge_servers}
         shared["surroundings"] = system.surroundings is not None

@@ -180,3 +180,11 @@ def test_a_budget_is_kept_by_the_mask_and_charged_without_it():
     env = gym.make("AoI-v0", scenario=scenario)
     env.reset(options={"debt": 249.5})
     assert env.unwrapped.action_masks().tolist() == [True, False]
+
+
+def test_a_policy_does_not_move_to_models_that_merely_act_alike():
+    twin = type("Twin", (Sensor,), {})()
+    with pytest.raises(InputError, match="differs in groups"):
+        evaluate(
+            Oldest(alone(Sensor(), count=2)), {"devices": [{"model": Sensor()}, {"model": twin}]}
+        )

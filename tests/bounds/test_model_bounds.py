@@ -191,3 +191,9 @@ def test_the_best_policy_is_a_threshold(tmp_path):
         table.action(Age(99))
     with pytest.raises(InputError, match="unknown field 'aeg'"):
         plot_policy(table, tmp_path / "a.png", ["aeg"])
+
+
+def test_a_horizon_does_not_ignore_surroundings_from_python():
+    driven = scenarios.sender() | {"surroundings": lambda _: itertools.repeat({"link_success": 0})}
+    with pytest.raises(BoundError, match="Python function"):
+        optimal(driven, horizon=3)

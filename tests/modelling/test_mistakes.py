@@ -74,6 +74,8 @@ def test_a_wrong_answer(method, answer, words):
         ),
         ({"start": (1,)}, "an instance of a NamedTuple"),
         ({"start": Age}, "an instance of a NamedTuple"),
+        ({"is_allowed": lambda *_: True}, "`is_allowed` but no `allowed`.*rename it"),
+        ({"hiden": ("age",)}, "`hiden` but no `hidden`"),
         ({"actions": "send"}, "a tuple of distinct names"),
         ({"actions": ("send", "send")}, "distinct names"),
         ({"caps": {"aeg": 5}}, "unknown field 'aeg'; did you mean 'age'"),

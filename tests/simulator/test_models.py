@@ -95,3 +95,9 @@ def test_fallbacks_that_come_to_exceed_a_resource_stop_the_run(policy):
         aoi_gym.evaluate(policy, sharing(Beacon(), count=2), bounds=False)
     with pytest.raises(InputError, match="it can happen that the devices' fallbacks need 2"):
         aoi_gym.optimal(sharing(Beacon(cap=5), count=2))
+
+
+def test_the_rows_follow_the_order_of_the_budgets_whatever_was_loaded_before():
+    for names in (["energy", "channel"], ["channel", "energy"]):
+        scenario = aoi_gym.load_scenario(sharing(Sensor(), budgets=dict.fromkeys(names, 0.5)))
+        assert scenario.row_names == ("age", *(f"{name}_debt" for name in names))

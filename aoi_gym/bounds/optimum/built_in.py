@@ -41,7 +41,8 @@ _EXTENDED_ACCURACY = 2e-5  # losses and bad spells give the age a long tail
 
 def built_in_optimum(scenario: Scenario, horizon: int | None) -> Optimum:
     system = system_of(scenario)
-    relaxed = None if horizon else tight_bound(scenario)  # it refuses an infinite long-run mean
+    # It refuses surroundings from Python, and an infinite mean, which a horizon makes finite.
+    relaxed = None if horizon and not system.surroundings else tight_bound(scenario)
     if scenario.num_devices > MAX_DEVICES:
         raise too_large(f"{scenario.num_devices:,} devices")
     devices = [system.types[index] for index in system.type_of]
