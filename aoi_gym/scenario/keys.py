@@ -4,7 +4,14 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, PlainValidator, SerializeAsAny, ValidationInfo, model_validator
+from pydantic import (
+    ConfigDict,
+    Field,
+    PlainValidator,
+    SerializeAsAny,
+    ValidationInfo,
+    model_validator,
+)
 from pydantic.json_schema import SkipJsonSchema
 
 from aoi_gym.limits import MAX_DELAY_VALUES, MAX_DEVICES
@@ -26,13 +33,24 @@ _FEATURE_KEYS = DeviceGroup.model_fields.keys() - BaseKeys.model_fields.keys()
 Surroundings = Callable[[np.random.Generator], Iterable[Mapping[str, Any]]]
 
 
-def has_model(group: Any) -> bool:
+def _has_model(group: Any) -> bool:
     keys = map(folded, group) if isinstance(group, Mapping) else ()
     return isinstance(group, ModelGroup) or "model" in keys
 
 
+def names_models(scenario: Mapping[Any, Any]) -> bool:
+    groups = next((scenario[key] for key in scenario if folded(key) == "devices"), ())
+    return isinstance(groups, list | tuple) and any(map(_has_model, groups))
+
+
+def _require_channels_without_models(schema: dict[str, Any]) -> None:
+    schema["required"].remove("channels")
+    has_models = {"properties": {"devices": {"items": {"required": ["model"]}}}}
+    schema["anyOf"] = [{"required": ["channels"]}, has_models]
+
+
 def _read_group(data: Any, info: ValidationInfo) -> DeviceGroup | ModelGroup:
-    kind = ModelGroup if has_model(data) else DeviceGroup
+    kind = ModelGroup if _has_model(data) else DeviceGroup
     return data if isinstance(data, kind) else kind.model_validate(data, context=info.context)
 
 
@@ -44,11 +62,13 @@ Group = Annotated[
 
 
 class ScenarioKeys(Part):
+    model_config = ConfigDict(json_schema_extra=_require_channels_without_models)
+
     version: Annotated[int, Field(ge=1), Numeric] = Field(1, description="The format of this file.")
     name: str | None = Field(None, description="Shown in tables and figures.")
     description: str | None = Field(None, description="What the scenario is good for.")
     channels: Annotated[int, Field(ge=0, le=10**9), Numeric] = Field(
-        0, description="Devices that can transmit at once."
+        description="Devices that can transmit at once."
     )
     resources: Amounts | None = Field(
         None, description="For device models: how much of each there is in a slot."
@@ -70,6 +90,12 @@ class ScenarioKeys(Part):
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise ValueError(f"format version {version} needs a newer release of aoi-gym")
         return data
+
+    @model_validator(mode="before")
+    @classmethod
+    def _models_need_no_channels(cls, data: Any) -> Any:
+        is_left_out = isinstance(data, Mapping) and "channels" not in map(folded, data)
+        return {**data, "channels": 0} if is_left_out and names_models(data) else data
 
     @model_validator(mode="after")
     def _can_run(self) -> Self:
@@ -97,8 +123,6 @@ class ScenarioKeys(Part):
     def _check_built_in(self) -> int:
         if self.resources:
             raise ValueError("resources are for device models; built-in devices share `channels`")
-        if "channels" not in self.model_fields_set:
-            raise ValueError("channels: is missing; add it")
         shared, sizes, total = self.shared, dict[DelayKind, int](), 0
         for index, group in enumerate(self.built_in_groups):
             for stage, key in group.delay_keys().items():

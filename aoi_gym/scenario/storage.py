@@ -15,8 +15,7 @@ from aoi_gym.files.writing import json_text, write_atomically
 from aoi_gym.limits import MAX_NESTING
 from aoi_gym.presets import all_preset_names, preset_path
 from aoi_gym.scenario.definition import Scenario
-from aoi_gym.scenario.fields import folded
-from aoi_gym.scenario.keys import has_model
+from aoi_gym.scenario.keys import names_models
 
 ScenarioLike = Scenario | Mapping[str, Any] | PathLike
 
@@ -45,8 +44,7 @@ def load_scenario(source: ScenarioLike) -> Scenario:
 def has_models(source: ScenarioLike) -> bool:
     """Whether a scenario is of device models. Loading it would take longer, and may warn."""
     if isinstance(source, Mapping):
-        groups = next((source[key] for key in source if folded(key) == "devices"), ())
-        return isinstance(groups, list | tuple) and any(map(has_model, groups))
+        return names_models(source)
     if isinstance(source, str | os.PathLike):
         return isinstance(data := _read(_locate(source)), Mapping) and has_models(data)
     return isinstance(source, Scenario) and source.has_models

@@ -129,7 +129,7 @@ def test_scenarios(cli):
     printed = cli("scenarios", "slow-edge")[1]
     assert "# Leave out: cannot offload." in printed
     assert aoi_gym.load_scenario(tomllib.loads(printed)) == aoi_gym.load_scenario("slow-edge")
-    assert "channels" in json.loads(cli("scenarios", "--schema")[1])["required"]
+    assert "channels" in json.loads(cli("scenarios", "--schema")[1])["properties"]
 
 
 def test_watch_writes_a_gif(cli):

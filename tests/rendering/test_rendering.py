@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import aoi_gym
-from aoi_gym.rendering.timeline import STAGE_COLOURS, STAGE_NAMES
+from aoi_gym.rendering.built_in_timeline import STAGES
 from tests.scenarios import alone
 
 PAIR = alone(
@@ -37,7 +37,7 @@ def test_human_mode_prints_every_slot(capsys):
 
 def test_a_picture_colours_the_stages():
     def local_pixels(actions):
-        colour = list(bytes.fromhex(STAGE_COLOURS[1][1:]))
+        colour = list(bytes.fromhex(STAGES[1].colour[1:]))
         return (after(actions, "rgb_array") == colour).all(axis=2).sum()
 
     none, one, three = (local_pixels(a) for a in ([[0, 0]], [[1, 0]], [[1, 0], [1, 1]]))
@@ -121,5 +121,7 @@ def test_an_extended_presets_picture_shows_its_own_stages(name, further):
         env.step(np.full(env.action_space.shape, 2))
     below_legend = env.render()[80:]
     for stage in ("lost", "queued"):
-        colour = list(bytes.fromhex(STAGE_COLOURS[STAGE_NAMES.index(stage)][1:]))
+        colour = list(
+            bytes.fromhex(STAGES[[stage.name for stage in STAGES].index(stage)].colour[1:])
+        )
         assert (below_legend == colour).all(axis=2).any() == (stage in further)

@@ -47,6 +47,7 @@ def test_the_schema_accepts_the_presets_and_refuses_a_typo():
         validator.validate(load_scenario(name).to_dict())
     assert not validator.is_valid(alone(local_delay={"kind": "uniform", "lo": 1, "high": 2}))
     assert not validator.is_valid(alone(local_delay=1, local_energy=-1))
+    assert not validator.is_valid({"devices": alone(local_delay=1)["devices"]})
     fitted = {"link_success": {"file": "a.log"}, "harvest": {"file": "b.csv", "column": 2}}
     validator.validate(alone(transmit_delay=1, battery=1, **fitted))
 
@@ -63,7 +64,7 @@ def pmf(values, probabilities, **more):
         (7, "preset's name, a path"),
         ({"devices": []}, "channels: is missing"),
         ({"channels": 1, "devices": []}, "devices: is empty"),
-        (alone(local_delay=1) | {"version": 3}, "newer release"),
+        (alone(local_delay=1) | {"version": 4}, "newer release"),
         (alone(local_delay=1) | {"Channels": 2}, "given twice"),
         (alone(channels=-1, local_delay=1), "channels: should be greater"),
         (alone(channels=True, local_delay=1), "channels: should be a number"),
