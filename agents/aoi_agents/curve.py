@@ -1,20 +1,22 @@
 """The learning curve: periodic evaluations, on seeds of their own, and their figure."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from aoi_agents.running.agent import Agent
-from aoi_agents.running.records import Point, Yardsticks
+from aoi_agents.running.records import Plan, Point, Yardsticks
+from aoi_agents.units import cycles_of
 from aoi_gym.bounds.summary import Bounds
 from aoi_gym.errors import AoIError, PenaltyOverflowError
 from aoi_gym.evaluation import evaluate
 from aoi_gym.files.text import PathLike
 from aoi_gym.reports import figures
 from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.scales import Scales
-from aoi_gym.scenario.system import EnergyMode, system_of
+from aoi_gym.scenario.any_system import any_system_of
+from aoi_gym.scenario.system import EnergyMode
 
 PERIODIC_SEED = 2**40  # far from any that a final report is likely to use
 _WARMUPS = (2000, 20_000)  # the least and the most
@@ -22,22 +24,25 @@ _WARMUPS = (2000, 20_000)  # the least and the most
 
 def periodic_options(scenario: Scenario, energy: EnergyMode) -> dict[str, Any]:
     """Options of `evaluate` that take a fraction of a second on a preset."""
-    system = system_of(scenario)
-    cycle = Scales.of(system).cycle[system.type_of].mean()
-    warmup = int(np.clip(20 * cycle, *_WARMUPS))
+    warmup = int(np.clip(20 * cycles_of(any_system_of(scenario)).mean(), *_WARMUPS))
     runs = int(np.clip(256 // scenario.num_devices, 2, 16))
     fixed = {"seed": PERIODIC_SEED, "bounds": False}
     return {"warmup": warmup, "slots": 2 * warmup, "runs": runs, "energy": energy, **fixed}
 
 
-def measure_yardsticks(scenario: Scenario, energy: EnergyMode) -> Yardsticks:
-    bounds = Bounds.of(scenario)
-    try:
-        max_weight = evaluate("max-weight", scenario, **periodic_options(scenario, energy)).penalty
-    except AoIError:  # Max-Weight needs more of a scenario than learning does
-        max_weight = None
+def _baseline(scenario: Scenario, plan: Plan) -> str:
+    if not scenario.has_models:
+        return "max-weight"
+    return "threshold-aloha" if plan.decentralized and scenario.has_collisions else "price-index"
+
+
+def measure_yardsticks(scenario: Scenario, plan: Plan) -> Yardsticks:
+    bounds, name, found = Bounds.of(scenario), _baseline(scenario, plan), {}
+    with suppress(AoIError):  # a baseline needs more of a scenario than learning does
+        penalty = evaluate(name, scenario, **periodic_options(scenario, plan.energy)).penalty
+        found[name.replace("-", "_")] = penalty
     return Yardsticks(
-        max_weight=max_weight,
+        **found,
         tight=bounds.tight.value if bounds.tight else None,
         p4=bounds.p4.value if bounds.p4 and not bounds.p4.loose else None,
     )
@@ -61,12 +66,22 @@ def plot_learning_curve(agent: Agent, path: PathLike, overwrite: bool = False) -
     points = [(p.steps / 1e6, p.penalty, p.ci95, p.energy_use) for p in history.curve]
     steps, penalty, ci95, energy_use = np.array(points, float).reshape(-1, 4).T
     lines = [
-        (history.yardsticks.max_weight, "max-weight", {"color": figures.COLOURS[1]}),
+        *(
+            (x, name, {"color": figures.COLOURS[1]})
+            for name, x in history.yardsticks.baselines.items()
+        ),
         (history.yardsticks.tight, "tight bound", figures.TIGHT_LINE),
         (history.yardsticks.p4, "P4 bound", figures.P4_LINE),
     ]
     with figures.drawing(path, size=(6.0, 4.2), overwrite=overwrite) as figure:
-        top, bottom = figure.subplots(2, 1, sharex=True, height_ratios=(3, 1))
+        heights = (
+            (3, 1)
+            if np.isfinite(agent.system.budgets).any() or np.nanmax([0, *energy_use])
+            else (3,)
+        )
+        top, *below = figure.subplots(
+            len(heights), 1, sharex=True, height_ratios=heights, squeeze=False
+        ).flat
         top.plot(steps, penalty, label="agent, with 95 % interval", **figures.series_style(0))
         top.fill_between(steps, penalty - ci95, penalty + ci95, alpha=0.2, linewidth=0)
         for value, name, style in lines:
@@ -77,7 +92,9 @@ def plot_learning_curve(agent: Agent, path: PathLike, overwrite: bool = False) -
             figures.plain_log_axis(top, "y")
         top.set_ylabel("penalty per slot")
         top.set_title(f"{figures.label(agent.scenario.name or 'training')}: {agent.name}")
-        bottom.plot(steps, 100 * energy_use, **figures.series_style(0))
-        bottom.axhline(100, color="black", linewidth=1)
-        bottom.set(xlabel="steps, in millions", ylabel="energy, %\nof budget", xlim=(0, None))
+        for bottom in below:
+            bottom.plot(steps, 100 * energy_use, **figures.series_style(0))
+            bottom.axhline(100, color="black", linewidth=1)
+            bottom.set_ylabel(f"{'use' if history.has_models else 'energy'}, %\nof budget")
+        figure.axes[-1].set(xlabel="steps, in millions", xlim=(0, None))
         figures.shared_legend(figure)

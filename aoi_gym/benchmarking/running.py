@@ -26,7 +26,6 @@ from aoi_gym.errors import (
 )
 from aoi_gym.evaluation import Evaluation
 from aoi_gym.evaluation.comparing import labelled
-from aoi_gym.evaluation.notes import declared_notes
 from aoi_gym.evaluation.running import run_policy
 from aoi_gym.evaluation.totals import Totals, of_runs
 from aoi_gym.files.text import PathLike
@@ -198,6 +197,6 @@ def _evaluations(
         totals = totals._replace(debt_rise=np.zeros_like(totals.debt_rise))
     parts = (of_runs(totals, place * task.runs, task.runs) for place in range(len(seeds)))
     return [
-        Evaluation.of("", part, task.scenario, settings(seed), bounds, declared_notes(policy))
+        Evaluation.of("", part, task.scenario, settings(seed), bounds, policy)
         for seed, part in zip(seeds, parts, strict=True)
     ]

@@ -58,12 +58,16 @@ def best_policy(scenario: ScenarioLike, group: int = 0) -> PolicyTable:
     system, bound = model_system_of(loaded), model_bound(loaded)
     group = whole_number("group", group, 0, len(loaded.devices) - 1)
     device, prices = system.types[system.type_of_group[group]], bound.prices(group)
-    tables, process, solver = device.tables, device.process, PolicyIteration(device.process)
+    tables, process, solver = device.tables, device.relaxed, PolicyIteration(device.relaxed)
     solver.solve(prices)
     q_values, best = solver.q_values(with_cost(prices)), solver.policy
     others = q_values.copy()
     others[best] = np.inf
-    second, names = process.minimising_pairs(others), np.array(tables.actions, object)
+    collisions = (f"{name} (collided)" for name in tables.actions if tables.collided)
+    second, names = (
+        process.minimising_pairs(others),
+        np.array([*tables.actions, *collisions], object),
+    )
     is_tied = others[second] - q_values[best] <= _TIE * abs(bound.groups[group].gain)
     found = {
         "action": names[process.action[best]],
@@ -75,6 +79,7 @@ def best_policy(scenario: ScenarioLike, group: int = 0) -> PolicyTable:
     columns = {fields[name]: column for name, column in tables.columns.items()} | found
     order = np.lexsort(list(tables.columns.values())[::-1])
     table = PolicyTable({name: column[order] for name, column in columns.items()})
-    table.title, table.fields, table.actions = loaded.group_names[group], fields, tables.actions
+    table.title, table.fields = loaded.group_names[group], fields
+    table.actions = tuple(dict.fromkeys([*tables.actions, *found["action"]]))
     table._tables, table._rows = tables, np.argsort(order)
     return table

@@ -33,11 +33,15 @@ def train(
         float | None, Option(help="Train for this long instead; not reproducible.")
     ] = None,
     seed: Annotated[int | None, Option(help="One seed gives one agent; default 0.")] = None,
+    decentralized: Annotated[
+        bool, Option("--decentralized", help="For device models: each device decides alone.")
+    ] = False,
     resume: Annotated[bool, Option("--resume", help="Go on from the last checkpoint.")] = False,
     json: options.Json = False,
     force: options.Force = False,
+    imports: options.Imports = None,
 ) -> None:
-    """Train an agent, and compare it with Max-Weight and the bounds."""
+    """Train an agent, and compare it with a baseline and the bounds."""
     import aoi_agents
     from aoi_gym import load_scenario
 
@@ -51,6 +55,7 @@ def train(
                 steps=steps,
                 minutes=minutes,
                 seed=seed,
+                decentralized=decentralized,
                 resume=resume,
                 overwrite=force,
                 progress=advance,
@@ -71,8 +76,10 @@ def _tell_latest(history: "History") -> None:
     if point.penalty is None:
         console.tell(line + "the penalty overflowed")
         return
-    line += f"penalty {number(point.penalty)}, energy {percent(point.energy_use)}"
-    for name, value in (("max-weight", marks.max_weight), ("tight bound", marks.tight)):
+    line += f"penalty {number(point.penalty)}"
+    if point.energy_use:
+        line += f", {'budget' if history.has_models else 'energy'} {percent(point.energy_use)}"
+    for name, value in (*marks.baselines.items(), ("tight bound", marks.tight)):
         line += f", {point.penalty / value:.3f} × {name}" if value else ""
     console.tell(line)
 
@@ -91,9 +98,7 @@ def _report(agent: "Agent", out: Path, json: bool) -> None:
         runs=max(periodic["runs"], 4),
         energy=history.plan.energy,
     )
-    policies: dict = {str(out): agent}
-    if history.yardsticks.max_weight is not None:
-        policies["max-weight"] = "max-weight"
+    policies: dict = {str(out): agent} | {name: name for name in history.yardsticks.baselines}
     with console.progress_bar("evaluating", len(policies) * settings.total_slots) as advance:
         result = evaluation.compare(policies, agent.scenario, **vars(settings), progress=advance)
     reports.save_comparison(result, out / REPORT, overwrite=True)

@@ -7,7 +7,6 @@ from typing import Any
 from aoi_gym.bounds.summary import Bounds
 from aoi_gym.errors import InputError
 from aoi_gym.evaluation.model_figures import model_tails
-from aoi_gym.evaluation.notes import declared_notes
 from aoi_gym.evaluation.results import Comparison, Evaluation
 from aoi_gym.evaluation.running import Progress, run_policy
 from aoi_gym.evaluation.settings import RUNS, Settings
@@ -32,6 +31,8 @@ def usual_policies(scenario: Scenario) -> tuple[str, ...]:
     """Some that apply to the scenario whatever its numbers are, with the one to watch first."""
     if not scenario.has_models:
         return DEFAULT_POLICIES
+    if scenario.has_collisions:
+        return ("aloha",)
     is_hidden = any(group.tables.hidden for group in scenario.model_groups)
     return ("random",) if is_hidden else ("price-index", "myopic", "random")
 
@@ -73,7 +74,7 @@ def compare(
     for name, policy in built.items():
         ages = AgeCounts() if (tails or deadlines) and not loaded.has_models else None
         totals = run_policy(policy, loaded, settings, threads, deterministic, progress, ages)
-        result = Evaluation.of(name, totals, loaded, settings, found, declared_notes(policy))
+        result = Evaluation.of(name, totals, loaded, settings, found, policy)
         if ages:
             result = replace(result, tails=ages.tails(loaded), deadlines=deadlines)
         elif (tails or deadlines) and isinstance(totals, ModelTotals):

@@ -30,6 +30,7 @@ class ModelGroupResult:
     uses: Mapping[str, float]
     actions: Mapping[str, float]  # the share of the slots in which each was taken
     budget_use: Mapping[str, float]  # the worst device's share of each budget
+    collided: float  # the share of the slots in which a device did
 
     @property
     def mean_age(self) -> float | None:
@@ -37,12 +38,12 @@ class ModelGroupResult:
 
 
 def _visits(totals: ModelTotals, scenario: Scenario) -> Iterator[tuple[ModelTables, np.ndarray]]:
-    """By group: its tables, and how often each pair was met in all runs."""
+    """By group: its tables, and how often each pair was met without and with a collision."""
     system, visits = model_system_of(scenario), totals.visits.sum(axis=0)
     cells = cells_of(system)
     for first, kind in zip(cells.first_visits, system.type_of_group, strict=False):
         places = first + cells.of_pairs[kind] - cells.first_states[kind] * cells.width
-        yield system.types[kind].tables, visits[places]
+        yield system.types[kind].tables, visits[:, places]
 
 
 def model_figures(
@@ -59,8 +60,13 @@ def model_figures(
     for n, ((tables, visits), name) in enumerate(
         zip(_visits(totals, scenario), scenario.group_names, strict=True)
     ):
-        often, process = visits / visits.sum(), tables.process
-        rates = {key: float(often @ each) for key, each in process.amounts.items()}
+        halves, process = visits / visits.sum(), tables.process
+        often, twins = halves.sum(axis=0), (tables.collided or tables).process.amounts
+        collided = halves[1:].sum(axis=0)
+        rates = {
+            key: float(halves[0] @ each + collided @ twins[key])
+            for key, each in process.amounts.items()
+        }
         by_action = np.bincount(process.action, often, len(tables.actions)).tolist()
         own_budgets = system.types[system.type_of_group[n]].budgets
         by_budget = dict(zip(system.budget_names, worst[:, n].tolist(), strict=True))
@@ -76,6 +82,7 @@ def model_figures(
                 uses={key: rates[key] for key in tables.use_names},
                 actions=dict(zip(tables.actions, by_action, strict=True)),
                 budget_use={key: by_budget[key] for key in own_budgets},
+                collided=float(collided.sum()),
             )
         )
         caps += cap_uses(name, tables.caps, rates)
@@ -87,6 +94,7 @@ def model_figures(
         "channel_use": max(used.values(), default=0.0),
         "groups": tuple(groups),
         "resource_use": used,
+        "collided": float(counts @ [group.collided for group in groups]),
         "cap_notes": dict(caps_that_matter(caps)),
     }
     unearned = totals.spent / run_slots - system.budgets
@@ -95,7 +103,8 @@ def model_figures(
 
 def model_tails(totals: ModelTotals, scenario: Scenario) -> tuple[Tails, ...]:
     found, nothing = [], Distribution((), ())
-    for name, (tables, visits) in zip(scenario.group_names, _visits(totals, scenario), strict=True):
+    for name, (tables, halves) in zip(scenario.group_names, _visits(totals, scenario), strict=True):
+        visits = halves.sum(axis=0)
         met, fields = np.flatnonzero(visits), {}
         for field, column in tables.columns.items():
             values, places = np.unique(column[tables.process.state[met]] + 0, return_inverse=True)

@@ -37,6 +37,7 @@ def notes_on(
     return [
         *(Note(note, note) for note in bound_notes),
         *notes_from_policy(row["name"], policy_notes),
+        *_notes_on_control(row, scenario),
         *notes_on_energy(row),
         *_notes_on_penalty(row),
         *notes_on_settling(scenario, warmup),
@@ -60,6 +61,17 @@ def declared_notes(policy: object) -> tuple[str, ...]:
 
 def notes_from_policy(name: str, notes: Iterable[str]) -> list[Note]:
     return [Note(f"{name}: {note}", note) for note in notes]
+
+
+def _notes_on_control(row: Row, scenario: Scenario) -> Iterator[Note]:
+    """Whichever kind is the unusual one there says so."""
+    if scenario.has_collisions and not row.get("decentralized"):
+        words = "is central: it sees all devices, so it is not on equal terms with one that is not."
+    elif row.get("decentralized") and not scenario.has_collisions:
+        words = "is decentralised: each device sees only itself, whereas a central policy sees all."
+    else:
+        return
+    yield Note(f"{row['name']} {words}", f"The policy {words}")
 
 
 def notes_on_caps(name: str, words_by_field: Mapping[str, str]) -> list[Note]:

@@ -13,7 +13,14 @@ from aoi_gym.errors import InputError, unknown
 from aoi_gym.evaluation.built_in_figures import GroupResult as GroupResult
 from aoi_gym.evaluation.built_in_figures import built_in_figures, share
 from aoi_gym.evaluation.model_figures import model_figures
-from aoi_gym.evaluation.notes import Note, notes_column, notes_on, notes_on_caps, notes_on_settling
+from aoi_gym.evaluation.notes import (
+    Note,
+    declared_notes,
+    notes_column,
+    notes_on,
+    notes_on_caps,
+    notes_on_settling,
+)
 from aoi_gym.evaluation.settings import Settings
 from aoi_gym.evaluation.statistics import Interval, mean_interval
 from aoi_gym.evaluation.tails import Tails
@@ -53,6 +60,8 @@ class Evaluation:
     # Of device models: the share of each resource that was used, and the caps that matter by field.
     resource_use: Mapping[str, float] = field(default_factory=dict, repr=False, hash=False)
     cap_notes: Mapping[str, str] = field(default_factory=dict, repr=False, hash=False)
+    collided: float = field(default=0.0, repr=False)  # devices per slot
+    decentralized: bool = field(default=False, repr=False)  # each device decided by itself
 
     @classmethod
     def of(
@@ -62,7 +71,7 @@ class Evaluation:
         scenario: Scenario,
         settings: Settings,
         bounds: Bounds,
-        policy_notes: tuple[str, ...] = (),
+        policy: object = None,
     ) -> "Evaluation":
         slots = settings.runs * settings.slots
         run_penalties = (totals.penalty / settings.slots).sum(axis=1)
@@ -88,7 +97,8 @@ class Evaluation:
             held_back_penalty=share(totals.held_back_penalty.sum(), totals.penalty.sum()),
             run_charges=() if charges is None else tuple(charges.tolist()),
             bounds=bounds,
-            policy_notes=policy_notes,
+            policy_notes=declared_notes(policy),
+            decentralized=scenario.has_models and getattr(policy, "decentralized", None) is True,
             **figures,
         )
 
@@ -129,7 +139,9 @@ class Evaluation:
         return self._figures() | notes_column(self.notes)
 
     def _figures(self) -> dict[str, Any]:
-        return {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
+        names = [each.name for each in fields(self) if each.repr]
+        names += ["collided", "decentralized"] * self.scenario.has_models
+        return {name: getattr(self, name) for name in names}
 
     def to_dict(self) -> dict[str, Any]:
         groups = [asdict(group) for group in self.groups]

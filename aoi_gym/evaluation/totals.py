@@ -50,7 +50,7 @@ class ModelTotals(NamedTuple):
     """The same for device models."""
 
     penalty: np.ndarray  # (B, groups)
-    visits: np.ndarray  # as in `ModelTally`
+    visits: np.ndarray  # (B, halves, cells), as in `ModelTally`
     spent: np.ndarray  # (B, budgets × N)
     held_back: np.ndarray  # (B, N)
     held_back_penalty: np.ndarray
@@ -61,8 +61,9 @@ class ModelTotals(NamedTuple):
     def take(cls, simulator: ModelSimulator) -> "ModelTotals":
         world, cells, devices = simulator.world, simulator.cells, simulator.num_devices
         visits, firsts = world.tally.visits.copy(), cells.first_visits[:-1]
+        visits = visits.reshape(len(visits), len(cells.halves), -1)
         found = cls(
-            np.add.reduceat(visits * cells.costs_of_visits, firsts, axis=1),
+            np.add.reduceat(visits.sum(axis=1) * cells.costs_of_visits, firsts, axis=1),
             visits,
             from_blocks(world.tally.spent, devices).reshape(simulator.debts.shape),
             *from_blocks(world.tally.held_back, devices).swapaxes(0, 1),

@@ -85,11 +85,14 @@ def _built_in_columns(simulator: Simulator, slots: int) -> dict[str, np.ndarray]
 
 def _model_columns(simulator: ModelSimulator, slots: int) -> dict[str, np.ndarray]:
     """A field or a use whose name is taken gets a final underscore."""
-    system, cells, (taken, debts) = simulator.system, simulator.cells, simulator.logged(slots)
+    system, cells = simulator.system, simulator.cells
+    taken, collided, debts = simulator.logged(slots)
     names = (np.array(t.tables.actions, object)[t.tables.process.action] for t in system.types)
     columns = {"action": cells.by_cell(names, "", object)[taken], "penalty": cells.use(COST)[taken]}
+    if simulator.scenario.has_collisions:
+        columns["collided"] = collided > 0
     for name, values in [
-        *((name, cells.field(name)[taken // cells.width]) for name in system.fields),
+        *((name, values[taken // cells.width]) for name, values in cells.fields.items()),
         *((name, cells.use(name)[taken]) for name in system.use_names),
         *((debt_row(name), debts[:, :, n]) for n, name in enumerate(system.budget_names)),
     ]:

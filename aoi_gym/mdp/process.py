@@ -54,6 +54,24 @@ class DecisionProcess:
         numbers = np.where(is_least, np.arange(len(by_pair)), len(by_pair))
         return np.minimum.reduceat(numbers, self.first_pairs)
 
+    def with_pairs_of(self, other: "DecisionProcess", kept: np.ndarray) -> "DecisionProcess":
+        """Also the `kept` pairs of a process with the same states and names, after its own."""
+        from scipy import sparse
+
+        order = np.argsort(np.append(self.state, other.state[kept]), kind="stable")
+
+        def both(own: np.ndarray, others: np.ndarray) -> np.ndarray:
+            return np.append(own, others[kept])[order]
+
+        return DecisionProcess(
+            both(self.state, other.state),
+            both(self.action, other.action),
+            sparse.vstack([self.transitions, other.transitions[kept]], "csr")[order],
+            {name: both(each, other.amounts[name]) for name, each in self.amounts.items()},
+            both(self.duration, other.duration),
+            self.start,
+        )
+
     def restricted(self, kept: np.ndarray) -> "DecisionProcess":
         """Only the `kept` pairs and their states, to which alone they must lead.
 

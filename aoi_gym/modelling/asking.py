@@ -7,7 +7,7 @@ import random
 import traceback
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,11 +29,25 @@ class _Mistake(Exception):
     """Its text follows the state and the action."""
 
 
-class Questioner:
-    """Calls a model's methods, and holds the states that follow within its caps."""
+class Exposure(NamedTuple):
+    """The actions that can collide: those that use one of the `resources`, or all."""
 
-    def __init__(self, model: DeviceModel) -> None:
+    resources: frozenset[str] = frozenset()
+    to_interference: bool = False
+
+    def covers(self, uses: Mapping[str, float]) -> bool:
+        return self.to_interference or not self.resources.isdisjoint(uses)
+
+
+class Questioner:
+    """Calls a model's methods, and holds the states that follow within its caps.
+
+    With A actions, the choice number A + a is action a where it collides, and follows a's own.
+    """
+
+    def __init__(self, model: DeviceModel, exposure: Exposure) -> None:
         self._model, self.name, self._asked = model, type(model).__name__, 0
+        self._exposure = exposure
         try:
             _require_no_misspelling(model)
             self.start = _checked_start(getattr(model, "start", None))
@@ -47,7 +61,12 @@ class Questioner:
 
     def choices(self, state: Any) -> list[Choice]:
         self._asked += 1
-        found = [each for n in range(len(self.actions)) if (each := self._choice(state, n))]
+        found = list[Choice]()
+        for number in range(len(self.actions)):
+            if choice := self._choice(state, number):
+                found.append(choice)
+                if self._exposure.covers(choice.amounts):
+                    found += filter(None, [self._choice(state, number + len(self.actions))])
         if not found:
             raise InputError(
                 f"{self.name} allows no action in {state}; let `allowed` be true for one of "
@@ -75,10 +94,13 @@ class Questioner:
                 )
 
     def _place(self, state: Any, action: int) -> str:
-        return f"{self.name}, in {state} with the action {self.actions[action]!r}"
+        collides, number = divmod(action, len(self.actions))
+        where = ", where it collides" * collides
+        return f"{self.name}, in {state} with the action {self.actions[number]!r}{where}"
 
     def _choice(self, state: Any, number: int) -> Choice | None:
-        model, action = self._model, self.actions[number]
+        model, action = self._model, self.actions[number % len(self.actions)]
+        move = model.step if number < len(self.actions) else model.collided
         try:
             if (allowed := model.allowed(state, action)) is None:
                 raise _Mistake("`allowed` returns nothing; return True or False")
@@ -86,7 +108,7 @@ class Questioner:
                 return None
             amounts = _checked_uses(model.uses(state, action))
             amounts[COST] = _checked_cost(model.cost(state, action))
-            return Choice(number, self._outcomes(model.step(state, action), amounts), amounts)
+            return Choice(number, self._outcomes(move(state, action), amounts), amounts)
         except Exception as error:
             raise InputError(f"{self._place(state, number)}: {_described(error)}") from error
 

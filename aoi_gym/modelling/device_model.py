@@ -71,6 +71,13 @@ class DeviceModel:
         """Yield each state that can follow, as `probability, state`."""
         raise NotImplementedError("it has no method step(self, state, action); write one")
 
+    def collided(self, state: Any, action: Any) -> Iterable[tuple[float, Any]]:
+        """As `step`, for an action that met a collision or interference."""
+        raise NotImplementedError(
+            "it can collide in this scenario, but has no method collided(self, state, action); "
+            "write one that yields the outcomes as `step` does"
+        )
+
     def __setattr__(self, name: str, value: Any) -> None:
         raise InputError(
             f"a model is frozen, so {name} cannot be set. What changes belongs in the state, and "

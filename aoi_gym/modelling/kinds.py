@@ -1,6 +1,7 @@
 """A model as a table of its `kind` and parameters, which is how files hold it."""
 
 import pkgutil
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,6 +17,7 @@ SHIPPED = {
     "fcfs": "Fcfs",
     "query": "Query",
     "relay": "Relay",
+    "random-access": "RandomAccess",
 }
 
 
@@ -42,7 +44,7 @@ def is_shipped(kind: type[DeviceModel]) -> bool:
 def kind_of(kind: type[DeviceModel]) -> str:
     """A user's model goes by its class's name, after its module's only where that is needed."""
     if is_shipped(kind):
-        return kind.__module__.rpartition(".")[2]
+        return kind.__module__.rpartition(".")[2].replace("_", "-")
     is_clear = kind.__name__ not in SHIPPED and len(_users_models(kind.__name__)) < 2
     return kind.__name__ if is_clear else f"{kind.__module__}.{kind.__name__}"
 
@@ -59,8 +61,9 @@ def _class_of(name: str) -> type[DeviceModel]:
         raise InputError(f"several models are called {name}; name one of {', '.join(matches)}")
     if matches:
         return matches.popitem()[1]
-    if (shipped := name.strip().lower().replace("-", "")) in SHIPPED:
-        return pkgutil.resolve_name(f"{_PACKAGE}.{shipped}:{SHIPPED[shipped]}")
+    for shipped in SHIPPED.values():
+        if shipped.lower() == re.sub("[-_ ]", "", name.lower()):
+            return pkgutil.resolve_name(f"{_PACKAGE}:{shipped}")
     known = [*SHIPPED, *map(kind_of, _users_models().values())]
     raise InputError(
         f"{unknown('model', name, known)}. A model of your own must be imported first: in "

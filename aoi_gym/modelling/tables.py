@@ -17,7 +17,7 @@ from aoi_gym.files.provenance import object_digest
 from aoi_gym.limits import MAX_MODEL_STATES
 from aoi_gym.mdp.listing import list_process
 from aoi_gym.mdp.process import COST, DecisionProcess
-from aoi_gym.modelling.asking import Questioner
+from aoi_gym.modelling.asking import Exposure, Questioner
 from aoi_gym.modelling.caps import costs_at_caps
 from aoi_gym.modelling.device_model import DeviceModel, parameters_of
 from aoi_gym.modelling.growth import require_bounded, too_many_states
@@ -29,6 +29,20 @@ class Outcomes(NamedTuple):
     starts: np.ndarray  # (pairs + 1,)
     states: np.ndarray
     probabilities: np.ndarray
+
+    def of_pairs(self, pairs: np.ndarray) -> "Outcomes":
+        counts = np.diff(self.starts)[pairs]
+        starts = np.append(0, np.cumsum(counts))
+        places = np.repeat(self.starts[pairs] - starts[:-1], counts) + np.arange(starts[-1])
+        return Outcomes(starts, self.states[places], self.probabilities[places])
+
+
+class Collided(NamedTuple):
+    """The same pairs where they collide. One that cannot is as it is otherwise."""
+
+    process: DecisionProcess
+    outcomes: Outcomes
+    can_collide: np.ndarray  # by pair
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +56,7 @@ class ModelTables:
     hidden: tuple[str, ...]
     process: DecisionProcess
     outcomes: Outcomes
+    collided: Collided | None = None
 
     @property
     def visible(self) -> list[str]:
@@ -82,10 +97,11 @@ class ModelTables:
         """To about seven digits, since a power's last ones depend on the processor."""
         process, uses = self.process, sorted(self.use_names)
         digest = hashlib.sha256(repr((*self.columns, self.actions, self.hidden, uses)).encode())
-        for whole in (process.state, process.action, *self.outcomes[:2]):
+        outcomes = [self.outcomes, *([self.collided.outcomes] if self.collided else [])]
+        for whole in (process.state, process.action, *(x for each in outcomes for x in each[:2])):
             digest.update(whole.astype("<i8").tobytes())
         amounts = (process.amounts[name] for name in (COST, *uses))
-        for real in (*self.columns.values(), *amounts, self.outcomes.probabilities):
+        for real in (*self.columns.values(), *amounts, *(each.probabilities for each in outcomes)):
             mantissas, exponents = np.frexp(real.astype(float))
             digest.update(np.array([mantissas, exponents], "<f4").tobytes())
         return digest.hexdigest()[:16]
@@ -97,17 +113,17 @@ class ModelTables:
         return hash(self.digest)
 
 
-_in_use: WeakValueDictionary[tuple[type, str], ModelTables] = WeakValueDictionary()
+_in_use: WeakValueDictionary[tuple[type, str, Exposure], ModelTables] = WeakValueDictionary()
 _latest: deque[ModelTables] = deque(maxlen=4)  # keeps them in use
 
 
-def tables_of(model: DeviceModel) -> ModelTables:
+def tables_of(model: DeviceModel, exposure: Exposure) -> ModelTables:
     """They are listed again if the model's code, or a global value that it reads, has changed."""
     kind = type(model)
     private = {name: getattr(kind, name) for name in dir(kind) if re.match("_(?!_|abc)", name)}
-    key = kind, object_digest((kind, private, parameters_of(model)))
+    key = kind, object_digest((kind, private, parameters_of(model))), exposure
     if (tables := _in_use.get(key)) is None:
-        tables = _in_use[key] = _listed(Questioner(model))
+        tables = _in_use[key] = _listed(Questioner(model, exposure))
         _latest.append(tables)
     return tables
 
@@ -129,7 +145,23 @@ def _listed(asked: Questioner) -> ModelTables:
     )
     columns = {name: _column(states, place) for place, name in enumerate(asked.fields)}
     actions = tuple(map(str, asked.actions))
-    return ModelTables(asked.name, columns, actions, asked.caps, asked.hidden, process, outcomes)
+    tables = ModelTables(asked.name, columns, actions, asked.caps, asked.hidden, process, outcomes)
+    return _with_collisions_apart(tables) if process.action.max() >= len(actions) else tables
+
+
+def _with_collisions_apart(listed: ModelTables) -> ModelTables:
+    process, outcomes = listed.process, listed.outcomes
+    is_collision = np.append(process.action >= len(listed.actions), False)
+    clean = np.flatnonzero(~is_collision[:-1])
+    can_collide = is_collision[clean + 1]
+    twins = clean + can_collide
+    collided = Collided(process.restricted(twins), outcomes.of_pairs(twins), can_collide)
+    return replace(
+        listed,
+        process=process.restricted(clean),
+        outcomes=outcomes.of_pairs(clean),
+        collided=collided,
+    )
 
 
 def _column(states: Sequence[Any], place: int) -> np.ndarray:

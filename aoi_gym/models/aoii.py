@@ -41,3 +41,6 @@ class AoII(aoi_gym.DeviceModel):
             right = arrives * self.stay + (1 - arrives) * jumps_back
         yield right, State(wrong=0)
         yield 1 - right, State(wrong=state.wrong + 1)
+
+    def collided(self, state: State, action: str) -> Iterator[tuple[float, State]]:
+        return self.step(state, "wait")

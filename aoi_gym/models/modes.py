@@ -42,3 +42,6 @@ class Modes(aoi_gym.DeviceModel):
         success = 0 if action == "wait" else self.modes[action].success
         yield success, State(age=1)
         yield 1 - success, State(age=state.age + 1)
+
+    def collided(self, state: State, action: str) -> Iterator[tuple[float, State]]:
+        return self.step(state, "wait")

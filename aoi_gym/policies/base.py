@@ -39,6 +39,8 @@ class ScenarioPolicy(ABC):
 
     #: Whether to keep to the debt limit even where the environment does not impose it.
     always_limited = False
+    #: Whether each device decides from its own state alone.
+    decentralized = False
     _remedy = "make a new one for this scenario, or pass its name"
 
     def __init__(self, scenario: ScenarioLike, energy: EnergyMode = "mask") -> None:
@@ -191,4 +193,5 @@ def is_compiled(policy: object) -> TypeGuard[CompiledPolicy | ModelPolicy]:
         isinstance(policy, CompiledPolicy | ModelPolicy)
         and getattr(policy.predict, "__func__", None) is ScenarioPolicy.predict
         and not policy.scenario.surroundings
+        and policy.scenario.interference is None
     )

@@ -25,10 +25,14 @@ POLICY_NAMES = {
     "local-only": "aoi_baselines:LocalOnly",
     "random": "aoi_baselines:RandomPolicy",
     "myopic": "aoi_baselines:Myopic",
+    "aloha": "aoi_baselines:Aloha",
+    "threshold-aloha": "aoi_baselines:ThresholdAloha",
     "pretrained": "aoi_agents:load_pretrained",
 }
-BASELINES = tuple(name for name in POLICY_NAMES if name not in ("myopic", "pretrained"))
+_NOT_FOR_BUILT_IN = ("myopic", "aloha", "threshold-aloha", "pretrained")
+BASELINES = tuple(name for name in POLICY_NAMES if name not in _NOT_FOR_BUILT_IN)
 MODEL_BASELINES = ("price-index", "whittle", "myopic", "random")
+ACCESS_BASELINES = ("threshold-aloha", "aloha")  # for devices that can collide
 _OBSERVATION_NAMES = ("obs", "observation", "observations")
 _AGENT_LOADER = "aoi_agents:load_agent"
 

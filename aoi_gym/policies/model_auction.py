@@ -1,6 +1,6 @@
 """Giving out the resources of device models by their offers; see `kernels/model_index.py`."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -34,6 +34,13 @@ class Auctioneer:
         while rows[-1] > 1:
             rows.append(count_blocks(rows[-1]))
         self._levels = np.cumsum([0, *rows[:-1]])
+
+    @cached_property
+    def is_observed(self) -> bool:
+        """Whether observations show what each device may do, and what that needs."""
+        cells = self.cells
+        tables = [self.is_idle, cells.beyond_idling.of_cell, *cells.tables.ceilings]
+        return all(map(reader_of(cells.system).can_tell, tables))
 
     def auction(self, fees: np.ndarray | None = None) -> Auction:
         """With scratch of its own. `fees` go by cell."""

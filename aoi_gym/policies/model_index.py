@@ -54,8 +54,7 @@ class TabulatedIndex(ModelPolicy):
         found = _Tables(
             offers, np.reshape(per_debt, (len(names), cells.count)), cells.by_cell(fees)
         )
-        needs = cells.beyond_idling.of_cell
-        if not all(map(reader.can_tell, [offers, *per_debt, needs, *cells.tables.ceilings])):
+        if not (auctioneer.is_observed and all(map(reader.can_tell, [offers, *per_debt]))):
             raise self._needing_hidden_fields()
         return found
 

@@ -21,6 +21,9 @@ def plot_comparison(comparison: Comparison, path: PathLike, overwrite: bool = Fa
         bars = left.barh(rows, penalties, 0.6, xerr=errors, color=colours, capsize=2)
         left.bar_label(bars, [number(penalty) for penalty in penalties], padding=4)
         names = [figures.label(p.name, 30) + " (infeasible)" * (not p.feasible) for p in policies]
+        if any(policy.decentralized for policy in policies):
+            kinds = (" (central)" * (not policy.decentralized) for policy in policies)
+            names = [name + kind for name, kind in zip(names, kinds, strict=True)]
         left.set_yticks(rows, names)
         left.set_xlabel("penalty per slot, with 95 % interval")
         left.margins(x=0.14)

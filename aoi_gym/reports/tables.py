@@ -152,6 +152,7 @@ def comparison_table(comparison: Comparison) -> TextTable:
 
     columns: dict[str, Callable[[Evaluation], str]] = {
         "policy": lambda policy: policy.name + " (infeasible)" * (not policy.feasible),
+        "control": lambda policy: "decentralised" if policy.decentralized else "central",
         "penalty": lambda policy: with_interval(policy.penalty, policy.ci95),
         "charged": lambda policy: number(policy.charged_penalty),
         "behind best": behind,
@@ -159,22 +160,31 @@ def comparison_table(comparison: Comparison) -> TextTable:
         "vs P4": lambda policy: percent(policy.gap_p4, "+.2f"),
         "budget" if has_models else "energy": lambda policy: percent(policy.energy_use),
         "resource" if has_models else "channels": lambda policy: percent(policy.channel_use),
+        "collided": lambda policy: number(policy.collided, 3),
     }
-    for name in _columns_without_meaning(comparison.scenario):
+    for name in _columns_without_meaning(comparison):
         columns.pop(name, None)
+    labels = 1 + ("control" in columns)
     rows = [[cell(policy) for cell in columns.values()] for policy in comparison.ranked]
-    bounds = [
-        row + [""] * (len(columns) - len(row)) for row in bounds_table(comparison.bounds).rows
-    ]
-    return NotedTable.of(TextTable(list(columns), rows + bounds), comparison.notes)
+    for name, value in bounds_table(comparison.bounds).rows:
+        rows.append([name, *[""] * (labels - 1), value, *[""] * (len(columns) - labels - 1)])
+    return NotedTable.of(TextTable(list(columns), rows, labels), comparison.notes)
 
 
-def _columns_without_meaning(scenario: Scenario) -> list[str]:
+def _columns_without_meaning(comparison: Comparison) -> list[str]:
+    scenario = comparison.scenario
     if not scenario.has_models:
-        return []
+        return ["control", "collided"]
     has_budgets = any(group.budgets for group in scenario.model_groups)
-    of_budgets = [] if has_budgets else ["charged", "budget"]
-    return ["vs P4", *of_budgets, *([] if scenario.resources else ["resource"])]
+    has_meaning = {
+        "control": scenario.has_collisions or any(p.decentralized for p in comparison.policies),
+        "charged": has_budgets,
+        "vs P4": False,
+        "budget": has_budgets,
+        "resource": bool(scenario.resources),
+        "collided": scenario.has_collisions,
+    }
+    return [name for name, shown in has_meaning.items() if not shown]
 
 
 def rows_table(rows: Sequence[Mapping[str, Any]]) -> TextTable:

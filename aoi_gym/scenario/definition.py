@@ -51,7 +51,8 @@ class Scenario(ScenarioKeys):
         A function is named, as it cannot be stored. A model gets a digest, which shows a change.
         """
         record = self.to_dict()
-        for table, key in [(record, "surroundings"), *((g, "penalty") for g in record["devices"])]:
+        shared = [(record, "surroundings"), (record, "interference")]
+        for table, key in [*shared, *((group, "penalty") for group in record["devices"])]:
             if callable(table.get(key)):
                 table[key] = _named(table[key])
         for table, group in zip(record["devices"], self.model_groups, strict=False):

@@ -1,7 +1,7 @@
 """The keys of a scenario, and the checks that span several of them."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import (
@@ -21,7 +21,7 @@ from aoi_gym.scenario.base_model import BaseKeys, Shared
 from aoi_gym.scenario.delays import DelayKind
 from aoi_gym.scenario.features import DeviceGroup
 from aoi_gym.scenario.fields import NonNegative, Numeric, Part, Positive, folded
-from aoi_gym.scenario.model_group import Amounts, ModelGroup, problems_of
+from aoi_gym.scenario.model_group import Amounts, ModelGroup, first_overloads, problems_of
 from aoi_gym.scenario.penalties import Function
 
 # Version 2 adds the features' keys, and 3 device models. A scenario is written in the oldest
@@ -31,6 +31,9 @@ _BUILT_IN_KEYS = ("channels", "edge_servers", "V", "slot_ms", "surroundings")
 _FEATURE_KEYS = DeviceGroup.model_fields.keys() - BaseKeys.model_fields.keys()
 # Given a run's random numbers, it yields each slot's `link_success` and `harvest`.
 Surroundings = Callable[[np.random.Generator], Iterable[Mapping[str, Any]]]
+# Given the (runs, N) granted actions and the rows by name, each device's probability of colliding.
+Interference = Callable[[np.ndarray, Any], Any]
+_MODEL_KEYS = ("resources", "contention", "interference")
 
 
 def _has_model(group: Any) -> bool:
@@ -50,8 +53,11 @@ def _require_channels_without_models(schema: dict[str, Any]) -> None:
 
 
 def _read_group(data: Any, info: ValidationInfo) -> DeviceGroup | ModelGroup:
-    kind = ModelGroup if _has_model(data) else DeviceGroup
-    return data if isinstance(data, kind) else kind.model_validate(data, context=info.context)
+    if _has_model(data):  # its tables depend on the scenario, so a finished group is made anew
+        keys = dict(data) if isinstance(data, ModelGroup) else data
+        return ModelGroup.model_validate(keys, context=info.data)
+    is_finished = isinstance(data, DeviceGroup)
+    return data if is_finished else DeviceGroup.model_validate(data, context=info.context)
 
 
 Group = Annotated[
@@ -73,6 +79,10 @@ class ScenarioKeys(Part):
     resources: Amounts | None = Field(
         None, description="For device models: how much of each there is in a slot."
     )
+    contention: Literal["draw", "collision"] | None = Field(
+        None, description="Requests that exceed a resource: a draw (default), or they all collide."
+    )
+    interference: SkipJsonSchema[Interference | None] = None
     edge_servers: Annotated[int, Field(ge=1, le=10**9), Numeric] | None = Field(
         None, description="Jobs that the edge works on at once. Leave out: no queue."
     )
@@ -116,13 +126,23 @@ class ScenarioKeys(Part):
                     f"{key} is for built-in devices. Models share what `resources` names, as in "
                     "resources = { channel = 3 }"
                 )
-        for problem in problems_of(self.model_groups, self.resources or {}):
+        groups, resources = self.model_groups, self.resources or {}
+        for problem in problems_of(groups, resources):
             raise ValueError(problem)
+        if self.contention != "collision":
+            vars(self)["contention"] = None
+            for problem in first_overloads(groups, resources):
+                raise ValueError(problem)
+        elif not resources:
+            raise ValueError(
+                "a collision needs a resource to exceed, as in resources = { channel = 1 }"
+            )
         return 3
 
     def _check_built_in(self) -> int:
-        if self.resources:
-            raise ValueError("resources are for device models; built-in devices share `channels`")
+        for key in _MODEL_KEYS:
+            if getattr(self, key):
+                raise ValueError(f"`{key}` is for device models; built-in devices share `channels`")
         shared, sizes, total = self.shared, dict[DelayKind, int](), 0
         for index, group in enumerate(self.built_in_groups):
             for stage, key in group.delay_keys().items():
@@ -148,6 +168,11 @@ class ScenarioKeys(Part):
         return isinstance(self.devices[0], ModelGroup)
 
     @property
+    def has_collisions(self) -> bool:
+        """Whether devices can collide, by contention or by interference."""
+        return self.contention == "collision" or self.interference is not None
+
+    @property
     def model_groups(self) -> list[ModelGroup]:
         return [group for group in self.devices if isinstance(group, ModelGroup)]
 
@@ -166,6 +191,7 @@ class ScenarioKeys(Part):
         holds = {
             "penalty": any(isinstance(group.penalty, Function) for group in self.built_in_groups),
             "surroundings": self.surroundings is not None,
+            "interference": self.interference is not None,
             "model": not all(
                 is_storable(ModelTable.of(group.model)) for group in self.model_groups
             ),

@@ -11,6 +11,7 @@ from pydantic import (
     Field,
     PlainValidator,
     PrivateAttr,
+    ValidationInfo,
     model_validator,
 )
 
@@ -66,10 +67,14 @@ class ModelGroup(Part):
     _tables: "ModelTables" = PrivateAttr()
 
     @model_validator(mode="after")
-    def _list_states(self) -> Self:
-        from aoi_gym.modelling.tables import tables_of  # it loads SciPy
+    def _list_states(self, info: ValidationInfo) -> Self:
+        """The context has those of the scenario's keys that come before its devices."""
+        from aoi_gym.modelling.tables import Exposure, tables_of  # it loads SciPy
 
-        self._tables = tables_of(self.model)
+        keys = info.context or {}
+        contended = keys.get("resources") if keys.get("contention") == "collision" else None
+        exposure = Exposure(frozenset(contended or ()), keys.get("interference") is not None)
+        self._tables = tables_of(self.model, exposure)
         if self.model_digest not in (None, self.tables.digest):
             raise ValueError(
                 f"the model {self.tables.name} has changed since this was saved, or differs in "
@@ -137,6 +142,10 @@ def problems_of(groups: Sequence[ModelGroup], resources: Mapping[str, float]) ->
             yield f"{group.tables.name} has a field {name}, which names a budget's row; rename it"
     if not debts and not any(group.tables.visible for group in groups):
         yield "every field is hidden, so there is nothing to observe; leave one out of `hidden`"
+
+
+def first_overloads(groups: Sequence[ModelGroup], resources: Mapping[str, float]) -> Iterator[str]:
+    """Why the fallbacks of the first slot do not fit."""
     first = dict.fromkeys(resources, 0.0)
     for group in groups:
         for name in filter(first.__contains__, group.tables.use_names):

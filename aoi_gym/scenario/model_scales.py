@@ -23,14 +23,20 @@ class ModelScales(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def model_scales(system: ModelSystem) -> ModelScales:
+def usual_visits(system: ModelSystem) -> list[np.ndarray]:
+    """By type and pair: the share of the slots, for devices that act at random in that way."""
     users = dict.fromkeys(system.resources, 0)
     for device, count in zip(system.types, system.type_counts.tolist(), strict=True):
         users |= {name: users[name] + count for name in device.resources}
+    return [_usual_visits(device, users) for device in system.types]
+
+
+@lru_cache(maxsize=8)
+def model_scales(system: ModelSystem) -> ModelScales:
     rows = []
-    for device in system.types:
+    for device, visits in zip(system.types, usual_visits(system), strict=True):
         process, columns = device.tables.process, device.tables.columns
-        visits, zeros = _usual_visits(device, users), np.zeros(process.num_states)
+        zeros = np.zeros(process.num_states)
         values = [columns.get(name, zeros)[process.state] for name in system.visible_fields]
         sizes = np.abs([process.amounts[COST], *values], dtype=float)
         rows.append([float(visits @ each) or each.max() or 1.0 for each in sizes])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from aoi_gym.scenario.caching import per_scenario
 from aoi_gym.scenario.fields import ROUNDING
-from aoi_gym.scenario.keys import ScenarioKeys
+from aoi_gym.scenario.keys import Interference, ScenarioKeys
 from aoi_gym.scenario.model_group import debt_row
 from aoi_gym.scenario.population import Population
 
@@ -55,6 +55,22 @@ class ModelType:
         whole = self.tables.process
         return whole if self.can_fit.all() else whole.restricted(self.can_fit)
 
+    def with_collisions(self, free: bool) -> "DecisionProcess":
+        """`process` for a device that may choose to collide, as action A + a of A.
+
+        A collision that is `free` uses no resource.
+        """
+        if not (collided := self.tables.collided):
+            return self.process
+        unused = dict.fromkeys(self.resources if free else (), np.zeros(len(self.can_fit)))
+        twins = replace(collided.process, amounts={**collided.process.amounts, **unused})
+        return self.process.with_pairs_of(twins, collided.can_collide & self.can_fit)
+
+    @cached_property
+    def relaxed(self) -> "DecisionProcess":
+        """What the bound solves."""
+        return self.with_collisions(free=True)
+
     @cached_property
     def idle_pairs(self) -> np.ndarray:
         """By state: the action that takes the least of the resources, and no more of any limit
@@ -70,6 +86,8 @@ class ModelType:
 class ModelSystem(Population):
     types: tuple[ModelType, ...]
     resources: Mapping[str, float]
+    collides: bool  # whether requests that exceed a resource collide, with no draw
+    interference: Interference | None
 
     @cached_property
     def fields(self) -> tuple[str, ...]:
@@ -130,4 +148,6 @@ def model_system_of(scenario: ScenarioKeys) -> ModelSystem:
         action_counts=np.repeat([len(types[n].tables.actions) for n in type_of_group], counts),
         types=tuple(types),
         resources=resources,
+        collides=scenario.contention == "collision",
+        interference=scenario.interference,
     )

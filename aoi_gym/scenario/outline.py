@@ -17,6 +17,7 @@ def outline(system: AnySystem) -> dict[str, Any]:
     if isinstance(system, ModelSystem):
         # Cells are numbered type by type, so models that merely act alike are not the same.
         shared = {"resources": dict(system.resources), "groups": system.type_of.tobytes()}
+        shared |= {"contention": system.collides, "interference": system.interference is not None}
     else:
         shared = {"channels": system.channels, "edge_servers": system.edge_servers}
         shared["surroundings"] = system.surroundings is not None

@@ -35,7 +35,11 @@ class Cells:
         self.first_states = np.cumsum(self.sizes) - self.sizes
         self.padding = int(self.sizes.sum())  # the state of the lanes that hold no device
         self.count = (self.padding + 1) * self.width
-        size = self.count + sum(len(each.tables.outcomes.states) for each in system.types)
+        #: By half of the outcomes and of the visits, each type's outcomes.
+        self.halves = [[each.tables.outcomes for each in system.types]]
+        if any(each.tables.collided for each in system.types):
+            self.halves.append([(t.tables.collided or t.tables).outcomes for t in system.types])
+        size = sum(self.count + sum(len(own.states) for own in half) for half in self.halves)
         remedy = "lower the caps, or use fewer distinct models"
         require_memory(
             (100.0 + 12 * len(system.metered_names)) * size, "the models' tables", remedy
@@ -68,6 +72,10 @@ class Cells:
     def field(self, name: str) -> np.ndarray:
         """By state, hidden or not; 0 where a type lacks it."""
         return self.by_state(each.tables.columns.get(name, False) for each in self.system.types)
+
+    @cached_property
+    def fields(self) -> dict[str, np.ndarray]:
+        return {name: self.field(name) for name in self.system.fields}
 
     def locate(self, cell: int) -> tuple[ModelType, int]:
         """A cell's type, and its pair there."""
@@ -108,14 +116,16 @@ class Cells:
         )
 
     def _outcomes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        outcomes = [each.tables.outcomes for each in self.system.types]
-        counts = self.by_cell((np.diff(each.starts) for each in outcomes), 0, np.int64)
-        counts[self.padding * self.width] = 1
-        draws = [_highest_draws(each.starts, each.probabilities) for each in outcomes]
-        targets = [
-            first + own.states for first, own in zip(self.first_states, outcomes, strict=True)
-        ]
-        parts: Any = [[0], np.cumsum(counts)], [*draws, [INTEGERS - 1]], [*targets, [self.padding]]
+        counts, draws, targets = [], list[Any](), list[Any]()
+        for half in self.halves:
+            counts.append(self.by_cell((np.diff(each.starts) for each in half), 0, np.int64))
+            counts[-1][self.padding * self.width] = 1
+            for first_state, own in zip(self.first_states, half, strict=True):
+                draws.append(_highest_draws(own.starts, own.probabilities))
+                targets.append(first_state + own.states)
+            draws.append([INTEGERS - 1])
+            targets.append([self.padding])
+        parts: Any = [[0], np.cumsum(counts)], draws, targets
         first, highest, following = (np.concatenate(each).astype(np.int32) for each in parts)
         two = np.minimum(first[:-1, None] + [0, 1], first[1:, None] - 1)
         branches = aligned_copy(np.hstack([highest[two], following[two]]))
@@ -137,8 +147,12 @@ class Cells:
     def beyond_idling(self) -> Needs:
         return self._needs([each.idle_pairs for each in self.system.types])
 
-    def _needs(self, bases: list[np.ndarray]) -> Needs:
-        """`bases` has the base pair of each type's states."""
+    @cached_property
+    def whole_needs(self) -> Needs:
+        return self._needs([each.tables.process.first_pairs for each in self.system.types], 0)
+
+    def _needs(self, bases: list[np.ndarray], share: int = 1) -> Needs:
+        """`bases` has the base pair of each type's states, of which this `share` is set aside."""
         places = {name: place for place, name in enumerate(self.system.resources)}
         numbers: dict[tuple[tuple[int, float], ...], int] = {(): NOTHING_MORE}
 
@@ -153,8 +167,8 @@ class Cells:
         held, more, actions = [], [], []
         for device, base in zip(self.system.types, bases, strict=True):
             uses, process = device.resource_uses, device.tables.process
-            held.append(numbered(device, uses[base]))
-            need = numbered(device, uses - uses[base][process.state])
+            held.append(numbered(device, share * uses[base]))
+            need = numbered(device, uses - share * uses[base][process.state])
             more.append(np.where(device.can_fit, need, FORBIDDEN))
             actions.append(process.action[base])
         of_cell = self.by_cell(more, FORBIDDEN, np.int32)

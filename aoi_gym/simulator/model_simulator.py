@@ -15,8 +15,9 @@ from aoi_gym.scenario.model_group import overload
 from aoi_gym.scenario.model_system import ModelSystem, model_system_of
 from aoi_gym.scenario.population import EnergyMode
 from aoi_gym.simulator.base import NO_HORIZON, BaseSimulator, Step
+from aoi_gym.simulator.interference import collision_probabilities
 from aoi_gym.simulator.kernels import model_stepping
-from aoi_gym.simulator.kernels.model_state import ModelRun, ModelTally, ModelWorld
+from aoi_gym.simulator.kernels.model_state import Collisions, ModelRun, ModelTally, ModelWorld
 from aoi_gym.simulator.kernels.stepping import BAD_ACTION
 from aoi_gym.simulator.model_packing import cells_of
 
@@ -52,6 +53,13 @@ class ModelSimulator(BaseSimulator):
             states=aligned_zeros((runs, *lanes), np.int32),
             taken=aligned_zeros((runs, *lanes), np.int32),
             debts=aligned_zeros((runs, *by_budget), float),
+            collisions=Collisions(
+                system.collides,
+                cells.whole_needs if system.collides else cells.beyond_fallbacks,
+                interference=np.zeros((runs * (system.interference is not None), *lanes)),
+                hit=aligned_zeros((runs, *lanes), np.int32),
+                logged=np.zeros((0, runs, *lanes), np.int32),
+            ),
             tally=self._new_tally(runs * keep_tally),
             logged_cells=np.zeros((0, runs, *lanes), np.int32),
             logged_debts=np.zeros((0, runs, *by_budget)),
@@ -76,7 +84,8 @@ class ModelSimulator(BaseSimulator):
         vars(self).update(attributes, world=copied(attributes["world"]))
 
     def _new_tally(self, runs: int) -> ModelTally:
-        size, by_budget = int(self.cells.first_visits[-1]), self.cells.tables.budgets.shape
+        size = int(self.cells.first_visits[-1]) * len(self.cells.halves)
+        by_budget = self.cells.tables.budgets.shape
         require_memory(
             24.0 * runs * size, f"counting the states of {runs:,} runs", "use fewer runs"
         )
@@ -91,17 +100,19 @@ class ModelSimulator(BaseSimulator):
 
     def keep_log(self, slots: int) -> None:
         if slots > len((world := self.world).logged_cells):
+            cells, hits = (np.zeros((slots, *world.taken.shape), np.int32) for _ in range(2))
             self.world = world._replace(
-                logged_cells=np.zeros((slots, *world.taken.shape), np.int32),
+                collisions=world.collisions._replace(logged=hits),
+                logged_cells=cells,
                 logged_debts=np.zeros((slots, *world.debts.shape)),
             )
 
-    def logged(self, slots: int) -> tuple[np.ndarray, np.ndarray]:
-        """The last slots' (slots, B, N) cells, and the (slots, B, budgets, N) debts before them."""
+    def logged(self, slots: int) -> tuple[np.ndarray, ...]:
+        """The last slots' (slots, B, N) cells and collisions, and (slots, B, budgets, N) debts."""
         world, now = self.world, self.slots.max()
         places = np.arange(now - slots, now) % len(world.logged_cells)
-        cells, debts = world.logged_cells[places], world.logged_debts[places]
-        return from_blocks(cells, self.num_devices), from_blocks(debts, self.num_devices)
+        logs = world.logged_cells, world.collisions.logged, world.logged_debts
+        return tuple(from_blocks(log[places], self.num_devices) for log in logs)
 
     def reset(self, keys: Sequence[int], runs: Any = slice(None), debt: ArrayLike = 0.0) -> None:
         debts, world = self.checked_debts(debt, len(keys)), self.world
@@ -109,8 +120,14 @@ class ModelSimulator(BaseSimulator):
         world.runs["key"][runs] = keys
         world.states[runs] = self.cells.starts
         world.taken[runs] = self.cells.padding * self.cells.width
+        world.collisions.hit[runs] = 0
         shape = len(keys), len(self.system.budget_names), self.num_devices
         world.debts[runs] = to_blocks(debts.reshape(shape))
+
+    def resume(self, slots: np.ndarray, states: np.ndarray) -> None:
+        """Put runs that have just been reset in these slots and (B, N) states."""
+        self.world.runs["slot"] = slots
+        self.world.states[:] = to_blocks(states, self.cells.padding)
 
     def step(self, actions: ArrayLike, horizon: int = NO_HORIZON) -> Step:
         horizon = int(min(NO_HORIZON, horizon))
@@ -132,6 +149,8 @@ class ModelSimulator(BaseSimulator):
             and actions.flags.carray
         ):
             actions = self.checked_actions(actions, shape)
+        if self.system.interference is not None:
+            self._interfere(self.checked_actions(actions, shape).reshape(self.num_runs, -1))
         obs, uses = np.empty(obs_shape, _FLOAT32), np.empty(uses_shape)
         totals = np.empty(totals_shape)
         arrays = actions, horizon, obs, uses, totals
@@ -142,6 +161,11 @@ class ModelSimulator(BaseSimulator):
         if self.use_names:
             self.last_uses = dict(zip(self.use_names, uses, strict=True))
         return obs, uses[self._energy_use], totals
+
+    def _interfere(self, actions: np.ndarray) -> None:
+        model_stepping.foresee_grants(self.world, actions)
+        found = collision_probabilities(self.cells, self.taken, self.debts)
+        self.world.collisions.interference[:] = to_blocks(found)
 
     def require_sound(self) -> None:
         for run in np.flatnonzero(self.world.runs["overloaded"]):
@@ -176,6 +200,11 @@ class ModelSimulator(BaseSimulator):
     def taken(self) -> np.ndarray:
         """(B, N): the cells of the latest slot."""
         return from_blocks(self.world.taken, self.num_devices)
+
+    @property
+    def collided(self) -> np.ndarray:
+        """(B, N): whether each device collided in the latest slot."""
+        return from_blocks(self.world.collisions.hit, self.num_devices) > 0
 
     def last_penalties(self) -> np.ndarray:
         """(B, N): what the latest slot cost each device."""

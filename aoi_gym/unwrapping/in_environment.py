@@ -43,6 +43,7 @@ class PolicyInEnv(ScenarioPolicy):
         self.name, self.model, self.env = name_of(model), model, env
         self._scenarios = [scenario for scenario, _ in systems]
         self._interface = interface = _interface_of(env)
+        self.decentralized = bool(interface.agents)
         self.runs_at_once = interface.runs
         agents_of = self.system if interface.agents else None
         self._predictor = predictor_for(model, interface.action_space.shape, agents_of)

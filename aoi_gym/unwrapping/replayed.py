@@ -74,6 +74,7 @@ class UnwrappedPolicy(ScenarioPolicy):
         super().__init__(scenario, energy)
         self.name, self.model = name_of(model), model
         self._stages = stages
+        self.decentralized = bool(stages.per_device) or getattr(model, "decentralized", False)
         self._agents = scenario.num_devices if stages.per_device else None
         self._predictor = predictor_for(
             model, stages.action_shape, self.system if self._agents else None

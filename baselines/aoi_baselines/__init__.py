@@ -1,5 +1,6 @@
 """Model-based policies: the paper's two, the price index, the field's usual ones and yardsticks."""
 
+from aoi_baselines.for_models.aloha import Aloha, ThresholdAloha
 from aoi_baselines.for_models.myopic import Myopic
 from aoi_baselines.kadota import KadotaMaxWeight, Randomized
 from aoi_baselines.paper_policies import MaxReduction, MaxWeight, default_v
@@ -9,6 +10,7 @@ from aoi_baselines.whittle import Whittle
 from aoi_baselines.yardsticks import LocalOnly, MaxAge, RandomPolicy, RoundRobin
 
 __all__ = [
+    "Aloha",
     "KadotaMaxWeight",
     "LocalOnly",
     "MaxAge",
@@ -19,6 +21,7 @@ __all__ = [
     "RandomPolicy",
     "Randomized",
     "RoundRobin",
+    "ThresholdAloha",
     "Whittle",
     "default_v",
     "suited_policies",

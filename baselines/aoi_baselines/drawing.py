@@ -3,11 +3,11 @@
 import numpy as np
 
 from aoi_baselines.kernels import RandomRule
-from aoi_baselines.streams import Streams
 from aoi_gym.jit.records import aligned_copy
 from aoi_gym.policies.base import CompiledPolicy
 from aoi_gym.policies.compiled import Loop, decide_batch, observing_loop
 from aoi_gym.policies.kernels.loop import ObservingKernels
+from aoi_gym.policies.streams import Streams
 from aoi_gym.scenario import ScenarioLike
 from aoi_gym.simulator import Observed, Simulator
 

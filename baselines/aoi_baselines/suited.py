@@ -5,7 +5,7 @@ from contextlib import suppress
 from aoi_baselines.kadota import why_not_randomized
 from aoi_gym.errors import NotApplicableError
 from aoi_gym.evaluation import DEFAULT_POLICIES
-from aoi_gym.policies.lookup import MODEL_BASELINES, make_policy
+from aoi_gym.policies.lookup import ACCESS_BASELINES, MODEL_BASELINES, make_policy
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
 from aoi_gym.scenario.system import system_of
 
@@ -14,7 +14,9 @@ def suited_policies(scenario: ScenarioLike) -> list[str]:
     """The names that `aoi-gym compare` runs when it is given none."""
     loaded = load_scenario(scenario)
     if loaded.has_models:
-        return [name for name in MODEL_BASELINES if _applies(name, loaded)]
+        # Among collisions, one central policy shows what deciding alone costs.
+        usual = (*ACCESS_BASELINES, "price-index") if loaded.has_collisions else MODEL_BASELINES
+        return [name for name in usual if _applies(name, loaded)]
     system = system_of(loaded)
     if system.is_base_model:
         return list(DEFAULT_POLICIES)

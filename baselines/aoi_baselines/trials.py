@@ -17,7 +17,7 @@ from aoi_gym.scenario.any_system import any_system_of, settling_slots
 from aoi_gym.simulator import first_keys
 
 LEAST_PRICE = 0.1  # of the penalty per unit of a resource, which can be short without a price
-_SEED = 2**80  # far from any that a user evaluates with
+TRIAL_SEED = 2**80  # far from any that a user evaluates with
 _BATCHES = 10
 _DEVICE_SLOTS_PER_BATCH = 500_000
 _MOST_SLOTS_PER_BATCH = 15_000
@@ -63,7 +63,9 @@ class Trials:
     def scores(self, policy: Any) -> np.ndarray:
         """The penalty of each batch of one run, with borrowed energy charged at its price."""
         runner = Runner(policy, self._scenario, Settings(), range(1))
-        runner.simulator.reset(first_keys(_SEED, 1), debt=getattr(policy, "settled_debts", 0.0))
+        runner.simulator.reset(
+            first_keys(TRIAL_SEED, 1), debt=getattr(policy, "settled_debts", 0.0)
+        )
         totals = []
         progress.step()
         try:

@@ -5,8 +5,9 @@ import warnings
 from pathlib import Path
 
 from aoi_agents.running.agent import Agent, agent_class
+from aoi_agents.running.records import channels_per_device
 from aoi_agents.running.storage import RECORD, read_agent
-from aoi_gym.errors import InputError, NotApplicableError
+from aoi_gym.errors import InputError
 from aoi_gym.files.text import PathLike
 from aoi_gym.scenario import ScenarioLike, load_scenario
 
@@ -23,7 +24,9 @@ def load_agent(folder: PathLike, scenario: ScenarioLike | None = None) -> Agent:
     except InputError as error:
         if scenario is not None:
             raise
-        raise InputError(f"{error}; pass the scenario, as a Python penalty is not saved") from None
+        if "function" not in str(history.scenario):
+            raise
+        raise InputError(f"{error}; pass the scenario, as a Python function is not saved") from None
     try:
         agent = agent_class(history)(tensors, history, loaded)
     except InputError as error:
@@ -34,8 +37,6 @@ def load_agent(folder: PathLike, scenario: ScenarioLike | None = None) -> Agent:
 def load_pretrained(scenario: ScenarioLike) -> Agent:
     """The shipped agent for a preset, or for other numbers of a preset's devices and channels."""
     loaded = load_scenario(scenario)
-    if loaded.has_models:
-        raise NotApplicableError("the shipped agents are for built-in devices, not device models")
     fitting = []
     for folder in sorted(path.parent for path in PRETRAINED.glob(f"*/{RECORD}")):
         tensors, history = read_agent(folder)
@@ -56,7 +57,7 @@ def load_pretrained(scenario: ScenarioLike) -> Agent:
 def _loads(agent: Agent) -> dict[str, tuple[float, float]]:
     """How much of each shared resource a device had in training, and has now."""
     history, scenario = agent.history, agent.scenario
-    loads = {"channels": (history.channels_per_device, scenario.channels / scenario.num_devices)}
+    loads = {"channels": (history.channels_per_device, channels_per_device(scenario))}
     if history.servers_per_device and scenario.edge_servers:
         now = scenario.edge_servers / scenario.num_devices
         loads["edge servers"] = (history.servers_per_device, now)

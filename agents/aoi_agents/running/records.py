@@ -4,10 +4,16 @@ from typing import Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from aoi_gym.scenario import Scenario
+from aoi_gym.scenario.keys import names_models
 from aoi_gym.scenario.system import EnergyMode
 
 Algorithm = Literal["shared", "flat", "lagrangian"]
 ALGORITHMS = get_args(Algorithm)
+
+
+def channels_per_device(scenario: Scenario) -> float:
+    return (scenario.channels + sum((scenario.resources or {}).values())) / scenario.num_devices
 
 
 class _Record(BaseModel):
@@ -22,6 +28,7 @@ class Plan(_Record):
     steps: int | None = Field(default=None, ge=1)
     minutes: float | None = Field(default=None, gt=0)
     until_plateau: bool = False  # whether `steps` is only the most
+    decentralized: bool = False
 
     @property
     def energy(self) -> EnergyMode:
@@ -45,9 +52,17 @@ class Point(_Record):
 class Yardsticks(_Record):
     """What the periodic evaluations are set against; None where there is no such number."""
 
-    max_weight: float | None
+    max_weight: float | None = None
     tight: float | None
     p4: float | None
+    price_index: float | None = None
+    threshold_aloha: float | None = None
+
+    @property
+    def baselines(self) -> dict[str, float]:
+        """By the policy's name."""
+        found = {key.replace("_", "-"): value for key, value in self if key not in ("tight", "p4")}
+        return {name: value for name, value in found.items() if value is not None}
 
 
 class History(_Record):
@@ -58,7 +73,7 @@ class History(_Record):
     settings: dict[str, float]
     scenario: dict[str, Any]
     function_values: str | None = None  # a digest, where a penalty is a Python function
-    channels_per_device: float = Field(ge=0)
+    channels_per_device: float = Field(ge=0)  # of device models, all their resources together
     servers_per_device: float = Field(default=0.0, ge=0)  # 0 where they are not shared
     yardsticks: Yardsticks
     curve: tuple[Point, ...] = ()
@@ -69,6 +84,10 @@ class History(_Record):
     forbidden: int = Field(default=0, ge=0)  # requests in training that the mask ruled out
     round_penalties: tuple[float, ...] = ()  # per slot, in each round's own rollouts
     cooling: tuple[int, int] | None = None  # the steps at the plateau, and those to end at
+
+    @property
+    def has_models(self) -> bool:
+        return names_models(self.scenario)
 
     @property
     def share_done(self) -> float:

@@ -22,14 +22,19 @@ RECORD, WEIGHTS, CHECKPOINT = "agent.json", "agent.safetensors", "checkpoint.saf
 _LIBRARIES = ("torch", "stable-baselines3", "sb3-contrib", "safetensors")
 _CHECKPOINT_FORMAT = "aoi-gym/checkpoint"
 # Of both formats. Version 2 adds the extended model's tensors, and the plateau to the history.
-_VERSION = 2
+# Version 3 adds device models, and is written only for those.
+_VERSION = 3
 # Units are divided by. That of a debt is infinite where none can arise.
 _UNITS = ("cycle", "job", "debt", "stake", "units")
 
 
+def _version(history: History) -> int:
+    return 3 if history.has_models else 2
+
+
 def save_agent(agent: Agent, folder: Path) -> None:
     """The record is written last, so a folder that has one holds a whole agent."""
-    header = record_header("agent", _VERSION, _LIBRARIES)
+    header = record_header("agent", _version(agent.history), _LIBRARIES)
     record = header | agent.history.model_dump() | {"checksum": _checksum(agent.tensors)}
     write_atomically(folder / WEIGHTS, _encode(agent.tensors), overwrite=True)
     write_atomically(folder / RECORD, json_text(record), overwrite=True)
@@ -60,7 +65,7 @@ def save_checkpoint(tensors: Tensors, history: History, folder: Path) -> None:
     """One file, so that a kill leaves either this checkpoint or the one before."""
     notes = {
         "format": _CHECKPOINT_FORMAT,
-        "version": str(_VERSION),
+        "version": str(_version(history)),
         "history": json_text(history.model_dump()),
         "checksum": _checksum(tensors),
     }

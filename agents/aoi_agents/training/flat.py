@@ -7,10 +7,12 @@ import numpy as np
 import torch
 from sb3_contrib import MaskablePPO
 
+from aoi_agents.running import fit
 from aoi_agents.training.learner import Learner
 from aoi_agents.training.networks import FlatPolicy
 from aoi_agents.vec_env import AoIVecEnv
 from aoi_gym.scenario import Scenario
+from aoi_gym.scenario.any_system import observation_units
 from aoi_gym.scenario.system import EnergyMode
 from aoi_gym.simulator import Simulator
 from aoi_gym.wrappers import vector
@@ -34,6 +36,8 @@ class Settings:
 
 
 class FlatLearner(Learner):
+    simulator: Simulator
+
     def __init__(self, scenario: Scenario, seed: int, energy: EnergyMode) -> None:
         settings = Settings()
         wrappers: list = [vector.ScaleObservation, vector.ScaleReward]
@@ -93,5 +97,5 @@ class FlatLearner(Learner):
 
     def agent_tensors(self) -> dict[str, np.ndarray]:
         system = self.simulator.system
-        own = {"types": system.type_of, "units": self.scales.of_observations(system)}
-        return super().agent_tensors() | own
+        own = {"types": system.type_of, "units": observation_units(system)}
+        return fit.marks(system) | super().agent_tensors() | own

@@ -12,12 +12,11 @@ import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger
 
-from aoi_agents.running import fit
 from aoi_agents.running.agent import Tensors
 from aoi_agents.training.plateau import Plateau
+from aoi_agents.units import cycles_of, debt_units
 from aoi_gym.limits import require_memory
-from aoi_gym.scenario.scales import Scales
-from aoi_gym.simulator import Simulator
+from aoi_gym.simulator.base import BaseSimulator
 
 _ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 _REDRAWN_DEBTS = 0.25  # in each round, so that all debts stay familiar
@@ -32,12 +31,11 @@ class Learner(ABC):
     model: Any
     plateau: Plateau | None = None  # None if it is never stopped early
 
-    def __init__(self, simulator: Simulator, rollout_slots: int, round_rollouts: int) -> None:
+    def __init__(self, simulator: BaseSimulator, rollout_slots: int, round_rollouts: int) -> None:
         size = _BYTES_PER_DEVICE_STEP * rollout_slots * simulator.num_runs * simulator.num_devices
         require_memory(size, f"training on {simulator.num_devices:,} devices", "train on fewer")
         self.simulator = simulator
-        self.scales = Scales.of(simulator.system)
-        self.cycle = float(self.scales.cycle[simulator.system.type_of].mean())
+        self.cycle = float(cycles_of(simulator.system).mean())
         self.rollout_steps = rollout_slots * simulator.num_runs
         self.round_rollouts = max(
             round_rollouts, math.ceil(_ROUND_CYCLES * self.cycle / rollout_slots)
@@ -55,7 +53,7 @@ class Learner(ABC):
         generator = np.random.default_rng([seed, number, 2])
         self.model.set_random_seed(int(generator.integers(2**31)))
         system, debts = self.simulator.system, self.carried["debts"]
-        ceilings = np.nan_to_num(self.scales.debt, posinf=0.0)[system.type_of]
+        ceilings = np.nan_to_num(debt_units(system), posinf=0.0)
         redrawn = (debts < 0) | (generator.random(debts.shape) < _REDRAWN_DEBTS)
         kept = np.minimum(debts, system.debt_limits)
         self._restart(generator, np.where(redrawn, ceilings * generator.random(debts.shape), kept))
@@ -82,7 +80,7 @@ class Learner(ABC):
         ]
 
     def agent_tensors(self) -> dict[str, np.ndarray]:
-        tensors = fit.marks(self.simulator.system)
+        tensors: dict[str, np.ndarray] = {}
         for number, (weight, bias) in enumerate(self.actor_layers()):
             tensors |= {f"weight{number}": weight, f"bias{number}": bias}
         return tensors

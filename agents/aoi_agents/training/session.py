@@ -19,7 +19,10 @@ from aoi_agents.choices_figure import plot_choices
 from aoi_agents.miniature import miniature
 from aoi_agents.running import storage
 from aoi_agents.running.agent import Agent, agent_class
-from aoi_agents.running.records import ALGORITHMS, History, Plan
+from aoi_agents.running.records import ALGORITHMS, History, Plan, channels_per_device
+from aoi_agents.training.built_in import BuiltInLearner
+from aoi_agents.training.central import CentralLearner
+from aoi_agents.training.decentralized import DecentralizedLearner
 from aoi_agents.training.flat import FlatLearner
 from aoi_agents.training.learner import Learner
 from aoi_agents.training.shared import SharedLearner
@@ -28,9 +31,11 @@ from aoi_gym.files.text import PathLike
 from aoi_gym.files.writing import json_text, refuse_existing
 from aoi_gym.limits import MAX_SLOTS
 from aoi_gym.policies.global_seeds import borrowed_generators
-from aoi_gym.presets import preset_names
+from aoi_gym.policies.model_auction import auctioneer_of
+from aoi_gym.presets import all_preset_names
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
 from aoi_gym.scenario.fields import is_number
+from aoi_gym.scenario.model_system import model_system_of
 
 CURVE_FIGURE, CHOICES_FIGURE, REPORT = "learning-curve.png", "choices.png", "report.json"
 LOGS = "tensorboard"
@@ -54,6 +59,7 @@ def train(
     steps: int | None = None,
     minutes: float | None = None,
     seed: int | None = None,
+    decentralized: bool = False,
     resume: bool = False,
     overwrite: bool = False,
     progress: Callable[[float], None] | None = None,
@@ -67,14 +73,13 @@ def train(
     also gives one result for one seed. `resume` goes on from the last checkpoint in `out`, with the
     options recorded there, and starts afresh if there is none. `progress` is called with each
     further share of the work.
+
+    Device models take only "shared", which then runs for a fixed number of steps. `decentralized`
+    trains an agent that each of them runs alone.
     """
     loaded = load_scenario(scenario)
-    if loaded.has_models:
-        raise NotApplicableError(
-            "this training is for built-in devices; train on a device model with a library of your "
-            "choice, through gym.make or AoIVecEnv"
-        )
     asked = _checked_options(algorithm, steps, minutes, seed)
+    asked |= _control(loaded, algorithm, decentralized)
     if resume and (overwrite or out is None):
         raise InputError("resuming needs the folder of the training, and cannot also replace it")
     folder = None if out is None else Path(out)
@@ -128,6 +133,22 @@ def _checked_options(algorithm: Any, steps: Any, minutes: Any, seed: Any) -> dic
     return asked
 
 
+def _control(scenario: Scenario, algorithm: str | None, decentralized: bool) -> dict[str, bool]:
+    """The field `decentralized` of a `Plan`, if it is set."""
+    if not scenario.has_models:
+        if decentralized:
+            raise NotApplicableError(
+                "a decentralised agent is for device models; built-in devices decide alone in "
+                "aoi_gym.multiagent.parallel_env"
+            )
+        return {}
+    if algorithm not in (None, "shared"):
+        raise NotApplicableError(f"{algorithm} is for built-in devices; train models with shared")
+    # An auction knows nothing of interference, and must not see a hidden field.
+    has_auction = not scenario.interference and auctioneer_of(model_system_of(scenario)).is_observed
+    return {} if has_auction and not decentralized else {"decentralized": True}
+
+
 @contextmanager
 def _one_thread() -> Iterator[None]:
     """The networks are too small to gain from more, and sums then do not depend on the cores."""
@@ -173,9 +194,12 @@ def _clear(folder: Path, overwrite: bool) -> None:
 
 
 def _make_learner(scenario: Scenario, plan: Plan) -> SharedLearner | FlatLearner:
-    if plan.algorithm == "shared":
-        return SharedLearner(miniature(scenario), plan.seed)
-    return FlatLearner(scenario, plan.seed, plan.energy)
+    if plan.algorithm != "shared":
+        return FlatLearner(scenario, plan.seed, plan.energy)
+    if not scenario.has_models:
+        return BuiltInLearner(miniature(scenario), plan.seed)
+    kind = DecentralizedLearner if plan.decentralized else CentralLearner
+    return kind(miniature(scenario), plan.seed)
 
 
 def _begin(scenario: Scenario, asked: dict[str, Any]) -> tuple[Learner, History]:
@@ -185,18 +209,21 @@ def _begin(scenario: Scenario, asked: dict[str, Any]) -> tuple[Learner, History]
         plan = plan.model_copy(
             update={"steps": learner.default_steps, "until_plateau": bool(learner.plateau)}
         )
-    is_preset = scenario.name in preset_names() and scenario == load_scenario(str(scenario.name))
+    is_preset = scenario.name in all_preset_names() and scenario == load_scenario(
+        str(scenario.name)
+    )
     length = f"--steps {plan.steps} " if plan.steps else f"--minutes {plan.minutes:g} "
     return learner, History(
         command=f"aoi-gym train {scenario.name if is_preset else storage.RECORD} --out DIR "
-        f"--algorithm {plan.algorithm} {length * (not plan.until_plateau)}--seed {plan.seed}",
+        f"--algorithm {plan.algorithm} {length * (not plan.until_plateau)}"
+        f"{'--decentralized ' * plan.decentralized}--seed {plan.seed}",
         plan=plan,
         settings=learner.settings(),
         scenario=_recorded(scenario),
         function_values=_function_values(scenario),
-        channels_per_device=scenario.channels / scenario.num_devices,
+        channels_per_device=channels_per_device(scenario),
         servers_per_device=(scenario.edge_servers or 0) / scenario.num_devices,
-        yardsticks=curve.measure_yardsticks(learner.simulator.scenario, plan.energy),
+        yardsticks=curve.measure_yardsticks(learner.simulator.scenario, plan),
     )
 
 

@@ -33,10 +33,15 @@ from aoi_gym.scenario.model_scales import model_scales
 from aoi_gym.scenario.model_system import ModelSystem, ModelType, model_system_of
 
 _MOST_JOINT_OUTCOMES = 5e7
+_COLLIDED = "(collided)"
 
 
 def model_optimum(scenario: Scenario, horizon: int | None) -> Optimum:
     system = model_system_of(scenario)
+    if system.interference:
+        raise BoundError(
+            "there is no exact optimum under interference; use the tight bound instead"
+        )
     for device in system.types:
         if device.tables.hidden:
             raise BoundError(
@@ -76,7 +81,7 @@ def _few_devices(system: ModelSystem) -> list[ModelType]:
         raise too_large(f"{count:,} devices")
     devices = [system.types[kind] for kind in system.type_of]
     states = [device.process.num_states for device in devices]
-    outcomes = math.prod(device.process.transitions.nnz for device in devices)
+    outcomes = math.prod(device.relaxed.transitions.nnz for device in devices)
     most = MAX_STATES if system.budget_names else MAX_STATES_WITHOUT_BUDGETS
     if count > 1 and (math.prod(states) > most or outcomes > _MOST_JOINT_OUTCOMES):
         raise too_large(
@@ -102,13 +107,15 @@ def _fallback(resource: str) -> str:
 def _joint(system: ModelSystem, devices: list[ModelType]) -> DecisionProcess:
     parts, own = [], dict[str, None]()
     for device in devices:
-        process, amounts = device.process, device.process.amounts
-        fallbacks = process.first_pairs[process.state]
+        process = device.with_collisions(free=False)
+        amounts, fallbacks = process.amounts, process.first_pairs[process.state]
         held = {_fallback(name): amounts[name][fallbacks] for name in device.resources}
-        parts.append(replace(process, amounts={**amounts, **held}))
+        collided = {_COLLIDED: 1.0 * (process.action >= len(device.tables.actions))}
+        parts.append(replace(process, amounts={**amounts, **held, **collided}))
         own |= dict.fromkeys(name for name in amounts if name[0] == "(" or name in device.budgets)
+    is_allowed = _collides_as_it_must if system.collides else _keeps_the_limits
     try:
-        return product(parts, partial(_keeps_the_limits, system.resources), list(own))
+        return product(parts, partial(is_allowed, system.resources), list(own))
     except DeadEndError as error:
         pairs = [
             (d.tables, d.tables.process.first_pairs[s])
@@ -128,6 +135,13 @@ def _keeps_the_limits(resources: Mapping[str, float], amounts: Amounts) -> np.nd
         for each in (name, _fallback(name)):
             allowed &= amounts(each).sum(axis=0) <= capacity * (1 + ROUNDING)
     return allowed
+
+
+def _collides_as_it_must(resources: Mapping[str, float], amounts: Amounts) -> np.ndarray:
+    must = np.zeros(amounts(COST).shape, bool)
+    for name, capacity in resources.items():
+        must |= (amounts(name) > 0) & (amounts(name).sum(axis=0) > capacity * (1 + ROUNDING))
+    return (must == (amounts(_COLLIDED) > 0)).all(axis=0)
 
 
 def _own(rates: Rates, device: ModelType, part: int) -> Rates:

@@ -60,7 +60,7 @@ def model_bound(scenario: Scenario) -> ModelBound:
         for name, budget in device.budgets.items()
     ]
     scales = [_cost_at_stake(system, sizes, limit) / limit.amount for limit in limits]
-    solvers = [solver_from_start(device.process, PolicyIteration) for device in system.types]
+    solvers = [solver_from_start(device.relaxed, PolicyIteration) for device in system.types]
     highest = counts @ [device.process.amounts[COST].max() for device in system.types]
     problem = CoupledProblem(solvers, counts, limits, float(highest))
     with progress.task("finding the tight bound"):
@@ -129,6 +129,11 @@ def _notes(scenario: Scenario, found: DualSolution, error: float, is_loose: bool
         yield (
             f"The tight bound is that of a policy that sees the hidden {', '.join(hidden)}. It is "
             "valid, but no real policy need come near it."
+        )
+    if system.interference:
+        yield (
+            "The tight bound lets each device choose whether interference hits it. It is valid, "
+            "but no real policy need come near it."
         )
     names = (scenario.group_names[group] for group in system.first_groups)
     uses = map(cap_uses, names, (each.tables.caps for each in system.types), found.rates)

@@ -17,7 +17,7 @@ _INTERLEAVED = 4
 # All devices of a run share the extended model's streams. A new one goes last.
 SHARED_STREAMS = 4
 LOSSES, SAMPLES, LINK_MOVES, HARVEST_MOVES = range(SHARED_STREAMS)
-OUTCOMES = 0  # the one shared stream of device models
+OUTCOMES, INTERFERENCE = range(2)  # the shared streams of device models
 INTEGERS = 2**31
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)

@@ -57,6 +57,15 @@ def fits(needs: Needs, need: int, free: np.ndarray) -> bool:
 
 
 @inlined
+def is_exceeded(needs: Needs, need: int, free: np.ndarray) -> bool:
+    """Whether too much is taken of any of this need's resources."""
+    found = False
+    for entry in range(needs.starts[np.uint64(need)], needs.starts[np.uint64(need + 1)]):
+        found |= free[needs.resources[entry]] < 0
+    return found
+
+
+@inlined
 def count_fitting(needs: Needs, free: np.ndarray, most: int) -> int:
     """How many times the `only` need fits, up to `most`."""
     count = float(most)
@@ -64,7 +73,7 @@ def count_fitting(needs: Needs, free: np.ndarray, most: int) -> int:
         needs.starts[np.uint64(needs.only)], needs.starts[np.uint64(needs.only + 1)]
     ):
         count = min(count, free[needs.resources[entry]] / needs.amounts[entry])
-    return int(count)
+    return max(int(count), 0)
 
 
 @inlined

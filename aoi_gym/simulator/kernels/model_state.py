@@ -2,7 +2,8 @@
 
 The states of all types are numbered end to end. A *cell* is a state and an action, numbered
 state × width + action. An array by device is (K, LANES), and its padding has a state of its own
-that does nothing.
+that does nothing. Where devices can collide, the outcomes and the visits have a second half, for
+the same cells where they do.
 """
 
 from typing import NamedTuple
@@ -69,6 +70,14 @@ class CellTables(NamedTuple):
     first_visit: np.ndarray  # (N,): added to a device's cell, its place in `ModelTally.visits`
 
 
+class Collisions(NamedTuple):
+    by_contention: bool
+    needs: Needs  # all that each cell takes, if so
+    interference: np.ndarray  # (B, K, LANES): this slot's probabilities; B is 0 if there is none
+    hit: np.ndarray  # (B, K, LANES) int32: 1 for those that collided in the latest slot
+    logged: np.ndarray  # (S, B, K, LANES), as `ModelWorld.logged_cells`
+
+
 class ModelTally(NamedTuple):
     """Sums over slots, with a row for each run or with none."""
 
@@ -85,6 +94,7 @@ class ModelWorld(NamedTuple):
     states: np.ndarray  # (B, K, LANES) int32
     taken: np.ndarray  # likewise: the cells of the latest slot
     debts: np.ndarray  # (B, budgets, K, LANES)
+    collisions: Collisions
     tally: ModelTally
     logged_cells: np.ndarray  # (S, B, K, LANES), with slot t at t mod S; S is 0 if none is kept
     logged_debts: np.ndarray  # (S, B, budgets, K, LANES)

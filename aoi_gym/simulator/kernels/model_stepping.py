@@ -42,9 +42,7 @@ def step(world: ModelWorld, arrays: ModelStepArrays, energy: int) -> int:
     for index in range(runs):
         if world.runs[index].slot >= horizon:
             continue
-        for block in range(len(world.asked)):
-            asked = convert(load_from(actions, index * count + block * LANES), np.int32)
-            store(world.asked[block], where(lane_numbers() < count - block * LANES, asked, 0))
+        _ask(world, actions, index)
         totals[state.DENIED, index], totals[state.FORBIDDEN, index] = grant(world, index)
         if world.runs[index].overloaded:
             outcome = OVERFLOW
@@ -57,6 +55,24 @@ def step(world: ModelWorld, arrays: ModelStepArrays, energy: int) -> int:
                 totals[state.COST, index] = spent
         observe_run(world, index, obs)
     return outcome
+
+
+@inlined
+def _ask(world: ModelWorld, actions: Actions, index: int) -> None:
+    count = actions.shape[1]
+    for block in range(len(world.asked)):
+        asked = convert(load_from(actions, index * count + block * LANES), np.int32)
+        store(world.asked[block], where(lane_numbers() < count - block * LANES, asked, 0))
+
+
+@kernel
+def foresee_grants(world: ModelWorld, actions: Actions) -> None:
+    """Fill `world.taken` as `step` will."""
+    for index in range(len(world.runs)):
+        _ask(world, actions, index)
+        denied, forbidden = grant(world, index)
+        world.runs[index].denied -= denied
+        world.runs[index].forbidden -= forbidden
 
 
 @inlined

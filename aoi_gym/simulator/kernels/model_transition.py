@@ -18,6 +18,7 @@ from aoi_gym.jit.lanes import (
 )
 from aoi_gym.simulator.kernels import draws
 from aoi_gym.simulator.kernels import model_resources as resources
+from aoi_gym.simulator.kernels.model_collisions import collide
 from aoi_gym.simulator.kernels.model_state import (
     ALL_LANES,
     FORBIDDEN,
@@ -54,7 +55,7 @@ def may_take(
 def serve_fallbacks(world: ModelWorld, index: int) -> int:
     """Returns the closed resources, and marks a run whose fallbacks do not fit."""
     closed = resources.serve_bases(world.needs, world.states[index], world.free)
-    if len(world.needs.held):
+    if len(world.needs.held) and not world.collisions.by_contention:
         world.runs[index].overloaded = resources.overloaded(world.free)
     return closed
 
@@ -68,10 +69,8 @@ def grant(world: ModelWorld, index: int) -> tuple[int, int]:
         cells = states * width + load(world.asked[block])
         need = gather(needs.of_cell, cells)
         may = (need > FORBIDDEN) & affordable(world, world.admission, index, block, cells)
-        at_once, fallbacks = (
-            may & (need == NOTHING_MORE),
-            resources.base_cells(needs, width, states),
-        )
+        at_once = may if world.collisions.by_contention else may & (need == NOTHING_MORE)
+        fallbacks = resources.base_cells(needs, width, states)
         store(world.taken[index, block], where(at_once, cells, fallbacks))
         store(world.asked[block], cells)
         list_lanes(world.queue, waiting, may & ~at_once, block * LANES)
@@ -155,6 +154,7 @@ def _next_in_queue(world: ModelWorld, index: int, turn: int, waiting: int) -> in
 def advance(world: ModelWorld, index: int) -> None:
     """Let every device of a run take its cell."""
     run, tables, tally = world.runs[index], world.tables, world.tally
+    collide(world, index)
     if len(world.logged_cells):
         _log(world, index)
     if len(tally.visits):
@@ -171,9 +171,10 @@ def advance(world: ModelWorld, index: int) -> None:
             if len(tally.visits):
                 _add(tally.spent[index, budget, block], use)
     taken, states = world.taken[index].flat, world.states[index].flat
-    drawn = world.asked.flat
+    drawn, hit = world.asked.flat, world.collisions.hit[index].flat
     for device in range(len(tables.first_visit)):
-        states[device] = _next_state(tables, np.uint32(taken[device]), drawn[device])
+        cell = taken[device] + hit[device] * len(tables.costs)
+        states[device] = _next_state(tables, np.uint32(cell), drawn[device])
     run.slot += 1
 
 
@@ -202,9 +203,10 @@ def _add(sums: np.ndarray, amounts: Vector) -> None:
 @inlined
 def _count(world: ModelWorld, index: int) -> None:
     tables, visits = world.tables, world.tally.visits[index]
-    taken = world.taken[index].flat
+    taken, hit = world.taken[index].flat, world.collisions.hit[index].flat
     for device in range(len(tables.first_visit)):
-        visits[np.uint64(tables.first_visit[device] + taken[device])] += 1
+        place = tables.first_visit[device] + taken[device] + hit[device] * (len(visits) >> 1)
+        visits[np.uint64(place)] += 1
     for budget in range(len(world.admission)):
         for block in range(len(world.asked)):
             debt = convert(load(world.debts[index, budget, block]), np.float32)
@@ -229,6 +231,8 @@ def _log(world: ModelWorld, index: int) -> None:
     place = world.runs[index].slot % len(world.logged_cells)
     for block in range(len(world.asked)):
         store(world.logged_cells[place, index, block], load(world.taken[index, block]))
+        hit = load(world.collisions.hit[index, block])
+        store(world.collisions.logged[place, index, block], hit)
         for budget in range(len(world.admission)):
             debts = load(world.debts[index, budget, block])
             store(world.logged_debts[place, index, budget, block], debts)

@@ -1,4 +1,4 @@
-"""The random numbers of the baselines that draw some."""
+"""The random numbers of the compiled policies that draw some."""
 
 from collections.abc import Iterable
 

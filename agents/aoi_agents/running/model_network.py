@@ -1,0 +1,116 @@
+"""What the shared network sees of a device model, and its outputs for every state.
+
+Its logits are affine in the debts. So they can be tabulated, and the agent then runs in the loop
+of any other tabulated policy. A type's fields, budgets and resources go by their places in it.
+"""
+
+import hashlib
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_gym.errors import InputError
+from aoi_gym.scenario import Scenario
+from aoi_gym.scenario.model_scales import model_scales, usual_visits
+from aoi_gym.scenario.model_system import ModelSystem, ModelType, model_system_of
+
+RAMPS = 14  # for each field
+_TAIL = (2, 4, 8)  # the last ramps end at these multiples of its usual range
+_LARGEST = 8.0  # of a field's units, beyond which only its logarithm is seen
+_TYPE_BASE = 32  # a type is seen as its number, with each digit one-hot
+MARK = hashlib.sha256().digest_size
+
+
+class ModelProfile(NamedTuple):
+    """What an agent keeps about each type of device that it was trained on."""
+
+    marks: np.ndarray  # (types, MARK) bytes, by which a type is recognised
+    units: np.ndarray  # (types, fields)
+    knots: np.ndarray  # (types, fields, RAMPS + 1): where each ramp begins, and the last ends
+
+    @classmethod
+    def of(cls, system: ModelSystem) -> "ModelProfile":
+        shape = len(system.types), max(len(each.tables.visible) for each in system.types)
+        units, knots = np.ones(shape), np.zeros((*shape, RAMPS + 1))
+        for kind, (device, visits) in enumerate(
+            zip(system.types, usual_visits(system), strict=True)
+        ):
+            for place, name in enumerate(device.tables.visible):
+                units[kind, place] = model_scales(system).fields[
+                    system.visible_fields.index(name), kind
+                ]
+                values = device.tables.columns[name][device.tables.process.state]
+                knots[kind, place] = _knots(values.astype(float), visits)
+        return cls(np.array([_mark(each) for each in system.types]), units, knots)
+
+    @property
+    def inputs(self) -> int:
+        return self.units.shape[1] * (RAMPS + 2) + len(self._identity(0))
+
+    def _identity(self, row: int) -> np.ndarray:
+        count, digits = len(self.marks), []
+        while count > 1:
+            digits += [row % _TYPE_BASE == digit for digit in range(min(count, _TYPE_BASE))]
+            row, count = row // _TYPE_BASE, -(-count // _TYPE_BASE)
+        return np.array(digits or [False], np.float32)
+
+    def features(self, device: ModelType, row: int) -> np.ndarray:
+        """(states, inputs), for a device of the type in this row."""
+        tables = device.tables
+        found = np.zeros((tables.process.num_states, self.inputs), np.float32)
+        for place, name in enumerate(tables.visible):
+            values = tables.columns[name].astype(np.float32)[:, None]  # as they are observed
+            knots, sizes = self.knots[row, place], values / self.units[row, place]
+            widths = np.diff(knots)
+            ramps = np.clip((values - knots[:-1]) / np.where(widths > 0, widths, 1), 0, 1) - 0.5
+            trends = 2 * np.clip(sizes, -_LARGEST, _LARGEST) - 2, 2 * np.arcsinh(2 * sizes) - 2
+            first = place * (RAMPS + 2)
+            found[:, first : first + RAMPS + 2] = np.hstack([*trends, ramps * (widths > 0)])
+        identity = self._identity(row)
+        found[:, -len(identity) :] = 2 * identity
+        return found
+
+    def rows_of(self, scenario: Scenario) -> list[int]:
+        """Each of the scenario's types' row, or an error that names one that is unknown."""
+        system, known = model_system_of(scenario), [each.tobytes() for each in self.marks]
+        rows = []
+        for kind, device in enumerate(system.types):
+            if (mark := _mark(device).tobytes()) not in known:
+                raise InputError(
+                    "the agent does not fit the devices of "
+                    f"{scenario.group_names[system.first_groups[kind]]!r}: it was trained on "
+                    "another model, or with other budgets, resources or collisions. Train one for "
+                    "them with aoi-gym train"
+                )
+            rows.append(kind if known[kind : kind + 1] == [mark] else known.index(mark))
+        return rows
+
+
+def _mark(device: ModelType) -> np.ndarray:
+    limits = [
+        (name, float(each), float(device.debt_limits[name]))
+        for name, each in device.budgets.items()
+    ]
+    described = repr((device.tables.digest, limits, list(device.resources)))
+    return np.frombuffer(hashlib.sha256(described.encode()).digest(), np.uint8)
+
+
+def _knots(values: np.ndarray, visits: np.ndarray) -> np.ndarray:
+    """A field's values if it has few, and else their usual quantiles. The last is repeated."""
+    knots, places = np.unique(values, return_inverse=True)
+    if len(knots) > RAMPS + 1:
+        below = np.cumsum(np.bincount(places, visits))
+        usual = knots[np.searchsorted(below, np.linspace(0, 0.95, RAMPS + 1 - len(_TAIL)))]
+        tail = usual[0] + np.multiply(_TAIL, np.ptp(usual) or np.ptp(knots) / _TAIL[-1])
+        knots = np.unique([*usual, *np.minimum(tail, knots[-1])])
+    return np.pad(knots, (0, RAMPS + 1 - len(knots)), "edge")
+
+
+def forward_pass(layers: Sequence[tuple[np.ndarray, np.ndarray]], inputs: np.ndarray) -> np.ndarray:
+    for weight, bias in layers[:-1]:
+        inputs = inputs @ weight
+        inputs += bias
+        np.maximum(inputs, 0, out=inputs)
+    weight, bias = layers[-1]
+    return inputs @ weight + bias

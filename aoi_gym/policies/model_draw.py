@@ -1,0 +1,60 @@
+"""Decentralised policies for device models: a table of odds, from which each device draws."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_gym.policies.base import ModelPolicy
+from aoi_gym.policies.compiled import Loop
+from aoi_gym.policies.kernels.model_draw import DrawRule, draw_all, run_draws
+from aoi_gym.policies.streams import Streams
+from aoi_gym.scenario import ScenarioLike
+from aoi_gym.scenario.population import EnergyMode
+from aoi_gym.simulator import Observed
+from aoi_gym.simulator.model_reading import reader_of
+from aoi_gym.simulator.model_simulator import ModelSimulator
+
+
+class Odds(NamedTuple):
+    """As in `DrawRule`. States that look alike must have the same."""
+
+    weights: np.ndarray
+    per_debt: np.ndarray = np.zeros((0, 0, 0))
+
+
+class TabulatedDraw(ModelPolicy):
+    """It draws even when asked to be deterministic. `seed` and each run's seed set the draws."""
+
+    always_limited = True
+    decentralized = True
+
+    def __init__(self, scenario: ScenarioLike, energy: EnergyMode = "mask", seed: int = 0) -> None:
+        super().__init__(scenario, energy)
+        self._streams = Streams(seed)
+
+    @abstractmethod
+    def _odds(self) -> Odds:
+        """For all states, as `Cells` numbers them."""
+
+    @cached_property
+    def _table(self) -> Odds:
+        return Odds(*(np.ascontiguousarray(each, float) for each in self._odds()))
+
+    def _rule(self, streams: np.ndarray) -> DrawRule:
+        masks = self.system.has_action.copy()
+        return DrawRule(*self._table, streams, masks, np.zeros(masks.shape[1]))
+
+    def begin_runs(self, seed: int) -> None:
+        self._streams = self._streams.begun(seed)
+
+    def _decide(self, seen: Observed, masks: np.ndarray) -> np.ndarray:
+        states, debts = reader_of(self.system).read(seen.whole)
+        streams, slot = self._streams.next_slot(len(masks))
+        by_device = np.ascontiguousarray(debts.transpose(1, 2, 0))
+        return draw_all(self._rule(streams), slot, states, by_device, masks)
+
+    def loop(self, simulator: ModelSimulator) -> Loop:
+        streams = self._streams.of_runs(simulator.world.runs["key"].tolist())
+        return self._loop_of(run_draws, self._rule(streams), simulator)
