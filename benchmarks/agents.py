@@ -1,7 +1,7 @@
 """Train and measure every agent of docs/training.md.
 
-python benchmarks/agents.py [CASE ...]     # finished cases are kept
-python benchmarks/agents.py --publish      # also the table and figures, and ships missing agents
+python benchmarks/agents.py [CASE ...]             # finished cases are kept
+python benchmarks/agents.py --publish [CASE ...]   # also renews those rows of the tables
 """
 
 import argparse
@@ -19,7 +19,6 @@ from aoi_gym.files.records import record_header
 from aoi_gym.files.writing import json_text, write_atomically
 
 DOCS = Path(__file__).parents[1] / "docs"
-RIVALS = ("max-weight", "price-index")
 UNSEEN_SEED = 5000  # of the evaluation; no training meets its runs
 EXTENDED = ("lossy", "arrivals", "fading", "harvesting", "hidden-fading", "busy-edge")
 # case: (preset, algorithm, training seed)
@@ -31,11 +30,20 @@ CASES = {
 CASES |= {f"{name}.seed-0": (name, "shared", 0) for name in aoi_gym.preset_names()}
 CASES |= {f"paper-linear.{kind}": ("paper-linear", kind, 0) for kind in ("flat", "lagrangian")}
 CASES |= {"small.flat": ("small", "flat", 0)}
+MODELS, ACCESS = aoi_gym.preset_names(models=True), ("random-access", "lossy-access")
+CASES |= {f"{name}.seed-{seed}": (name, "shared", seed) for name in MODELS for seed in range(3)}
+
+
+def rivals_on(preset: str) -> tuple[str, ...]:
+    if preset in MODELS:
+        return ("threshold-aloha",) if preset in ACCESS else ("price-index",)
+    return "max-weight", "price-index"
 
 
 def command_seconds(case: str, folder: Path) -> float:
     preset, algorithm, seed = CASES[case]
     options = [f"--out={folder}", f"--algorithm={algorithm}", f"--seed={seed}", "--force"]
+    options += ["--decentralized"] * (preset in ACCESS)
     start = time.perf_counter()
     command = [sys.executable, "-m", "aoi_gym", "train", preset, *options]
     subprocess.run(command, capture_output=True, check=True)
@@ -48,7 +56,8 @@ def measure(case: str, work: Path) -> dict:
         return json.loads(result.read_text())
     seconds = command_seconds(case, work / case)
     agent = aoi_agents.load_agent(work / case)
-    history, policies = agent.history, {"agent": agent, **{name: name for name in RIVALS}}
+    history, rivals = agent.history, rivals_on(CASES[case][0])
+    policies = {"agent": agent, **{name: name for name in rivals}}
     comparison = aoi_gym.compare(
         policies, agent.scenario, energy=history.plan.energy, seed=UNSEEN_SEED
     )
@@ -65,7 +74,7 @@ def measure(case: str, work: Path) -> dict:
         **found.to_row(),
         "name": case,
     }
-    for name in RIVALS:
+    for name in rivals:
         rival = comparison[name]
         row[name] = {"penalty": rival.penalty, "feasible": rival.feasible}
         row[name] |= {"agent_minus": found.minus(rival, charged=True)._asdict()}
@@ -82,27 +91,56 @@ def table_line(row: dict) -> str:
         f"`{row['preset']}`" + f", {row['algorithm']}" * (row["algorithm"] != "shared"),
         str(row["training_seed"]),
         f"{row['penalty']:.5g}" + " (infeasible)" * (not row["feasible"]),
-        *(against(row[rival]) for rival in RIVALS),
+        *(against(row[rival]) for rival in rivals_on(row["preset"])),
         f"{100 * row['gap_tight']:+.1f} %",
         f"{row['seconds']:.0f} s",
     ]
     return "| " + " | ".join(cells) + " |"
 
 
-def publish(rows: list[dict], work: Path) -> None:
-    for preset in aoi_gym.preset_names():
+def model_lines(rows: list[dict]) -> list[str]:
+    """One for each preset, with its three trainings."""
+    lines = []
+    for preset in MODELS:
+        own, (rival,) = [row for row in rows if row["preset"] == preset], rivals_on(preset)
+        shares = [
+            [100 * x / r[rival]["penalty"] for x in r[rival]["agent_minus"].values()] for r in own
+        ]
+        cells = [
+            f"`{preset}`",
+            f"`{rival}`, {own[0][rival]['penalty']:.5g}",
+            ", ".join(f"{r['penalty']:.5g}" + " (infeasible)" * (not r["feasible"]) for r in own),
+            ", ".join(f"{mean:+.2f}" for mean, _ in shares) + " %",
+            f"± {max(ci95 for _, ci95 in shares):.2f}",
+            f"{max(row['seconds'] for row in own):.0f} s",
+        ]
+        lines.append("| " + " | ".join(cells) + " |")
+    return lines
+
+
+def with_table(page: str, marker: str, lines: list[str]) -> str:
+    before, marker, rest = page.partition(f"<!-- {marker} -->\n")
+    old = rest.split("\n")
+    return before + marker + "\n".join([*old[:2], *lines, *old[old.index("") :]])
+
+
+def publish(renewed: list[dict], work: Path) -> None:
+    for preset in {row["preset"] for row in renewed}:
         # People quote a shipped agent's results, so none is ever replaced.
         if not (home := lookup.PRETRAINED / preset).exists():
             home.mkdir()
             for name in (storage.WEIGHTS, storage.RECORD):
                 shutil.copyfile(work / f"{preset}.seed-0" / name, home / name)
-    record = record_header("agent-results", 2) | {"rows": rows}
-    write_atomically(DOCS / "results" / "agents.json", json_text(record), overwrite=True)
-    page = DOCS / "training.md"
-    before, rest = page.read_text(encoding="utf-8").split("<!-- agents -->\n")
-    old = rest.split("\n")
-    table = [*old[:2], *map(table_line, rows), *old[old.index("") :]]
-    write_atomically(page, before + "<!-- agents -->\n" + "\n".join(table), overwrite=True)
+    data = DOCS / "results" / "agents.json"
+    rows = list(
+        {row["name"]: row for row in json.loads(data.read_text())["rows"] + renewed}.values()
+    )
+    write_atomically(data, json_text(record_header("agent-results", 2) | {"rows": rows}), True)
+    built_in = [table_line(row) for row in rows if row["preset"] not in MODELS]
+    page = with_table((DOCS / "training.md").read_text("utf-8"), "agents", built_in)
+    write_atomically(DOCS / "training.md", with_table(page, "models", model_lines(rows)), True)
+    agent = aoi_agents.load_pretrained("random-access")
+    aoi_agents.plot_choices(agent, DOCS / "figures" / "random-access.png", overwrite=True)
     agent = aoi_agents.load_pretrained("busy-edge")
     aoi_agents.plot_choices(agent, DOCS / "figures" / "agent-choices.png", overwrite=True)
     aoi_agents.plot_learning_curve(agent, DOCS / "figures" / "agent-curve.png", overwrite=True)
@@ -116,8 +154,8 @@ def main() -> None:
     parser.add_argument("--work", type=Path, default=Path("runs", "agents"))
     parser.add_argument("--publish", action="store_true")
     arguments = parser.parse_args()
-    if set(arguments.cases) - set(CASES) or (arguments.cases and arguments.publish):
-        parser.error("name only the cases that --help lists, and none with --publish")
+    if set(arguments.cases) - set(CASES):
+        parser.error("name only the cases that --help lists")
     rows = []
     for case in arguments.cases or CASES:
         rows.append(measure(case, arguments.work))

@@ -53,7 +53,9 @@ class TabulatedDraw(ModelPolicy):
         states, debts = reader_of(self.system).read(seen.whole)
         streams, slot = self._streams.next_slot(len(masks))
         by_device = np.ascontiguousarray(debts.transpose(1, 2, 0))
-        return draw_all(self._rule(streams), slot, states, by_device, masks)
+        actions = np.empty_like(states)
+        draw_all(self._rule(streams), slot, states, by_device, np.ascontiguousarray(masks), actions)
+        return actions
 
     def loop(self, simulator: ModelSimulator) -> Loop:
         streams = self._streams.of_runs(simulator.world.runs["key"].tolist())

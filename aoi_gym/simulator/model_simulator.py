@@ -125,7 +125,7 @@ class ModelSimulator(BaseSimulator):
         world.debts[runs] = to_blocks(debts.reshape(shape))
 
     def resume(self, slots: np.ndarray, states: np.ndarray) -> None:
-        """Put runs that have just been reset in these slots and (B, N) states."""
+        """Put the runs in these slots and (B, N) states."""
         self.world.runs["slot"] = slots
         self.world.states[:] = to_blocks(states, self.cells.padding)
 

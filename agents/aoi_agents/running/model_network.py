@@ -16,8 +16,10 @@ from aoi_gym.scenario.model_scales import model_scales, usual_visits
 from aoi_gym.scenario.model_system import ModelSystem, ModelType, model_system_of
 
 RAMPS = 14  # for each field
-_TAIL = (2, 4, 8)  # the last ramps end at these multiples of its usual range
-_LARGEST = 8.0  # of a field's units, beyond which only its logarithm is seen
+_TAIL = (2, 3, 5)  # the last ramps end at these multiples of its usual range
+# In a field's units. Beyond the first only its logarithm is seen, and beyond the second only its
+# ramps, so that the network is not asked far outside what it has met.
+_LARGEST = (8.0, 16.0)
 _TYPE_BASE = 32  # a type is seen as its number, with each digit one-hot
 MARK = hashlib.sha256().digest_size
 
@@ -44,6 +46,10 @@ class ModelProfile(NamedTuple):
                 knots[kind, place] = _knots(values.astype(float), visits)
         return cls(np.array([_mark(each) for each in system.types]), units, knots)
 
+    def stretched(self, factors: np.ndarray) -> "ModelProfile":
+        """The network then does at a field's value times its factor what it did at that value."""
+        return self._replace(units=self.units * factors, knots=self.knots * factors[..., None])
+
     @property
     def inputs(self) -> int:
         return self.units.shape[1] * (RAMPS + 2) + len(self._identity(0))
@@ -64,7 +70,8 @@ class ModelProfile(NamedTuple):
             knots, sizes = self.knots[row, place], values / self.units[row, place]
             widths = np.diff(knots)
             ramps = np.clip((values - knots[:-1]) / np.where(widths > 0, widths, 1), 0, 1) - 0.5
-            trends = 2 * np.clip(sizes, -_LARGEST, _LARGEST) - 2, 2 * np.arcsinh(2 * sizes) - 2
+            linear, logarithmic = (np.clip(sizes, -most, most) for most in _LARGEST)
+            trends = 2 * linear - 2, 2 * np.arcsinh(2 * logarithmic) - 2
             first = place * (RAMPS + 2)
             found[:, first : first + RAMPS + 2] = np.hstack([*trends, ramps * (widths > 0)])
         identity = self._identity(row)

@@ -15,7 +15,7 @@ from aoi_agents.training.auction import auction
 from aoi_agents.training.edge_charge import edge_charges
 from aoi_agents.training.networks import DevicePolicy
 from aoi_agents.training.plateau import Plateau
-from aoi_agents.training.shared import MASKED, WORST_PENALTY, Settings, SharedLearner
+from aoi_agents.training.shared import MASKED, WORST_PENALTY, Settings, SharedLearner, gumbel_noise
 from aoi_gym.scenario import Scenario
 from aoi_gym.scenario.jobs import OFFLOAD
 from aoi_gym.scenario.scales import Scales
@@ -98,7 +98,7 @@ class BuiltInLearner(SharedLearner):
         penalties, prices, energies = np.empty((3, *shape))
         actions, logits = np.empty(shape, np.int64), np.empty((*shape, 3), np.float32)
         masks = np.empty(logits.shape, bool)
-        noise = self._gumbel_noise(logits.shape)
+        noise = gumbel_noise(self._generator, logits.shape)
         forbidden, obs = 0, simulator.observe()
         for slot in range(shape[0]):
             states[slot], masks[slot] = obs, simulator.action_masks()

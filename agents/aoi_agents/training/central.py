@@ -10,7 +10,7 @@ from aoi_gym.scenario.model_scales import model_scales
 
 
 class CentralLearner(ModelLearner):
-    """A device pays the price at which it wins. Logits are net of the rents, that price's mean."""
+    """A winner pays its harm to the others. Logits are net of rents, which follow the prices."""
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
         super().__init__(scenario, seed, ModelSettings())
@@ -26,28 +26,34 @@ class CentralLearner(ModelLearner):
     def _play(self) -> int:
         self._stakes = (self.temperature * self._units)[:, None]
         self._rents = (self._amounts @ self.carried["rents"])[np.maximum(self._needs.of_cell, 0)]
+        self._harms: list[np.ndarray] = []
         return super()._play()
 
     def _choose(self, states: np.ndarray, logits: np.ndarray, prices: np.ndarray) -> np.ndarray:
-        actions, least = auction(self._needs, self._rents, states, self._stakes * logits)
-        prices[:] = np.minimum(least / self._stakes, -MASKED)
-        return actions
+        found = auction(self._needs, self._rents, states, self._stakes * logits)
+        prices[:] = np.minimum(found.prices / self._stakes, -MASKED)
+        self._harms.append(found.harms)
+        return found.actions
 
     def _charges(self, rollout: Rollout, rewards: np.ndarray, values: np.ndarray) -> np.ndarray:
-        cells = rollout.cells
-        paid = np.take_along_axis(rollout.prices, cells[..., None] % self._width, 3)[..., 0]
-        beyond_rent = paid * self._stakes[:, 0]
         # Right after a restart all devices are in one state, and their bids are not typical.
         if self._settled:
-            needs, size = self._needs.of_cell[cells].ravel(), len(self._amounts)
-            per_unit = self._amounts / np.maximum((self._amounts**2).sum(axis=1), 1e-300)[:, None]
-            excess = np.bincount(needs, beyond_rent.ravel(), size) @ per_unit
-            users = np.bincount(needs, minlength=size) @ (self._amounts > 0)
-            rents = self.carried["rents"]
-            rate = self._settings.channel_price_gain * (1 - 0.9 * self.share_done)
-            rents[:] = np.maximum(rents + rate * excess / np.maximum(users, 1), 0)
+            self._move_rents(rollout)
         self._settled = True
-        return (self._rents[cells] + beyond_rent) / self._units
+        return np.array(self._harms) / self._units
+
+    def _move_rents(self, rollout: Rollout) -> None:
+        """Towards those at which the winners' prices are 0 on average."""
+        paid = np.take_along_axis(rollout.prices, rollout.actions[..., None], 3) * self._stakes
+        needs, size = self._needs.of_cell[rollout.cells].ravel(), len(self._amounts)
+        per_unit = self._amounts / np.maximum((self._amounts**2).sum(axis=1), 1e-300)[:, None]
+        excess = np.bincount(needs, paid.ravel(), size) @ per_unit
+        users = np.bincount(needs, minlength=size) @ (self._amounts > 0)
+        rents, rate = (
+            self.carried["rents"],
+            self._settings.channel_price_gain * (1 - 0.9 * self.share_done),
+        )
+        rents[:] = np.maximum(rents + rate * excess / np.maximum(users, 1), 0)
 
     def agent_tensors(self) -> dict[str, np.ndarray]:
         system = self.simulator.system

@@ -1,7 +1,8 @@
 """The auction of device models' index policies, with the price that each device faces.
 
 An action's *rank* is what it gains over idling, less the rent for its resources. Its price is the
-least rank with which it is granted, which does not depend on the device's own ranks.
+least rank with which it is granted, which does not depend on the device's own ranks. A winner's
+*harm* is what the others would have gained without it, as in a Vickrey–Clarke–Groves auction.
 """
 
 from typing import NamedTuple
@@ -22,6 +23,13 @@ class _Bids(NamedTuple):
     devices: np.ndarray
     actions: np.ndarray
     needs: np.ndarray
+    gains: np.ndarray  # with the rent
+
+
+class Settlement(NamedTuple):
+    actions: np.ndarray  # (B, N)
+    prices: np.ndarray  # (B, N, A)
+    harms: np.ndarray  # (B, N)
 
 
 class _Scratch(NamedTuple):
@@ -31,10 +39,8 @@ class _Scratch(NamedTuple):
     winners: np.ndarray  # (2, N): the winning bids, and those where one winner is absent
 
 
-def auction(
-    needs: Needs, rents: np.ndarray, states: np.ndarray, ranks: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The (B, N) actions and the (B, N, A) prices.
+def auction(needs: Needs, rents: np.ndarray, states: np.ndarray, ranks: np.ndarray) -> Settlement:
+    """Grant the highest ranks that fit, as a `TabulatedIndex` does.
 
     `rents` go by cell. `ranks` are (B, N, A), and minus infinity where an action is not allowed.
     """
@@ -47,14 +53,15 @@ def auction(
         runs, -1
     )
     order = np.argsort(-ranks, axis=1)
-    ranks, asked = (
-        np.take_along_axis(each, order, 1) for each in (ranks, wanted.reshape(runs, -1))
+    ranks, asked, rented = (
+        np.take_along_axis(each.reshape(runs, -1), order, 1) for each in (ranks, wanted, rents)
     )
     whole, free = np.empty((2, len(needs.capacities)))
     scratch = _Scratch(whole, free, np.empty(count, bool), np.empty((2, count), np.int64))
-    prices, bids = -rents, _Bids(ranks, *np.divmod(order, width), asked)
-    _settle(needs, np.ascontiguousarray(states), wanted, bids, scratch, actions, prices)
-    return actions, prices
+    bids = _Bids(ranks, order // width, order % width, asked, ranks + rented)
+    found = Settlement(actions, -rents, np.zeros(states.shape))
+    _settle(needs, np.ascontiguousarray(states), wanted, bids, scratch, found)
+    return found
 
 
 @kernel
@@ -64,9 +71,9 @@ def _settle(
     wanted: np.ndarray,
     bids: _Bids,
     scratch: _Scratch,
-    actions: np.ndarray,
-    prices: np.ndarray,
+    found: Settlement,
 ) -> None:
+    actions, prices, harms = found
     for run in range(len(states)):
         resources.serve_bases(needs, states[run], scratch.whole)
         granted = _grant(needs, bids, run, _NOBODY, scratch, scratch.winners[0])
@@ -76,10 +83,20 @@ def _settle(
                 if bids.devices[run, bid] == device:
                     actions[run, device], others = bids.actions[run, bid], scratch.winners[1]
                     rivals = others[: _grant(needs, bids, run, device, scratch, others)]
+                    lost = _welfare(bids, run, rivals) + bids.gains[run, bid]
+                    harms[run, device] = lost - _welfare(bids, run, scratch.winners[0, :granted])
             for action, need in enumerate(wanted[run, device]):
                 if need > NOTHING_MORE:
                     least = _first_to_block(needs, bids, run, rivals, need, scratch)
                     prices[run, device, action] = max(least, prices[run, device, action])
+
+
+@inlined
+def _welfare(bids: _Bids, run: int, winners: np.ndarray) -> float:
+    total = 0.0
+    for bid in winners:
+        total += bids.gains[run, bid]
+    return total
 
 
 @inlined

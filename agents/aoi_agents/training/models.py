@@ -9,7 +9,7 @@ import torch
 
 from aoi_agents.running.model_network import ModelProfile
 from aoi_agents.training.networks import StatePolicy
-from aoi_agents.training.shared import MASKED, WORST_PENALTY, Settings, SharedLearner
+from aoi_agents.training.shared import MASKED, WORST_PENALTY, Settings, SharedLearner, gumbel_noise
 from aoi_agents.units import cycles_of
 from aoi_gym.policies.model_auction import auctioneer_of
 from aoi_gym.scenario import Scenario
@@ -21,7 +21,7 @@ from aoi_gym.simulator.model_simulator import ModelSimulator
 @dataclass(frozen=True)
 class ModelSettings(Settings):
     plateau: ClassVar = None
-    device_steps: int = 40_000_000
+    device_steps: int = 30_000_000
     rows: int = 1024
     batch_size: int = 4096
     learning_rate: float = 4e-3
@@ -61,12 +61,13 @@ class ModelLearner(SharedLearner):
         for kind, device in enumerate(system.types):
             places[: len(device.budgets), kind] = [*map(system.budget_names.index, device.budgets)]
         self._budget_places = places[:, system.type_of]
-        features = np.vstack(
-            [self._profile.features(each, n) for n, each in enumerate(system.types)]
-        )
-        options = {"features": torch.from_numpy(features), "budgets": self._budgets}
+        options = {"features": self._features(), "budgets": self._budgets}
         row = 2 + self._budgets + self._width
         self.model = self._make_model(seed, StatePolicy, row, self._width, **options)
+
+    def _features(self) -> torch.Tensor:
+        types = enumerate(self.simulator.system.types)
+        return torch.from_numpy(np.vstack([self._profile.features(each, n) for n, each in types]))
 
     def _horizons_and_traces(self) -> tuple[np.ndarray, np.ndarray]:
         settings, system = self._settings, self.simulator.system
@@ -98,6 +99,15 @@ class ModelLearner(SharedLearner):
             rows[..., 1 : 1 + self._budgets] = own.swapaxes(-1, -2)
         return rows
 
+    def _logits(self, heads: np.ndarray, states: np.ndarray, debts: np.ndarray) -> np.ndarray:
+        own = heads.take(states, axis=0)
+        if not self._budgets:
+            return own[..., 0, :]
+        seen = self._rows(states, debts)
+        return sum(
+            (seen[..., n, None] * own[..., n, :] for n in range(1, len(heads[0]))), own[..., 0, :]
+        )
+
     def _values(self, rows: np.ndarray) -> np.ndarray:
         flat = torch.from_numpy(rows.reshape(-1, rows.shape[-1]))
         return self.model.policy.values_of(flat).numpy().reshape(rows.shape[:-1])
@@ -109,16 +119,15 @@ class ModelLearner(SharedLearner):
         debts = np.empty((slots + 1, *simulator.debts.shape))
         actions, cells, collided = np.empty((3, *shape), np.int64)
         logits, prices = np.zeros((2, *shape, self._width), np.float32)
-        heads, noise = self.model.policy.heads().numpy(), self._gumbel_noise(logits.shape)
+        heads, noise = (
+            self.model.policy.heads().numpy(),
+            gumbel_noise(self._generator, logits.shape),
+        )
         masks, forbidden = np.empty(logits.shape, bool), 0
         for slot in range(slots):
             states[slot], debts[slot] = simulator.states, simulator.debts
-            masks[slot], own = simulator.action_masks(), heads.take(states[slot], axis=0)
-            logits[slot] = own[..., 0, :]
-            if self._budgets:
-                seen = self._rows(states[slot], debts[slot])
-                for budget in range(1, 1 + self._budgets):
-                    logits[slot] += seen[..., budget, None] * own[..., budget, :]
+            masks[slot] = simulator.action_masks()
+            logits[slot] = self._logits(heads, states[slot], debts[slot])
             noisy = np.where(masks[slot], logits[slot] + noise[slot], -np.inf)
             actions[slot] = self._choose(states[slot], noisy, prices[slot])
             forbidden += int(simulator.step(actions[slot]).totals[FORBIDDEN].sum())

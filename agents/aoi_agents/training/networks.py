@@ -47,18 +47,18 @@ class DevicePolicy(ActorCriticPolicy):
 
 
 class StatePolicy(DevicePolicy):
-    """For device models. A row is the state's number, its debts, the load, and the offsets.
+    """For device models. A row is the state's number, its debts, the load and the offsets.
 
     The networks see each distinct state once. They give the coefficients of logits that are affine
-    in the debts, and of a value that is quadratic in each and in the load. Those go from about −1 to 1.
+    in the debts, and of a value that is quadratic in each and in the load.
     """
 
     def __init__(self, *args: Any, features: torch.Tensor, budgets: int, **kwargs: Any) -> None:
-        self._features, self._budgets = features, budgets
+        self.features, self._budgets = features, budgets
         super().__init__(*args, **kwargs)
 
     def _build_mlp_extractor(self) -> None:
-        self.features_dim = self._features.shape[1]
+        self.features_dim = self.features.shape[1]
         ActorCriticPolicy._build_mlp_extractor(self)
 
     def _build(self, lr_schedule: Any) -> None:
@@ -73,11 +73,11 @@ class StatePolicy(DevicePolicy):
 
     def heads(self) -> torch.Tensor:
         """(states, 1 + budgets, A): the coefficients of the logits."""
-        return self.logits(self._features).unflatten(1, (1 + self._budgets, -1))
+        return self.logits(self.features).unflatten(1, (1 + self._budgets, -1))
 
     def _judge(self, rows: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         states, places = torch.unique(rows[:, 0].long(), return_inverse=True)
-        features = self._features[states]
+        features = self.features[states]
         logits = self.logits(features).index_select(0, places).chunk(1 + self._budgets, 1)
         values = self.values(features).index_select(0, places).unbind(1)
         logit, value = logits[0] + rows[:, 2 + self._budgets :], values[0]

@@ -47,6 +47,11 @@ class Settings:
     channel_price_gain: float = 0.02
 
 
+def gumbel_noise(generator: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    """The highest logit with this noise is a draw from their softmax."""
+    return -np.log(generator.standard_exponential(shape, np.float32) + 1e-20)
+
+
 class SharedLearner(Learner):
     """A subclass plays the rollouts, and says what a device sees and is charged."""
 
@@ -129,9 +134,6 @@ class SharedLearner(Learner):
     @abstractmethod
     def _play(self) -> int:
         """Fill the rollout buffer, and move the prices. Returns the forbidden requests."""
-
-    def _gumbel_noise(self, shape: tuple[int, ...]) -> np.ndarray:
-        return -np.log(self._generator.standard_exponential(shape, np.float32) + 1e-20)
 
     def _keep_actions(self, actions: np.ndarray, logits: np.ndarray) -> None:
         """With their probabilities, given the logits and their offsets together."""

@@ -62,15 +62,18 @@ def _act(rule: DrawRule, world: ModelWorld, index: int, admission: np.ndarray) -
 
 @kernel
 def draw_all(
-    rule: DrawRule, slot: int, states: np.ndarray, debts: np.ndarray, masks: np.ndarray
-) -> np.ndarray:
-    """(B, N) actions, for (B, N) states and (B, N, budgets) debts."""
-    actions = states.copy()
+    rule: DrawRule,
+    slot: int,
+    states: np.ndarray,
+    debts: np.ndarray,
+    masks: np.ndarray,
+    actions: np.ndarray,
+) -> None:
+    """Fill the (B, N) `actions`, for (B, N) states and (B, N, budgets) debts."""
     for run, device in np.ndindex(states.shape):
         share = draws.uniform(np.uint64(draws.random_bits(rule.streams[run], slot)), device)
         own = states[run, device]
         actions[run, device] = _draw(rule, own, debts[run, device], masks[run, device], share)
-    return actions
 
 
 run_draws = model_loop(_act)
