@@ -14,6 +14,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import aoi_gym
+import aoi_gym.benchmarking
 from aoi_baselines import suited_policies
 from aoi_gym.files.writing import csv_text, refuse_existing, write_atomically
 from aoi_gym.policies.lookup import MODEL_BASELINES
@@ -59,7 +60,7 @@ def row(seed):
 
 def main(out):
     refuse_existing(out)
-    lines = Parallel(-1)(map(delayed(preset_line), aoi_gym.preset_names(models=True)))
+    lines = Parallel(-1)(map(delayed(preset_line), aoi_gym.benchmarking.load_suite("models").tasks))
     print(TextTable(["preset", "bound", "penalty", *MODEL_BASELINES], lines).markdown(), flush=True)
     rows = Parallel(-1, batch_size=1)(map(delayed(row), SEEDS))
     write_atomically(out, csv_text(rows))

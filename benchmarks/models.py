@@ -17,6 +17,7 @@ from scipy.optimize import linprog
 from speed import compiled_slots, seconds_each, single_steps, vector_steps
 
 import aoi_gym
+import aoi_gym.benchmarking
 from aoi_gym.mdp.process import COST
 from aoi_gym.models import Harq, Query
 
@@ -44,7 +45,7 @@ def speed():
     }
     for way, make in ways.items():
         paper = make("paper-linear")
-        for preset in aoi_gym.preset_names(models=True):
+        for preset in aoi_gym.benchmarking.load_suite("models").tasks:
             scenario = aoi_gym.load_scenario(preset)
             work, share = make(scenario), scenario.num_devices / 30
             ratios = [share * seconds_each(paper) / seconds_each(work) for _ in range(1 + ROUNDS)]

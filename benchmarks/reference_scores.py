@@ -1,6 +1,6 @@
 """The reference scores of docs/benchmark.md.
 
-    python benchmarks/reference_scores.py [baselines] [pretrained] [stock]
+    python benchmarks/reference_scores.py [baselines] [pretrained] [stock] [open] [open-stock]
 
 Those that are named are run again on the newest suites, into docs/results. The page's tables and
 figure are then made from what is stored there, which must all be of one version.
@@ -19,20 +19,23 @@ from aoi_gym.files.writing import json_text, write_atomically
 from aoi_gym.policies.lookup import BASELINES
 from aoi_gym.reports.tables import NotedTable, TextTable
 
+OPEN_POLICIES = ("pretrained", "price-index", "threshold-aloha", "aloha", "random")
 DOCS = Path(__file__).parents[1] / "docs"
 TABLE_AND_NOTES = re.compile(r"\A(\|.*\n)*(\n(- \(\d+\) .*\n)+)?")
 
 
-def stock():
+def stock(function):
     import stock_learners
 
-    return stock_learners.score()
+    return getattr(stock_learners, function)()
 
 
 RUNS = {
     "baselines": lambda: aoi_gym.benchmark(BASELINES, "all"),
     "pretrained": lambda: aoi_gym.benchmark(["pretrained"], "presets"),
-    "stock": stock,
+    "stock": lambda: stock("score"),
+    "open": lambda: aoi_gym.benchmark(OPEN_POLICIES, "open"),
+    "open-stock": lambda: stock("score_open"),
 }
 
 
@@ -79,7 +82,26 @@ def stock_table():
     return TextTable(["policy", *learned.tasks], rows)
 
 
+def open_table():
+    """Each policy's mean score and its range, with a mark where it is central among collisions."""
+    results = stored("open"), stored("open-stock")
+
+    def cell(result, policy, scenario):
+        rows = [row for row in result.rows if (row.policy, row.scenario) == (policy, scenario)]
+        if not rows:
+            return "-"
+        scores, is_central = [row.score for row in rows], "is central" in " ".join(rows[0].notes)
+        spread = f" ({min(scores):.3f} to {max(scores):.3f})" * (result is results[1])
+        return f"{np.mean(scores):.3f}{spread}" + ", central" * is_central
+
+    rows = [
+        [p, *(cell(each, p, on) for on in each.tasks)] for each in results for p in each.policies
+    ]
+    return TextTable(["policy", *results[0].tasks], rows)
+
+
 TABLES = {
+    "open": open_table,
     "suites": suites_table,
     "presets": lambda: on_presets().tables()[1],
     "random": lambda: stored("baselines").on("random").tables()[1],

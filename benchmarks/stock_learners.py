@@ -1,13 +1,15 @@
-"""Stock learners on three presets, for `reference_scores.py`."""
+"""Stock learners, for `reference_scores.py`. The one that shares its parameters needs SuperSuit."""
 
 from functools import partial
 
 import torch
 from sb3_contrib import MaskablePPO, RecurrentPPO
 from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.vec_env import VecNormalize
 
 import aoi_gym
 from aoi_agents import AoIVecEnv
+from aoi_gym.multiagent import parallel_env
 from aoi_gym.wrappers import vector
 
 SCENARIOS = ("small", "lossy", "hidden-fading")
@@ -44,9 +46,28 @@ TRAININGS = {
 }
 
 
-def score(out=None):
-    """With a folder `out`, an unfinished run is resumed."""
+def train_sharing(scenario, seed):
+    """One network for all devices, each an agent of PettingZoo's with its own reward."""
+    import supersuit
+
+    env = supersuit.pettingzoo_env_to_vec_env_v1(parallel_env(scenario, plain_boxes=True))
+    env = supersuit.concat_vec_envs_v1(env, 8, base_class="stable_baselines3")
+    env.venv.reset(seed=8 * seed)
+    settings = ON_POLICY | {"batch_size": 64 * scenario.num_devices}
+    model = PPO("MlpPolicy", VecNormalize(env, gamma=0.9), gamma=0.9, device="cpu", **settings)
+    return model.learn(SLOTS * scenario.num_devices)
+
+
+def _scored(suite, trainings, **options):
     torch.set_num_threads(1)
     torch.distributions.Distribution.set_default_validate_args(False)  # it only costs time
-    options = {"only": SCENARIOS, "deterministic": False, "out": out, "jobs": 1}
-    return aoi_gym.benchmark(suite="presets", train=TRAININGS, **options)
+    return aoi_gym.benchmark(suite=suite, train=trainings, deterministic=False, **options)
+
+
+def score(out=None):
+    """With a folder `out`, an unfinished run is resumed."""
+    return _scored("presets", TRAININGS, only=SCENARIOS, out=out, jobs=1)
+
+
+def score_open(out=None):
+    return _scored("open", {"PPO": TRAININGS["PPO"], "sharing PPO": train_sharing}, out=out)

@@ -3,6 +3,7 @@
 import random
 from typing import NamedTuple
 
+import numpy as np
 from hypothesis import strategies as st
 
 import aoi_gym
@@ -108,8 +109,11 @@ class Arbitrary(aoi_gym.DeviceModel):
             return {"a": 0.25 * self.holds * (numbers.random() < 0.5)}
         return {name: numbers.choice([0, 0, 0.5, 1, 1]) for name in ("a", "b", "energy", "heat")}
 
-    def step(self, state, action):
-        numbers = self._numbers(state, action, "step")
+    def collided(self, state, action):
+        return self.step(state, action, "collided")
+
+    def step(self, state, action, purpose="step"):
+        numbers = self._numbers(state, action, purpose)
         weights = [numbers.choice([0, 1, 1, 3]) for _ in range(numbers.choice([0, 1, 1, 4]))] + [2]
         for weight in weights:
             level = numbers.choice([0.5, state.level + 0.5])
@@ -133,3 +137,8 @@ def arbitrary_scenario(numbers, groups=2, count=1, places=3, holds=False):
 
 def model_scenarios(**sizes):
     return st.integers(0, 10**6).map(lambda seed: arbitrary_scenario(random.Random(seed), **sizes))
+
+
+def capture(actions, state):
+    """Each other sender halves the probability of success."""
+    return (actions > 0) * (1 - 0.5 ** np.maximum((actions > 0).sum(1, keepdims=True) - 1, 0))

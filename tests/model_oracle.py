@@ -11,10 +11,10 @@ def _murmur(x):
     return x ^ x >> 16
 
 
-def outcomes(model, state, action):
+def outcomes(model, state, action, collided=False):
     """Each next state within the caps, with its probability, in the order of `step`."""
     found = {}
-    for probability, following in model.step(state, action):
+    for probability, following in (model.collided if collided else model.step)(state, action):
         held = {name: min(getattr(following, name), cap) for name, cap in model.caps.items()}
         if probability > 0:
             following = following._replace(**held)
@@ -36,6 +36,8 @@ class ModelOracle:
         self.groups = [g for g in scenario["devices"] for _ in range(g.get("count", 1))]
         self.models = [group["model"] for group in self.groups]
         self.resources, self.key, self.energy = scenario.get("resources", {}), key, energy
+        self.collides = scenario.get("contention") == "collision"
+        self.interference = scenario.get("interference")
         self.states, self.slot = [model.start for model in self.models], 0
         self.debts = [dict.fromkeys(group.get("budgets", {}), 0.0) for group in self.groups]
 
@@ -73,7 +75,7 @@ class ModelOracle:
         taken = [self.fallback(n) for n in range(len(asked))]
         queue = [n for n, action in enumerate(asked) if self.may(n, action)]
         together = [asked[n] if n in queue else action for n, action in enumerate(taken)]
-        if self.fit(together):
+        if self.collides or self.fit(together):
             return together
         for n in list(queue):
             if all(self.extra(n, asked[n], name) <= 0 for name in self.resources):
@@ -87,10 +89,27 @@ class ModelOracle:
             taken = tried if self.fit(tried) else taken
         return taken
 
+    def collisions(self, taken):
+        hit = [False] * len(taken)
+        for name, amount in self.resources.items() if self.collides else ():
+            uses = [self.use(n, action, name) for n, action in enumerate(taken)]
+            hit = [
+                h or (use > 0 and sum(uses) > amount + 1e-9)
+                for h, use in zip(hit, uses, strict=True)
+            ]
+        if self.interference:
+            numbers = [model.actions.index(a) for model, a in zip(self.models, taken, strict=True)]
+            rows = {name: np.array([self.row(name)]) for name in self.states[0]._fields}
+            own = split_mix(split_mix(self.key, 2 << 32), self.slot)
+            for n, probability in enumerate(self.interference(np.array([numbers]), rows)[0]):
+                hit[n] |= (split_mix(own, n) >> 11) / 2**53 < probability
+        return hit
+
     def step(self, numbers):
         """The slot's cost, each device's uses, and the number of denied requests."""
         asked = [model.actions[number] for model, number in zip(self.models, numbers, strict=True)]
         taken, cost, uses = self.grant(asked), 0.0, []
+        hit = self.collisions(taken)
         bits = split_mix(split_mix(self.key, 1 << 32), self.slot)
         for n, (model, action) in enumerate(zip(self.models, taken, strict=True)):
             cost += model.cost(self.states[n], action)
@@ -98,7 +117,7 @@ class ModelOracle:
             for name, budget in self.groups[n].get("budgets", {}).items():
                 self.debts[n][name] = max(self.debts[n][name] - budget + uses[n].get(name, 0), 0)
             drawn = _murmur((_murmur((n + bits) % 2**32) + (bits >> 32)) % 2**32) >> 1
-            found = outcomes(model, self.states[n], action)
+            found = outcomes(model, self.states[n], action, hit[n])
             place = np.searchsorted(np.cumsum(list(found.values())), drawn / 2**31, "right")
             self.states[n] = list(found)[place]
         self.slot += 1

@@ -84,6 +84,7 @@ def test_the_published_schema_is_current(cli):
         ("quick_start", r"penalty 91\d\.\d ± "),
         ("own_index_policy", r"\| price-index \|.*\| SquaredAge "),
         ("own_model", r"\| price-index \|.*\| tight bound "),
+        ("sinr", r"\| threshold-aloha \|.*\| aloha \|.*\| tight bound "),
         ("look_ahead", r"wait: penalty \d+.*offload: penalty \d+"),
         ("fit_your_own_task", r"at age 30: 0\.3.*round-robin: \d"),
     ],

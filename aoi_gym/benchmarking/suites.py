@@ -47,7 +47,10 @@ _SUITES = {
     }.items()
 }
 _MODELS = ("harq", "power-control", "aoii", "fcfs", "relays", "multi-channel", "conflict-grid")
+_ACCESS = ("random-access", "lossy-access")
 _SUITES["models-v2"] = _MODELS
+# The presets on which the best known policy is more than 10 % over the bound.
+_SUITES["open-v2"] = ("aoii", "conflict-grid", *_ACCESS)
 SUITE_NAMES = tuple(_SUITES)
 # Their slow chains need these slots to be measured as precisely as the other scenarios.
 _SLOTS_IN_VERSION = {1: {}, 2: {"hidden-fading": 30_000, "harvesting": 40_000}}
@@ -146,11 +149,11 @@ def load_suite(suite: "Suite | str", version: int = SCORING) -> Suite:
     for label in _SUITES[name]:
         scenario, slots = _scenario(label), _SLOTS_IN_VERSION[version].get(label, _SLOTS)
         tasks[label] = Task(scenario, slots, _warmup(scenario), _RUNS)
-    return Suite(name, tasks, version, _SUITES[f"all-v{version}"] + _MODELS)
+    return Suite(name, tasks, version, _SUITES[f"all-v{version}"] + _MODELS + _ACCESS)
 
 
 def _scenario(label: str) -> Scenario:
-    if label in _PRESETS + _MODELS:
+    if label in _PRESETS + _MODELS + _ACCESS:
         return load_scenario(label)
     kind, _, number = label.partition("-")
     drawn = random_scenario(_FIRST_RANDOM + int(number), wider=kind == "wider")

@@ -13,7 +13,8 @@ def benchmark(
     suite: Annotated[
         str,
         Argument(
-            metavar="SUITE", help="paper, presets, random, all or models; -v2 fixes the version."
+            metavar="SUITE",
+            help="paper, presets, random, all, models or open; -v2 fixes the version.",
         ),
     ] = "paper",
     policy: Annotated[
@@ -43,11 +44,13 @@ def benchmark(
 ) -> None:
     """Score policies on a fixed suite, as bound / penalty. Exits with 1 if a cell fails."""
     from aoi_gym import benchmarking
-    from aoi_gym.policies.lookup import BASELINES, MODEL_BASELINES
+    from aoi_gym.policies.lookup import ACCESS_BASELINES, BASELINES, MODEL_BASELINES
 
     chosen = benchmarking.load_suite(suite)
     has_models = all(task.scenario.has_models for task in chosen.tasks.values())
     baselines = MODEL_BASELINES if has_models else BASELINES
+    if any(task.scenario.has_collisions for task in chosen.tasks.values()):
+        baselines += ACCESS_BASELINES
     with console.progress_bar("scoring", 1) as advance:
         result = benchmarking.benchmark(
             list(dict.fromkeys(policy or (() if train else baselines))),

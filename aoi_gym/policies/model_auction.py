@@ -29,7 +29,9 @@ class Auctioneer:
         self._options = np.flatnonzero(self.is_option.reshape(-1, cells.width).any(axis=0))
         self._has_free_options = bool((needs.of_cell[self.is_option] == NOTHING_MORE).any())
         self._needs = needs._replace(of_cell=np.maximum(needs.of_cell, NOTHING_MORE))
-        self._wanted = needs.wanted[self._needs.of_cell[: None if len(system.resources) > 1 else 0]]
+        # Bids for a closed resource are withdrawn, unless another bid could open it again.
+        withdraws = len(system.resources) > 1 and not needs.lets_go
+        self._wanted = needs.wanted[self._needs.of_cell[: None if withdraws else 0]]
         rows = [len(cells.starts)]
         while rows[-1] > 1:
             rows.append(count_blocks(rows[-1]))

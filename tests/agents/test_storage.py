@@ -42,6 +42,14 @@ def test_version_2_files_still_open():
     assert history.rounds == len(history.round_penalties) == 1 and "winning_price" in tensors
 
 
+@pytest.mark.parametrize(("name", "most"), [("central-v3", 1.02 * 25.5), ("decentralized-v3", 500)])
+def test_version_3_files_still_open(name, most):
+    agent = aoi_agents.load_agent(SAMPLES / name)
+    assert aoi_gym.evaluate(agent, agent.scenario, runs=4, bounds=False).penalty < most
+    tensors, history = storage.read_checkpoint(SAMPLES / "checkpoint-v3")
+    assert history.has_models and history.rounds == 1 and "rent" in tensors
+
+
 def test_modules_are_found_by_their_released_names():
     from aoi_agents.storage import read_agent
 
@@ -53,7 +61,7 @@ def test_modules_are_found_by_their_released_names():
 @pytest.mark.parametrize(
     ("key", "value", "cause"),
     [
-        ("version", 3, "newer release"),
+        ("version", 4, "newer release"),
         ("format", "aoi-gym/comparison", "not an aoi-gym agent"),
         ("checksum", "0", "not the weights"),
         ("plan", {"algorithm": "flat", "seed": 0, "steps": 1, "minutes": None}, "is missing"),

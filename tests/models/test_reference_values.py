@@ -71,7 +71,7 @@ def test_the_presets(preset):
 
 
 def test_they_are_all_the_presets_of_models():
-    assert aoi_gym.preset_names(models=True) == sorted(PRESETS)
+    assert aoi_gym.preset_names(models=True) == sorted([*PRESETS, "random-access", "lossy-access"])
     assert not set(PRESETS) & set(aoi_gym.preset_names())  # programs run Max-Weight on all those
 
 

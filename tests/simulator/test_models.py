@@ -42,6 +42,25 @@ def test_random_models_match_the_oracle(holds, data, seed, energy):
     require_same_run(scenario, seed, energy)
 
 
+def by_place(actions, state):
+    return (state["place"] + actions + actions.sum(axis=1, keepdims=True)) % 4 / 3
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"contention": "collision"},
+        {"interference": by_place},
+        {"contention": "collision", "interference": by_place},
+    ],
+)
+@settings(max_examples=12)
+@given(data=st.data(), seed=st.integers(0, 99), holds=st.booleans())
+def test_collisions_match_the_oracle(keys, data, seed, holds):
+    scenario = data.draw(model_scenarios(groups=3, count=5, places=5, holds=holds))
+    require_same_run(scenario | keys, seed, "mask")
+
+
 @pytest.mark.parametrize("model", [Fcfs(max_age=30), Preemption(may_drop=False, max_age=30)])
 def test_shipped_models_match_the_oracle(model):
     require_same_run(sharing(model, count=9, channels=2), 0, "mask", slots=200)

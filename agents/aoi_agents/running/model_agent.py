@@ -62,13 +62,12 @@ class ModelAgent(Agent, ModelPolicy):
 
 
 class CentralAgent(ModelAgent, TabulatedIndex):
-    """An action's logit over idling is its index, net of the rent for its resources."""
+    """An action's logit over idling is its index, less the rent if it needs more of a resource."""
 
     def _offers(self) -> Iterable[Offers]:
         for (device, logits, falls), row in zip(self._logits(), self._rows, strict=True):
             process, stake = device.tables.process, self.tensors["stake"][row]
-            uses = device.resource_uses @ self.tensors["rents"][row, : len(device.resources)]
-            rent = _over_idling(device, uses)
+            rent = self.tensors["rent"] * _over_idling(device, device.resource_uses).any(axis=1)
             gains, *per_debt = (
                 stake * _over_idling(device, each[process.state, process.action])
                 for each in (logits, *falls.values())
@@ -78,8 +77,7 @@ class CentralAgent(ModelAgent, TabulatedIndex):
     @classmethod
     def shapes(cls, tensors: Tensors) -> dict[str, tuple[int, ...]]:
         shapes = super().shapes(tensors)
-        types, resources = shapes["marks"][0], (0, *tensors["rents"].shape)[-1]
-        return shapes | {"stake": (types,), "rents": (types, resources)}
+        return shapes | {"stake": shapes["marks"][:1], "rent": (1,)}
 
 
 def _over_idling(device: ModelType, by_pair: np.ndarray) -> np.ndarray:

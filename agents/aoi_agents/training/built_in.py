@@ -1,8 +1,5 @@
 """The shared agent on built-in devices, where Algorithm 1 is the auction for the channels."""
 
-from dataclasses import dataclass
-from typing import ClassVar
-
 import numpy as np
 import torch
 
@@ -14,43 +11,21 @@ from aoi_agents.running.network import SharedNetwork, most_starts
 from aoi_agents.training.auction import auction
 from aoi_agents.training.edge_charge import edge_charges
 from aoi_agents.training.networks import DevicePolicy
-from aoi_agents.training.plateau import Plateau
-from aoi_agents.training.shared import MASKED, WORST_PENALTY, Settings, SharedLearner, gumbel_noise
+from aoi_agents.training.shared import (
+    MASKED,
+    WORST_PENALTY,
+    EdgeSettings,
+    ExtendedSettings,
+    SharedLearner,
+    built_in_settings,
+    gumbel_noise,
+)
 from aoi_gym.scenario import Scenario
 from aoi_gym.scenario.jobs import OFFLOAD
 from aoi_gym.scenario.scales import Scales
-from aoi_gym.scenario.system import System, system_of
+from aoi_gym.scenario.system import system_of
 from aoi_gym.simulator import Observed, Simulator
 from aoi_gym.simulator.kernels.state import FORBIDDEN
-
-
-@dataclass(frozen=True)
-class ExtendedSettings(Settings):
-    """For extended scenarios. Losses and harvests make rewards far noisier."""
-
-    plateau: ClassVar = Plateau(7, 1.0)
-    device_steps: int = 42_000_000
-    learning_rate: float = 3e-3
-    trace_cycles: float = 0.15
-    channel_price_gain: float = 0.025
-    trace_charges: float = 0.6  # times that a battery takes to fill
-
-
-@dataclass(frozen=True)
-class EdgeSettings(ExtendedSettings):
-    """For a shared edge. Jobs that start at random queue, so the policy must become sharp."""
-
-    plateau: ClassVar = Plateau(20, 1.0)
-    device_steps: int = 78_000_000
-    learning_rate: float = 7e-3
-    last_temperature: float = 0.008
-    edge_charge: float = 1.15  # above 1, as a whole job puts off more than a moment of it does
-
-
-def _settings_for(system: System) -> Settings:
-    if system.is_base_model:
-        return Settings()
-    return EdgeSettings() if system.edge_servers else ExtendedSettings()
 
 
 class BuiltInLearner(SharedLearner):
@@ -58,7 +33,7 @@ class BuiltInLearner(SharedLearner):
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
         system = system_of(scenario)
-        super().__init__(scenario, settings := _settings_for(system))
+        super().__init__(scenario, settings := built_in_settings(system))
         self._profile = Profile.of(system)
         self._devices = self._profile.take(system.type_of)
         self._units = Scales.of(system).penalty[system.type_of]

@@ -30,7 +30,7 @@ class ModelSettings(Settings):
     horizon_cycles: float = 15.0
     trace_cycles: float = 0.25
     hidden_trace_cycles: float = 1.0  # a critic that misses a field is trusted less
-    channel_price_gain: float = 0.1  # how quickly rents follow the prices paid
+    channel_price_gain: float = 0.1  # how quickly the rent follows the prices paid
 
 
 class Rollout(NamedTuple):

@@ -18,6 +18,7 @@ from aoi_agents.training.learner import Learner
 from aoi_agents.training.networks import DevicePolicy
 from aoi_agents.training.plateau import Plateau
 from aoi_gym.scenario import Scenario
+from aoi_gym.scenario.system import System
 from aoi_gym.simulator.simulator import make_simulator
 
 MASKED = -1e4  # the offset of a logit
@@ -45,6 +46,35 @@ class Settings:
     first_energy_price: float = 0.1
     energy_price_rate: float = 0.02
     channel_price_gain: float = 0.02
+
+
+@dataclass(frozen=True)
+class ExtendedSettings(Settings):
+    """For extended scenarios. Losses and harvests make rewards far noisier."""
+
+    plateau: ClassVar = Plateau(7, 1.0)
+    device_steps: int = 42_000_000
+    learning_rate: float = 3e-3
+    trace_cycles: float = 0.15
+    channel_price_gain: float = 0.025
+    trace_charges: float = 0.6  # times that a battery takes to fill
+
+
+@dataclass(frozen=True)
+class EdgeSettings(ExtendedSettings):
+    """For a shared edge. Jobs that start at random queue, so the policy must become sharp."""
+
+    plateau: ClassVar = Plateau(20, 1.0)
+    device_steps: int = 78_000_000
+    learning_rate: float = 7e-3
+    last_temperature: float = 0.008
+    edge_charge: float = 1.15  # above 1, as a whole job puts off more than a moment of it does
+
+
+def built_in_settings(system: System) -> Settings:
+    if system.is_base_model:
+        return Settings()
+    return EdgeSettings() if system.edge_servers else ExtendedSettings()
 
 
 def gumbel_noise(generator: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:

@@ -38,8 +38,8 @@ class Auction(NamedTuple):
     needs: Needs  # beyond idling, with none forbidden
     options: np.ndarray
     has_free_options: bool  # whether some option can need nothing more
-    fees: np.ndarray  # by cell: taken off a bid for its rank only; empty with just one resource
-    wanted: np.ndarray  # `needs.wanted` by cell; empty likewise
+    fees: np.ndarray  # by cell: taken off a bid for its rank only; empty if all are equal
+    wanted: np.ndarray  # `needs.wanted` by cell; empty if no bid is ever withdrawn
     levels: np.ndarray  # the rows at which the tree's levels begin. The last is the root.
     tree: np.ndarray  # (rows, LANES): each device's best bid, then the highest of each row below
     bids: np.ndarray  # (K, options, LANES): the offers, until they are turned into bids

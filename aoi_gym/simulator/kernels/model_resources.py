@@ -22,7 +22,7 @@ def _bit(resource: int) -> int:
 def all_closed(needs: Needs) -> int:
     """The set of closed resources at which nothing more can be granted."""
     count = len(needs.capacities)
-    return (1 << count) - 1 if count <= TRACKED_RESOURCES else -1
+    return (1 << count) - 1 if count <= TRACKED_RESOURCES and not needs.lets_go else -1
 
 
 @inlined
