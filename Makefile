@@ -31,6 +31,7 @@ benchmark: $(VENV)/.base
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/reading.py
+	$(BIN)/python benchmarks/replay.py
 	$(BIN)/python benchmarks/models.py
 
 $(VENV)/pyvenv.cfg:

@@ -50,7 +50,8 @@ def unknown(what: str, name: object, known: Iterable[str]) -> str:
     """Word the refusal of a name, with the nearest known one."""
     choices = list(known)
     shown = str(name)[:80]
-    nearest = difflib.get_close_matches(shown, choices, n=1, cutoff=0.5)
+    longer = [each for each in choices if each.casefold().startswith(f"{shown} ".casefold())]
+    nearest = longer or difflib.get_close_matches(shown, choices, n=1, cutoff=0.5)
     hint = f"; did you mean {nearest[0]!r}?" if nearest else "."
     return f"unknown {what} {shown!r}{hint} Choose from: {', '.join(choices[:30])}"
 

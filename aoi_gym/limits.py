@@ -21,6 +21,7 @@ MAX_AGE = 2_000_000_000  # ages are 32-bit integers
 MAX_FILE_BYTES = 64 * 2**20
 MAX_MEASUREMENT_BYTES = 256 * 2**20
 MAX_PROBES = 20_000_000
+MAX_REPLAYED_ROWS = 1_500_000  # over all groups, so that a saved scenario is within MAX_FILE_BYTES
 MAX_NESTING = 20
 MAX_RUNS = 1_000_000  # also the environments of one vector
 MAX_SLOTS = 10**12

@@ -43,10 +43,7 @@ def main(arguments):
         if not arguments:
             log.write_text(made_up_log(), "utf-8")
         scenario = sensors_on(log)  # it holds the fit, and needs the log no more
-    link = scenario.devices[0].link_success
-    print(f"{1 - link.chain().mean:.1%} of the probes were lost")
-    if link.transitions:
-        print(f"a burst of losses lasts {1 / link.transitions[1][0]:.1f} slots on average")
+    print(*scenario.readings, sep="\n")
     comparison = aoi_gym.compare(["round-robin", "max-age", "price-index"], scenario)
     print(comparison_table(comparison).markdown())
 

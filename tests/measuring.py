@@ -11,6 +11,11 @@ def saved(folder, text, encoding="utf-8"):
     return folder / "t.txt"
 
 
+def read_column(path, column, decimal=None):
+    table = {"file": path, "column": column, "decimal": decimal, "weights": False, "unit": "ms"}
+    return load_scenario(alone(local_delay=table) | {"slot_ms": 10}).readings[0].values.tolist()
+
+
 def delay_mean(folder, text, encoding="utf-8", **keys):
     """The mean of the measured delays. A key of None is left out."""
     table = {"kind": "samples", "file": saved(folder, text, encoding), "column": "delay"}

@@ -85,10 +85,13 @@ def test_the_published_schema_is_current(cli):
         ("own_index_policy", r"\| price-index \|.*\| SquaredAge "),
         ("own_model", r"\| price-index \|.*\| tight bound "),
         ("sinr", r"\| threshold-aloha \|.*\| aloha \|.*\| tight bound "),
+        ("battery_for_sunlight", r"the year itself, the battery must hold \d+ "),
         ("look_ahead", r"wait: penalty \d+.*offload: penalty \d+"),
         ("fit_your_own_task", r"at age 30: 0\.3.*round-robin: \d"),
     ],
 )
-def test_the_example_runs(name, expected, capsys):
+def test_the_example_runs(name, expected, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.argv", [name])
     runpy.run_path(str(ROOT / f"examples/{name}.py"), run_name="__main__")
     assert re.search(expected, capsys.readouterr().out, re.DOTALL)

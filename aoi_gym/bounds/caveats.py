@@ -16,7 +16,8 @@ REMEDY = "Report percentiles of the age instead, or use a flatter penalty"
 def _divergence(scenario: Scenario, moment: int) -> str | None:
     system = system_of(scenario)
     for device, group in zip(system.types, system.first_groups, strict=True):
-        if cause := not system.surroundings and cause_of_divergence(device, moment):
+        is_known = not (system.surroundings or device.link.replay or device.harvest.replay)
+        if cause := is_known and cause_of_divergence(device, moment):
             square = "the square of " * (moment == 2)
             return (
                 f"{square}the penalty of {scenario.group_names[group]} grows with the age at least "

@@ -1,6 +1,8 @@
 """Terminal output: results go to standard output, and all else to standard error."""
 
+import logging
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -31,6 +33,37 @@ def say(text: str = "") -> None:
 def tell(text: str) -> None:
     """Print one line that is not part of the result."""
     print(printable(text), file=sys.stderr)
+
+
+class _Teller(logging.Handler):
+    """A command may load a scenario several times, and says only once what it read."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._told: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.tell_once(record.getMessage())
+
+    def tell_once(self, text: str) -> None:
+        if text not in self._told:
+            self._told.add(text)
+            tell(text)
+
+
+@contextmanager
+def telling_logs_and_warnings() -> Iterator[None]:
+    logger, teller = logging.getLogger("aoi_gym"), _Teller()
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(teller)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: teller.tell_once(f"warning: {message}")
+            yield
+    finally:
+        logger.removeHandler(teller)
+        logger.setLevel(level)
 
 
 def print_json(data: Any) -> None:

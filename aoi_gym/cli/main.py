@@ -3,7 +3,6 @@
 import io
 import os
 import sys
-import warnings
 
 import typer
 
@@ -12,7 +11,7 @@ from aoi_gym.cli import track
 from aoi_gym.cli.benchmark import benchmark
 from aoi_gym.cli.bound import bound
 from aoi_gym.cli.compare import compare
-from aoi_gym.cli.console import tell
+from aoi_gym.cli.console import tell, telling_logs_and_warnings
 from aoi_gym.cli.reproduce import reproduce
 from aoi_gym.cli.scenarios import scenarios
 from aoi_gym.cli.sweep import sweep
@@ -57,8 +56,7 @@ def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+        with telling_logs_and_warnings():
             app(arguments, prog_name="aoi-gym")
     except (AoIError, OSError, MemoryError) as error:
         tell(f"error: {str(error) or 'out of memory'}")

@@ -1,11 +1,13 @@
 """`aoi-gym scenarios`."""
 
 import sys
+from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from aoi_gym.cli import console, options
+from aoi_gym.errors import InputError
 
 
 def scenarios(
@@ -18,6 +20,10 @@ def scenarios(
     models: Annotated[
         bool, Option("--models", help="List the presets of device models alone, or as JSON.")
     ] = False,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw its measurements beside their fits instead.")
+    ] = None,
+    force: options.Force = False,
     json: options.Json = False,
     imports: options.Imports = None,
 ) -> None:
@@ -29,6 +35,13 @@ def scenarios(
     if schema:
         dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
         console.print_json(dialect | Scenario.model_json_schema())
+    elif plot:
+        from aoi_gym.reports import plot_measurements
+
+        if name is None:
+            raise InputError("--plot needs a scenario's file")
+        plot_measurements(name, plot, force)
+        console.tell(f"wrote {plot}")
     elif name is not None and json:
         console.print_json(load_scenario(name).to_dict())
     elif name is not None:

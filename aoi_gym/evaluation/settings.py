@@ -7,7 +7,7 @@ from typing import Any
 from aoi_gym.errors import whole_number
 from aoi_gym.limits import MAX_RUNS, MAX_SLOTS
 from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.any_system import any_system_of, settling_slots
+from aoi_gym.scenario.any_system import any_system_of, replay_period, settling_slots
 from aoi_gym.scenario.population import EnergyMode, require_energy_mode
 
 SLOTS, WARMUP, RUNS = 100_000, 20_000, 10
@@ -18,6 +18,11 @@ _MOST_STRETCH = 100
 def stretch_needed(scenario: Scenario, warmup: int = WARMUP) -> int:
     """How many times this warm-up it takes for the scenario's debts and chains to settle."""
     return max(math.ceil(_SETTLING_TIMES * settling_slots(any_system_of(scenario)) / warmup), 1)
+
+
+def _whole_rounds(scenario: Scenario, slots: int) -> int:
+    period = replay_period(any_system_of(scenario)) or 1
+    return math.ceil(slots / period) * period if period <= _MOST_STRETCH * SLOTS else slots
 
 
 @dataclass(frozen=True)
@@ -45,9 +50,12 @@ class Settings:
     def suited_to(
         cls, scenario: Scenario, slots: int | None = None, warmup: int | None = None, **rest: Any
     ) -> "Settings":
-        """Settings whose lengths, where they are not given, let the scenario's debts settle."""
+        """Settings whose lengths, where they are not given, let the scenario's debts settle.
+
+        They also go round a replayed series a whole number of times, unless that takes too long.
+        """
         stretch = min(stretch_needed(scenario), _MOST_STRETCH) if None in (slots, warmup) else 1
-        slots = stretch * SLOTS if slots is None else slots
+        slots = _whole_rounds(scenario, stretch * SLOTS) if slots is None else slots
         return cls(slots, stretch * WARMUP if warmup is None else warmup, **rest)
 
     @property

@@ -3,10 +3,12 @@
 from aoi_gym.scenario.definition import Scenario
 from aoi_gym.scenario.features import DeviceGroup
 from aoi_gym.scenario.generator import random_scenario
+from aoi_gym.scenario.reading import Reading
 from aoi_gym.scenario.storage import ScenarioLike, load_scenario, save_scenario
 
 __all__ = [
     "DeviceGroup",
+    "Reading",
     "Scenario",
     "ScenarioLike",
     "load_scenario",

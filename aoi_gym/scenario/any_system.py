@@ -23,6 +23,12 @@ def settling_slots(system: AnySystem) -> float:
     return built_in_settling_slots(system)
 
 
+def replay_period(system: AnySystem) -> int:
+    """The slots of its longest replayed series; 0 if it has none."""
+    replays = () if isinstance(system, ModelSystem) else system.replays
+    return max((each.period for each in replays), default=0)
+
+
 def scales_of(system: AnySystem) -> Scales | ModelScales:
     return model_scales(system) if isinstance(system, ModelSystem) else Scales.of(system)
 

@@ -3,6 +3,8 @@
 import numpy as np
 
 _ROUNDS = 100
+_NOTICED = 1.5  # a factor between the mean squares of spells
+_FEWEST_ROWS = 20  # in spells, of which fewer may be alike by chance
 
 
 def fitted_transitions(states: np.ndarray, size: int, slots_per_row: float = 1) -> np.ndarray:
@@ -44,3 +46,21 @@ def _clusters(values: np.ndarray, counts: np.ndarray, most: int) -> np.ndarray:
 
 def _means(values: np.ndarray, counts: np.ndarray, groups: np.ndarray) -> np.ndarray:
     return np.bincount(groups, values * counts) / np.bincount(groups, counts)
+
+
+def spell_lengths(is_in: np.ndarray) -> np.ndarray:
+    """Of the stretches of true entries, in a series that is read as a loop."""
+    edges = np.diff(np.roll(is_in, -is_in.argmin()).astype(np.int8), prepend=0, append=0)
+    return np.flatnonzero(edges < 0) - np.flatnonzero(edges > 0)
+
+
+def spell_misfit(lengths: np.ndarray) -> float | None:
+    """How many times these spells' E[L²] a chain gives, unless that is near 1 or may be chance.
+
+    A chain's spells are geometric. The age that a spell adds grows as its square.
+    """
+    mean, chance = lengths.mean(), 1 / np.sqrt(len(lengths))
+    ratio = (2 * mean**2 - mean) / np.mean(lengths.astype(float) ** 2)
+    is_regular = lengths.var() < np.exp(-0.9 - 4 * chance) * mean * (mean - 1)
+    too_long = ratio > _NOTICED and is_regular and lengths.sum() >= _FEWEST_ROWS
+    return float(ratio) if too_long or 1 / ratio > max(_NOTICED, 1 + 3 * chance) else None

@@ -12,10 +12,12 @@ from aoi_gym.modelling.device_model import DeviceModel, is_storable
 from aoi_gym.modelling.kinds import ModelTable
 from aoi_gym.scenario.any_system import any_system_of
 from aoi_gym.scenario.delays import Constant
-from aoi_gym.scenario.fields import Part, describe, folded
+from aoi_gym.scenario.fields import Part, describe, folded, is_number
 from aoi_gym.scenario.keys import ScenarioKeys
+from aoi_gym.scenario.measured import Loading
 from aoi_gym.scenario.penalties import Function
 from aoi_gym.scenario.processes import Process
+from aoi_gym.scenario.reading import Reading
 
 
 class Scenario(ScenarioKeys):
@@ -26,6 +28,11 @@ class Scenario(ScenarioKeys):
         """The rows of `observation.reshape(-1, N)`."""
         return any_system_of(self).row_names
 
+    @property
+    def readings(self) -> tuple[Reading, ...]:
+        """What loading took from each measurement. A saved or changed copy has only the fits."""
+        return vars(self).get("_readings", ())
+
     @classmethod
     def from_dict(cls, data: Any, folder: Path = Path()) -> "Scenario":
         """Validate a scenario's table. Files that it names are looked for in `folder`."""
@@ -33,10 +40,14 @@ class Scenario(ScenarioKeys):
             raise InputError(f"a scenario is a table of keys, not a {type(data).__name__}")
         _require_shallow(data)
         slot_ms = next((data[key] for key in data if folded(key) == "slot_ms"), None)
+        loading = Loading(folder, slot_ms if is_number(slot_ms) and slot_ms > 0 else None)  # type: ignore[operator]
         try:
-            return cls.model_validate(data, context={"folder": folder, "slot_ms": slot_ms})
+            scenario = cls.model_validate(data, context=loading)
         except ValidationError as error:
             raise InputError(describe(error)) from None
+        if loading.readings:
+            vars(scenario)["_readings"] = tuple(loading.readings)  # no field, so never compared
+        return scenario
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that `load_scenario` turns back into this scenario, with no other file."""
@@ -82,6 +93,8 @@ def _named(function: Any) -> dict[str, str]:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, float):
+        return int(value) if value.is_integer() and value < 2**53 else value
     if isinstance(value, DeviceModel):
         return ModelTable.of(value)
     if isinstance(value, dict):
@@ -96,8 +109,6 @@ def _plain(value: Any) -> Any:
         return {key: _plain(field) for key, field in value if field is not None}
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
-    if isinstance(value, float) and value.is_integer() and value < 2**53:
-        return int(value)
     return value
 
 

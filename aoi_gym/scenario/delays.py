@@ -2,17 +2,25 @@
 
 import math
 from abc import abstractmethod
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, PlainValidator, SerializeAsAny, ValidationInfo, model_validator
 
-from aoi_gym.files.cells import MILLISECONDS
 from aoi_gym.limits import MAX_DELAY
+from aoi_gym.measurements.cells import MILLISECONDS
 from aoi_gym.scenario.distribution import SlotDistribution
-from aoi_gym.scenario.fields import NonNegative, Part, Positive, Unit, is_number, kind_reader
-from aoi_gym.scenario.measured import Samples
+from aoi_gym.scenario.fields import (
+    NonNegative,
+    Part,
+    Positive,
+    Unit,
+    folded,
+    is_array,
+    is_number,
+    kind_reader,
+)
+from aoi_gym.scenario.measured import Loading, Samples, names_a_measurement
 
 _NEGLECTED_TAIL = 1e-18
 
@@ -165,11 +173,14 @@ _read_table = kind_reader("delay", DelayTable)
 
 
 def _read_delay(data: Any, info: ValidationInfo) -> DelayKind:
-    delay = _read_table({"kind": "constant", "value": data} if is_number(data) else data)
-    if isinstance(delay, Samples):
-        context = info.context or {}
-        return Pmf(**delay.fit(context.get("folder", Path()), context.get("slot_ms")))
-    return delay
+    if is_number(data):
+        data = {"kind": "constant", "value": data}
+    elif is_array(data):
+        raise ValueError('give measured delays in a table, as in {"data": delays, "unit": "ms"}')
+    elif names_a_measurement(data) and "kind" not in map(folded, data):
+        data = {"kind": "samples", **data}
+    delay = _read_table(data)
+    return Pmf(**delay.fit(Loading.of(info))) if isinstance(delay, Samples) else delay
 
 
 Delay = Annotated[

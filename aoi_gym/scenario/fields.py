@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from aoi_gym.errors import unknown
-from aoi_gym.files.cells import time_unit
+from aoi_gym.measurements.cells import time_unit
 
 # Two quantities that differ by less than this share are equal, as 3 × 0.1 and 0.3 are meant to be.
 ROUNDING = 1e-9
@@ -43,6 +43,11 @@ def is_number(value: object) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
+def is_array(value: object) -> bool:
+    """Whether it is a list, or a column or table of NumPy or pandas."""
+    return isinstance(value, list | tuple | range) or bool(getattr(value, "ndim", 0))
+
+
 def _only_numbers(value: Any) -> Any:
     if not is_number(value):
         raise ValueError(f"should be a number, not {brief(value)}")
@@ -50,7 +55,7 @@ def _only_numbers(value: Any) -> Any:
 
 
 def brief(value: Any) -> str:
-    text = repr(value)
+    text = " ".join(repr(value).split("\n"))
     return text if len(text) <= 60 else text[:57] + "..."
 
 

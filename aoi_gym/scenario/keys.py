@@ -14,7 +14,7 @@ from pydantic import (
 )
 from pydantic.json_schema import SkipJsonSchema
 
-from aoi_gym.limits import MAX_DELAY_VALUES, MAX_DEVICES
+from aoi_gym.limits import MAX_DELAY_VALUES, MAX_DEVICES, MAX_REPLAYED_ROWS
 from aoi_gym.modelling.device_model import is_storable
 from aoi_gym.modelling.kinds import ModelTable
 from aoi_gym.scenario.base_model import BaseKeys, Shared
@@ -23,10 +23,11 @@ from aoi_gym.scenario.features import DeviceGroup
 from aoi_gym.scenario.fields import NonNegative, Numeric, Part, Positive, folded
 from aoi_gym.scenario.model_group import Amounts, ModelGroup, first_overloads, problems_of
 from aoi_gym.scenario.penalties import Function
+from aoi_gym.scenario.processes import Replay
 
-# Version 2 adds the features' keys, and 3 device models. A scenario is written in the oldest
-# version that holds it.
-FORMAT_VERSION = 3
+# Version 2 adds the features' keys, 3 device models, and 4 replayed series. A scenario is
+# written in the oldest version that holds it.
+FORMAT_VERSION = 4
 _BUILT_IN_KEYS = ("channels", "edge_servers", "V", "slot_ms", "surroundings")
 _FEATURE_KEYS = DeviceGroup.model_fields.keys() - BaseKeys.model_fields.keys()
 # Given a run's random numbers, it yields each slot's `link_success` and `harvest`.
@@ -159,7 +160,14 @@ class ScenarioKeys(Part):
                 )
             for problem in group.problems(shared):
                 raise ValueError(f"devices.{index}: {problem}")
-        keys = (getattr(group, key) for group in self.devices for key in _FEATURE_KEYS)
+        keys = [getattr(group, key) for group in self.devices for key in _FEATURE_KEYS]
+        if rows := sum(len(each.replay) for each in keys if isinstance(each, Replay)):
+            if rows > MAX_REPLAYED_ROWS:
+                raise ValueError(
+                    f"the groups replay {rows:,} rows in all, above the limit of "
+                    f"{MAX_REPLAYED_ROWS:,}; use fewer groups, or a shorter or coarser series"
+                )
+            return 4
         return 2 if self.edge_servers or self.surroundings or any(keys) else 1
 
     @property

@@ -1,189 +1,216 @@
-"""Tables of a scenario that name a measured file. Loading replaces each by what it fits."""
+"""Tables of a scenario that name a measurement. Loading replaces each by what it fits."""
 
+import logging
+import os
 import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field, StrictBool, field_validator, model_validator
+from pydantic import Field, PlainValidator, ValidationInfo, field_validator, model_validator
 
 from aoi_gym.errors import InputError
-from aoi_gym.files.cells import MILLISECONDS, folded_name
-from aoi_gym.files.columns import naming, read_measurements
-from aoi_gym.files.measurements import Measurements
-from aoi_gym.limits import MAX_CHAIN_STATES
-from aoi_gym.scenario.chain_fit import fitted_transitions, quantised
-from aoi_gym.scenario.fields import Numeric, Part, Positive, Unit, brief
+from aoi_gym.files.text import read_text
+from aoi_gym.limits import MAX_MEASUREMENT_BYTES
+from aoi_gym.measurements.cells import MILLISECONDS
+from aoi_gym.measurements.column import Measurements, Request, is_given
+from aoi_gym.measurements.doubts import Lost, doubt_outlier
+from aoi_gym.measurements.sources import read_measurements
+from aoi_gym.scenario.fields import Numeric, Part, Unit, brief, folded, is_array, is_number
+from aoi_gym.scenario.reading import Reading
 
-_LOSS_WORDS = ("lost", "loss", "drop", "fail", "err", "timeout", "timed out", "miss", "outage")
-_RATE_WORDS = ("success", "rate", "ratio", "pdr", "prr", "per", "lost", "loss")
+LOGGER = logging.getLogger("aoi_gym.measurements")
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+@dataclass
+class Loading:
+    """The context in which a scenario is validated."""
+
+    folder: Path = Path()
+    slot_ms: float | None = None
+    readings: list[Reading] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, info: ValidationInfo) -> "Loading":
+        return info.context if isinstance(info.context, cls) else cls()
+
+    def report(self, reading: Reading) -> None:
+        self.readings.append(reading)
+        LOGGER.info("read a %s", reading)
+
+
+def _source(given: Any) -> Any:
+    if isinstance(given, str | os.PathLike):
+        return os.fspath(given)
+    if is_array(given) or isinstance(given, Mapping):
+        return given
+    raise ValueError(f"should be a file's name, or an array, not {brief(given)}")
+
+
+def _column(name: Any, info: ValidationInfo) -> Any:
+    is_beside = info.field_name != "column"
+    if isinstance(name, np.integer):
+        name = int(name)
+    if name is None or isinstance(name, str) or (type(name) is int and name >= 1):
+        return name
+    if is_beside and (name is False or is_array(name)):
+        return name
+    raise ValueError(f"should be a header, or a column's number from 1, not {brief(name)}")
+
+
+def _lost(given: Any) -> Lost:
+    codes = tuple(given) if isinstance(given, list | tuple) else (given,)
+    if given is not None and not all(is_number(each) and abs(each) < np.inf for each in codes):
+        raise ValueError(f"should be a finite number, or a list of them, not {brief(given)}")
+    return codes if isinstance(given, list | tuple) else given
+
 
 Skipping = Annotated[
     Literal["refuse", "skip"], Field(description="What to do with rows that have no value.")
 ]
+Beside = Annotated[Any, PlainValidator(_column, Literal[False] | str | int | None)]
 
 
-class MeasuredFile(Part):
+def names_a_measurement(table: Any) -> bool:
+    return isinstance(table, Mapping) and not {"file", "data"}.isdisjoint(map(folded, table))
+
+
+class Measured(Part):
     """A column of a table, or the output of ping."""
 
     kind: Literal["samples"] = "samples"
-    file: str = Field(description="Relative to the scenario file.")
-    column: str | int | None = Field(None, description="A header, or a number from 1.")
+    file: Annotated[Any, PlainValidator(_source, str)] = Field(
+        description="Relative to the scenario file."
+    )
+    column: Annotated[Any, PlainValidator(_column, str | int | None)] = Field(
+        None, description="A header, or a number from 1."
+    )
+    skip_rows: Annotated[int, Field(ge=0), Numeric] | None = Field(
+        None, description="Lines to pass over at the top."
+    )
+    delimiter: str | None = Field(None, description='One character; " " is any white space.')
     decimal: Literal[".", ","] | None = Field(None, description="Only where it is ambiguous.")
-    lost: Annotated[float, Field(allow_inf_nan=False), Numeric] | None = Field(
-        None, description="A number that stands for no value."
+    lost: Annotated[Lost, PlainValidator(_lost, float | list[float] | None)] = Field(
+        None, description="A number that stands for no value, or a list of all such."
     )
 
     @model_validator(mode="before")
     @classmethod
-    def _accept_paths(cls, data: Any) -> Any:
-        return {key: str(v) if isinstance(v, Path) else v for key, v in data.items()}
+    def _accept_data(cls, table: Any) -> Any:
+        """In Python, an array reads better under the key `data`."""
+        if {"file", "data"} <= set(map(folded, table)):
+            raise ValueError("give file or data, not both")
+        return {"file" if folded(key) == "data" else key: value for key, value in table.items()}
 
-    @field_validator("column", "weights", mode="before", check_fields=False)
+    @field_validator("delimiter")
     @classmethod
-    def _names_a_column(cls, name: Any, info: Any) -> Any:
-        if name is None or isinstance(name, str) or (type(name) is int and name >= 1):
-            return name
-        if name is False and info.field_name == "weights":
-            return name
-        raise ValueError(f"should be a header, or a column's number from 1, not {brief(name)}")
+    def _is_one_sign(cls, given: str | None) -> str | None:
+        sign = given and _DELIMITER_NAMES.get(given.lower(), given)
+        if sign is not None and (len(sign) != 1 or sign.isalnum() or sign in '".+-\r\n'):
+            raise ValueError(f'should be one character, such as ";" or "\\t", not {brief(given)}')
+        return sign
 
-    def _read(self, folder: Path, **options: Any) -> tuple[Path, Measurements]:
-        path = folder / self.file.strip().replace("\\", "/")
-        measured = read_measurements(path, self.column, self.decimal, **options)
+    def _source_name(self, loading: Loading) -> str:
+        if not isinstance(self.file, str):
+            return "the data"
+        return str(loading.folder / self.file.strip().replace("\\", "/"))
+
+    def _read(self, loading: Loading, **asked: Any) -> Measurements:
+        source = self.file
+        if isinstance(source, str):
+            source = read_text(self._source_name(loading), MAX_MEASUREMENT_BYTES)
+        stated = {key: getattr(self, key) for key in ("decimal", "delimiter", "skip_rows")}
+        with self._naming(loading):
+            measured = read_measurements(source, Request(self.column, **stated, **asked))
         if self.lost is not None:
-            measured.values[measured.values == self.lost] = np.nan
-        return path, measured
+            measured.values[np.isin(measured.values, self.lost)] = np.nan
+        self._warn(loading, measured.warnings)
+        return measured
+
+    @contextmanager
+    def _naming(self, loading: Loading) -> Iterator[None]:
+        """Put the source's name before any refusal."""
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self._source_name(loading)}: {error}") from None
+
+    def _warn(self, loading: Loading, doubts: Iterable[str]) -> None:
+        for doubt in doubts:
+            warnings.warn(f"{self._source_name(loading)}: {doubt}", stacklevel=2)
+
+    def _usable(self, loading: Loading, measured: Measurements, missing: str) -> np.ndarray:
+        """Which entries have a value. One that is far from the others may stand for none."""
+        with self._naming(loading):
+            usable = measured.usable(missing == "skip")
+        values, skip = np.where(usable, measured.values, np.nan), ' and missing = "skip"'
+        self._warn(loading, doubt_outlier(measured, values, self.lost, skip * (missing != "skip")))
+        return usable
+
+    def _reading(
+        self, loading: Loading, measured: Measurements, kind: str, values: np.ndarray, **more: Any
+    ) -> Reading:
+        name = repr(measured.name) if measured.name else self.column
+        left_out = len(measured.values) - len(values)
+        return Reading(
+            kind,
+            self._source_name(loading),
+            f"column {name}" if name else "",
+            values,
+            entry_word=measured.entry_word,
+            remarks=measured.remarks + (f"{left_out:,} more left out",) * (left_out > 0),
+            **more,
+        )
 
 
-class Samples(MeasuredFile):
+class Samples(Measured):
     """Measured delays. Loading turns them into a `pmf`."""
 
     unit: Unit | None = None
-    weights: StrictBool | str | int | None = Field(
+    weights: Beside = Field(
         None, description="The column that counts each row of a histogram; false if none does."
     )
     missing: Skipping = "refuse"
 
-    def fit(self, folder: Path, slot_ms: Any) -> dict[str, Any]:
-        if slot_ms is not None and self.unit is None:
+    def fit(self, loading: Loading) -> dict[str, Any]:
+        if loading.slot_ms is not None and self.unit is None:
             raise ValueError('say what the samples count: unit = "ms", "s", "us", "ns" or "slots"')
-        path, measured = self._read(folder, unit=self.unit, weights=self.weights)
+        measured = self._read(loading, unit=self.unit, weights=self.weights)
         weights = np.ones(len(measured.values)) if measured.weights is None else measured.weights
-        with naming(path):
-            self._check_unit(path, measured, slot_ms)
-            kept = measured.usable(self.missing == "skip") & (weights > 0)
+        with self._naming(loading):
+            self._check_unit(loading, measured)
+        kept = self._usable(loading, measured, self.missing) & (weights > 0)
+        with self._naming(loading):
             if not kept.any():
                 raise InputError("no row has both a value and a weight above 0")
-        values, places = np.unique(measured.values[kept], return_inverse=True)
-        shares = np.bincount(places, weights[kept]) / weights[kept].sum()
+        delays, weights = measured.values[kept], weights[kept]
+        slot = MILLISECONDS.get(self.unit or "", 0) / (loading.slot_ms or np.inf)
+        shown = {
+            "weights": weights if is_given(self.weights) else None,
+            "slots_per_unit": slot or 1,
+        }
+        loading.report(
+            self._reading(loading, measured, "delay", delays, unit=self.unit or "slots", **shown)
+        )
+        values, places = np.unique(delays, return_inverse=True)
+        shares = np.bincount(places, weights) / weights.sum()
         return {"values": values.tolist(), "probabilities": shares.tolist(), "unit": self.unit}
 
-    def _check_unit(self, path: Path, measured: Measurements, slot_ms: Any) -> None:
-        found, unit = measured.unit, self.unit or "slots"
+    def _check_unit(self, loading: Loading, measured: Measurements) -> None:
+        found, unit, slot_ms = measured.unit, self.unit or "slots", loading.slot_ms
         if found in (None, unit) or (unit == "slots" and MILLISECONDS.get(found, 0) == slot_ms):
             return
-        says = f"line {measured.unit_line} says that the values are in {found}"
+        where = f"line {measured.unit_line}" if measured.unit_line else "the column"
+        says = f"{where} says that the values are in {found}"
         if found not in MILLISECONDS and found != "slots":
             raise InputError(f"{says}; a delay must be in s, ms, us, ns or slots")
-        if unit == "slots" and slot_ms is None:
-            warnings.warn(
-                f"{path}: {says}, so a slot is taken to last 1 {found}; "
-                f'for another length, set unit = "{found}" and slot_ms',
-                stacklevel=2,
-            )
-            return
-        raise InputError(f'{says}, but unit is "{unit}"; set unit = "{found}", or correct the file')
-
-
-class MeasuredSeries(MeasuredFile):
-    """Rows in the order of time, evenly spaced."""
-
-    slots_per_row: Annotated[float, Field(ge=1, le=1e9, allow_inf_nan=False), Numeric] = Field(
-        1, description="For how many slots a row holds."
-    )
-
-    def _series(self, folder: Path) -> tuple[Path, Measurements]:
-        path, measured = self._read(folder)
-        if measured.blank_line:
+        if unit != "slots" or slot_ms is not None:
             raise InputError(
-                f"{path}: line {measured.blank_line} is blank; "
-                "write NA there if a value is missing, or else delete the line"
+                f'{says}, but unit is "{unit}"; set unit = "{found}", or correct the file'
             )
-        return path, measured
-
-    def _chain(self, values: np.ndarray, states: np.ndarray, hidden: bool) -> dict[str, Any]:
-        if len(values) == 1:
-            return {"values": values.tolist()}
-        transitions = fitted_transitions(states, len(values), self.slots_per_row)
-        return {"values": values.tolist(), "transitions": transitions.tolist(), "hidden": hidden}
-
-
-class MeasuredLink(MeasuredSeries):
-    """Probes that arrived or were lost. Loading turns them into a chain of two states."""
-
-    hidden: StrictBool = Field(True, description="Whether policies cannot foresee a loss.")
-
-    def fit(self, folder: Path) -> dict[str, Any]:
-        path, measured = self._series(folder)
-        with naming(path):
-            lost = self._losses(measured)
-        if not lost.any() and not measured.is_ping:
-            warnings.warn(
-                f"{path} shows no loss, so link_success is 1; a lost probe needs a row of its own",
-                stacklevel=2,
-            )
-        kinds, states = np.unique(lost, return_inverse=True)
-        return self._chain(1.0 - kinds, states, self.hidden)
-
-    def _losses(self, measured: Measurements) -> np.ndarray:
-        values, name = measured.values, folded_name(measured.name)
-        gaps = ~(values >= 0)
-        if measured.is_ping or self.lost is not None:
-            return gaps
-        if np.isin(values[~gaps], (0, 1)).all() and measured.unit is None:
-            if any(word in name for word in _LOSS_WORDS):
-                raise InputError(
-                    f"in {measured.name!r}, 1 may stand for a loss; say so with lost = 1, "
-                    "or set lost = 0 if 1 stands for an arrival"
-                )
-            return gaps | (values == 0)
-        if measured.unit == "%" or any(word in _RATE_WORDS for word in name.split()):
-            raise InputError(
-                f"{measured.name!r} seems to hold rates or counts; give a column with a row for "
-                "each probe, or set link_success to a number"
-            )
-        if (values == 0).any():
-            raise InputError(
-                f"line {measured.lines[values == 0][0]} is 0; set lost = 0 if that stands for a "
-                "loss, or lost = -1 if it is a measurement"
-            )
-        return gaps
-
-
-class MeasuredHarvest(MeasuredSeries):
-    """A series such as irradiance. Loading turns it into a chain of a few levels."""
-
-    scale: Positive = Field(1, description="The energy in a slot for each unit of the column.")
-    levels: Annotated[int, Field(ge=1, le=MAX_CHAIN_STATES), Numeric] = Field(
-        4, description="The most states that the chain may have."
-    )
-    missing: Skipping = "refuse"
-    negative: Literal["refuse", "zero"] = Field("refuse", description="For readings below 0.")
-    hidden: StrictBool = Field(False, description="Whether policies cannot see the value.")
-
-    def fit(self, folder: Path) -> dict[str, Any]:
-        path, measured = self._series(folder)
-        values = measured.values
-        with naming(path):
-            # Sensors read a little below 0 at night. Skipping those rows would raise the mean.
-            if (values < 0).any() and self.negative == "refuse":
-                lowest = np.nanargmin(values)
-                raise InputError(
-                    f"line {measured.lines[lowest]} is {values[lowest]:g}; if that stands for no "
-                    f'reading, set lost = {values[lowest]:g}, and if it is one, negative = "zero"'
-                )
-            values[values < 0] = 0
-            series = values[measured.usable(self.missing == "skip")]
-        levels, states = quantised(series, self.levels)
-        return self._chain(levels * self.scale, states, self.hidden)
+        remedy = f'for another length, set unit = "{found}" and slot_ms'
+        self._warn(loading, [f"{says}, so a slot is taken to last 1 {found}; {remedy}"])

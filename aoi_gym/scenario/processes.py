@@ -1,9 +1,9 @@
 """What changes around a device from slot to slot: its link's quality and its harvest."""
 
+import hashlib
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
-from pathlib import Path
+from functools import cached_property, lru_cache
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -13,23 +13,64 @@ from pydantic import (
     SerializeAsAny,
     StrictBool,
     ValidationInfo,
+    field_validator,
     model_validator,
 )
 
-from aoi_gym.limits import MAX_CHAIN_STATES
-from aoi_gym.scenario.fields import ROUNDING, NonNegative, Part, brief, folded, is_number
-from aoi_gym.scenario.measured import MeasuredHarvest, MeasuredLink
+from aoi_gym.limits import MAX_CHAIN_STATES, MAX_ENERGY
+from aoi_gym.scenario.chain_fit import fitted_transitions, quantised
+from aoi_gym.scenario.fields import (
+    ROUNDING,
+    NonNegative,
+    Part,
+    Positive,
+    brief,
+    folded,
+    is_array,
+    is_number,
+)
+from aoi_gym.scenario.measured import Loading, names_a_measurement
+from aoi_gym.scenario.measured_series import (
+    Levels,
+    MeasuredHarvest,
+    MeasuredLink,
+    Sharing,
+    SlotsPerRow,
+)
 
 _SLACK = 1e-6  # by which probabilities may miss a sum of 1
 
 
 @dataclass(frozen=True, eq=False)
+class Series:
+    """What a run goes through in a loop: each of `values`, for so many `slots`."""
+
+    values: np.ndarray
+    slots: np.ndarray
+    shared: bool
+
+    @cached_property
+    def period(self) -> int:
+        return int(self.slots.sum())
+
+    @cached_property
+    def digest(self) -> bytes:
+        return hashlib.sha256(
+            np.concatenate([self.values, self.slots, [self.shared]]).data
+        ).digest()
+
+
+@dataclass(frozen=True, eq=False)
 class Chain:
-    """A process as a Markov chain, whose state i has `values[i]`."""
+    """A process as a Markov chain, whose state i has `values[i]`.
+
+    With a `replay`, runs follow that. The chain is then its fit, which only policies plan with.
+    """
 
     values: np.ndarray
     transitions: np.ndarray
     hidden: bool = False
+    replay: Series | None = None
 
     @classmethod
     def constant(cls, value: float) -> "Chain":
@@ -62,7 +103,13 @@ class Chain:
 
     @cached_property
     def mean(self) -> float:
+        if self.replay:
+            return float(np.average(self.replay.values, weights=self.replay.slots))
         return float(self.stationary @ self.values) if self.varies else float(self.values[0])
+
+    @cached_property
+    def least(self) -> float:
+        return float((self.replay or self).values.min())
 
     @cached_property
     def varies(self) -> bool:
@@ -73,7 +120,8 @@ class Chain:
         return not np.allclose(self.transitions, self.transitions[0], rtol=ROUNDING, atol=0)
 
     def fingerprint(self) -> Hashable:
-        return self.values.tobytes(), self.transitions.tobytes(), self.hidden
+        own = self.values.tobytes(), self.transitions.tobytes(), self.hidden
+        return (*own, self.replay.digest) if self.replay else own
 
     @property
     def shown(self) -> bool:
@@ -157,10 +205,9 @@ class Process(Part):
     def is_number(self) -> bool:
         return self.probabilities is None and self.transitions is None
 
-    def at_most(self, most: float) -> Self:
-        if (largest := max(self.values)) > most:
-            raise ValueError(f"{largest:g} is too large; give values from 0 to {most:g}")
-        return self
+    @property
+    def largest(self) -> float:
+        return max(self.values)
 
     def chain(self) -> Chain:
         if len(set(self.values)) == 1:
@@ -169,6 +216,42 @@ class Process(Part):
         return Chain(
             np.array(self.values), transitions / transitions.sum(axis=1, keepdims=True), self.hidden
         )
+
+
+class Replay(Part):
+    """A series that each run goes through in a loop, from a random start."""
+
+    replay: tuple[NonNegative, ...] = Field(min_length=1, repr=False, description="The rows.")
+    slots_per_row: SlotsPerRow = 1
+    scale: Positive = Field(1, description="What each row is multiplied by.")
+    levels: Levels = 4
+    hidden: StrictBool = Field(default=False, description="Whether policies cannot see the value.")
+    shared: Sharing = False
+
+    @field_validator("replay", mode="before")
+    @classmethod
+    def _are_rows(cls, rows: Any) -> Any:
+        if isinstance(rows, bool):
+            raise ValueError("only a measurement can be replayed; give a file, or data")
+        return rows.tolist() if hasattr(rows, "tolist") else rows
+
+    @property
+    def largest(self) -> float:
+        return self.scale * max(self.replay)
+
+    def chain(self) -> Chain:
+        return _replayed_chain(self)
+
+
+@lru_cache(maxsize=8)
+def _replayed_chain(given: Replay) -> Chain:
+    values = given.scale * np.array(given.replay)
+    if not np.ptp(values):
+        return Chain.constant(values[0])
+    ends = np.round(given.slots_per_row * np.arange(len(values) + 1)).astype(np.int64)
+    levels, states = quantised(values, max(given.levels, 2))  # with one, it would seem constant
+    transitions = fitted_transitions(states, len(levels), given.slots_per_row)
+    return Chain(levels, transitions, given.hidden, Series(values, np.diff(ends), given.shared))
 
 
 def _require_distribution(name: str, probabilities: tuple[float, ...], size: int) -> None:
@@ -192,28 +275,32 @@ def _require_chain(rows: tuple[tuple[float, ...], ...], size: int) -> None:
         )
 
 
-def _read_process(data: Any) -> Process:
-    if isinstance(data, Process):
+def _read_process(data: Any) -> Process | Replay:
+    if isinstance(data, Process | Replay):
         return data
     if is_number(data):
         if not 0 <= data < np.inf:
             raise ValueError(f"should be a finite number of at least 0, not {data!r}")
         return Process(values=(data,))
+    if is_array(data):
+        raise ValueError('give a measured series in a table, as in {"data": series}')
     if not isinstance(data, Mapping):
         raise ValueError(
             f"should be a number, or a table with 'values' or 'file', not {brief(data)}"
         )
-    return Process.model_validate(data)
+    return (Replay if "replay" in map(folded, data) else Process).model_validate(data)
 
 
-def _reader(measured: type[MeasuredLink | MeasuredHarvest]) -> PlainValidator:
-    def read(data: Any, info: ValidationInfo) -> Process:
-        if isinstance(data, Mapping) and "file" in map(folded, data):
-            data = measured.model_validate(data).fit((info.context or {}).get("folder", Path()))
-        return _read_process(data)
+def _reader(measured: type[MeasuredLink | MeasuredHarvest], most: float) -> PlainValidator:
+    def read(data: Any, info: ValidationInfo) -> Process | Replay:
+        if names_a_measurement(data):
+            data = measured.model_validate(data).fit(Loading.of(info))
+        if (process := _read_process(data)).largest > most:
+            raise ValueError(f"{process.largest:g} is too large; give values from 0 to {most:g}")
+        return process
 
-    return PlainValidator(read, json_schema_input_type=NonNegative | Process | measured)
+    return PlainValidator(read, json_schema_input_type=NonNegative | Process | Replay | measured)
 
 
-Link = Annotated[Process, _reader(MeasuredLink), SerializeAsAny()]
-Harvest = Annotated[Process, _reader(MeasuredHarvest), SerializeAsAny()]
+Link = Annotated[Process | Replay, _reader(MeasuredLink, 1), SerializeAsAny()]
+Harvest = Annotated[Process | Replay, _reader(MeasuredHarvest, MAX_ENERGY), SerializeAsAny()]

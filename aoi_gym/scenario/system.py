@@ -17,6 +17,7 @@ from aoi_gym.scenario.fields import ROUNDING
 from aoi_gym.scenario.keys import ScenarioKeys, Surroundings
 from aoi_gym.scenario.population import EnergyMode as EnergyMode
 from aoi_gym.scenario.population import Population, require_energy_mode
+from aoi_gym.scenario.processes import Series
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,12 +39,12 @@ class System(Population):
     def some_device(self, test: Callable[[DeviceType, Shared], object]) -> bool:
         return any(test(device, self.shared) for device in self.types)
 
-    @cached_property
+    @property
     def features(self) -> tuple[Feature[DeviceType], ...]:
-        """Those that some device uses."""
+        """Those that some device uses. They are not kept, as they could not be pickled."""
         return tuple(feature for feature in FEATURES if self.some_device(feature.is_used))
 
-    @property
+    @cached_property
     def is_base_model(self) -> bool:
         """Whether this is the paper's model."""
         return not self.features
@@ -56,6 +57,11 @@ class System(Population):
     def row_names(self) -> tuple[str, ...]:
         """An observation has a row only for what some device uses."""
         return tuple(name for name, row in ROWS.items() if self.some_device(row.is_needed))
+
+    @cached_property
+    def replays(self) -> tuple[Series, ...]:
+        chains = (chain for device in self.types for chain in (device.link, device.harvest))
+        return tuple(dict.fromkeys(chain.replay for chain in chains if chain.replay))
 
     @cached_property
     def has_battery(self) -> np.ndarray:

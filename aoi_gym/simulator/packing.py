@@ -122,7 +122,9 @@ def pack_extended(system: System, runs: int) -> state.Extended | None:
         return None
     sample_origins, sample_draws = _pack_intervals([each.sample_interval for each in system.types])
     chains = [chain for each in system.types for chain in (each.link, each.income)]
-    chain_origins, values, draws = _pack_chains(chains)
+    chain_origins, values, draws = _pack_chains(
+        [Chain.constant(0.0) if chain.replay else chain for chain in chains]
+    )
     blocks = count_blocks(len(system.type_of))
     origins = aligned_zeros((blocks,), state.Origins.dtype)
     # Lanes without a device are at place 1, where nothing changes.
@@ -140,7 +142,23 @@ def pack_extended(system: System, runs: int) -> state.Extended | None:
         values,
         draws,
         _pack_short_chains(np.stack([origins["link"], origins["harvest"]], axis=1), values, draws),
+        *_pack_replays(system, runs),
     )
+
+
+def _pack_replays(system: System, runs: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`Extended.cursors`, `replay_values` and `replay_slots`."""
+    replays = system.replays
+    ends = np.cumsum([0, *(len(each.values) for each in replays)]).tolist()
+    spans = {each: (*ends[n : n + 2], each.shared) for n, each in enumerate(replays)}
+    blocks = count_blocks(len(system.type_of)) if replays else 0
+    cursors = aligned_zeros((runs, blocks, 2), state.ReplayCursor.dtype)
+    for number, key in enumerate(("link", "harvest") if replays else ()):
+        by_type = np.array([spans.get(getattr(d, key).replay, (0, 0, 0)) for d in system.types])
+        for name, values in zip(("first", "end", "shared"), by_type.T, strict=True):
+            cursors[name][:, :, number] = to_blocks(values[system.type_of])
+    values = np.concatenate([[], *(each.values for each in replays)])
+    return cursors, values, np.concatenate([[], *(each.slots for each in replays)]).astype(np.int32)
 
 
 def _highest_draws(probabilities: np.ndarray) -> np.ndarray:

@@ -7,9 +7,10 @@ from aoi_baselines.paper_policies import MaxReduction, MaxWeight, default_v
 from aoi_baselines.price_index import PriceIndex
 from aoi_baselines.suited import suited_policies
 from aoi_baselines.whittle import Whittle
-from aoi_baselines.yardsticks import LocalOnly, MaxAge, RandomPolicy, RoundRobin
+from aoi_baselines.yardsticks import AgeThreshold, LocalOnly, MaxAge, RandomPolicy, RoundRobin
 
 __all__ = [
+    "AgeThreshold",
     "Aloha",
     "KadotaMaxWeight",
     "LocalOnly",

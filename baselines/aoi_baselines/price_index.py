@@ -87,7 +87,8 @@ def _plan(scenario: Scenario) -> _Plan:
             if is_base_model
             else _extended_plan(scenario, trials)
         )
-        if not (simpler := best_simple_rule(scenario, trials, plan.rule, bound.value)):
+        least = 0.0 if system_of(scenario).replays else bound.value  # a fitted chain's is no bound
+        if not (simpler := best_simple_rule(scenario, trials, plan.rule, least)):
             return plan
     note = f"It falls back to {simpler.words}, which did better than its own rule in its trials."
     return plan._replace(rule=simpler.rule, notes=(note,))

@@ -13,12 +13,12 @@ from aoi_gym.evaluation import Settings
 from aoi_gym.evaluation.energy import debt_prices
 from aoi_gym.evaluation.running import Runner
 from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.any_system import any_system_of, settling_slots
+from aoi_gym.scenario.any_system import any_system_of, replay_period, settling_slots
 from aoi_gym.simulator import first_keys
 
 LEAST_PRICE = 0.1  # of the penalty per unit of a resource, which can be short without a price
 TRIAL_SEED = 2**80  # far from any that a user evaluates with
-_BATCHES = 10
+_BATCHES, _PIECES = 10, 12
 _DEVICE_SLOTS_PER_BATCH = 500_000
 _MOST_SLOTS_PER_BATCH = 15_000
 _FEWEST_SLOTS_PER_BATCH = 500
@@ -32,7 +32,11 @@ class Trials:
         system = any_system_of(scenario)
         self._scenario = scenario
         usual = min(_DEVICE_SLOTS_PER_BATCH // scenario.num_devices, _MOST_SLOTS_PER_BATCH)
-        self._slots = stretch * usual
+        self._slots, self._pieces = stretch * usual, 1
+        if period := replay_period(system):
+            # All batches together go once round the series, and each meets all its seasons.
+            whole = min(period // _BATCHES, _DEVICE_SLOTS_PER_BATCH // scenario.num_devices)
+            self._slots, self._pieces = max(self._slots, whole), _PIECES
         self.are_run = self._slots >= _FEWEST_SLOTS_PER_BATCH
         settling = settling_slots(system)
         self.debts_settle = settling <= _SLOWEST_DEBT
@@ -69,14 +73,14 @@ class Trials:
         totals = []
         progress.step()
         try:
-            for _ in range(1 + _BATCHES):
+            for _ in range((1 + _BATCHES) * self._pieces):
                 before = runner.simulator.debts[0]
-                runner.advance(self._slots)
+                runner.advance(self._slots // self._pieces)
                 borrowed = (self._prices * (runner.simulator.debts[0] - before)).sum()
                 totals.append(runner.take_totals().penalty.sum() + borrowed)
         except PenaltyOverflowError:
             return np.full(_BATCHES, np.inf)
-        return np.array(totals[1:])
+        return np.reshape(totals[self._pieces :], (self._pieces, _BATCHES)).sum(axis=0)
 
 
 def clearly_less(scores: np.ndarray, others: np.ndarray, standard_errors: float) -> bool:

@@ -152,6 +152,15 @@ def test_an_agent_fits_other_numbers_of_its_devices_and_no_others(tmp_path):
     assert "tries = 1" in (tmp_path / "choices.svg").read_text()
 
 
+def test_an_agent_trains_on_a_replay(quick, tmp_path):
+    sun = {"replay": [0, 0, 0.2, 0.7, 0.3], "slots_per_row": 9, "shared": True}
+    changes = {"devices.*.harvest": sun, "devices.*.link_success": {"replay": [1, 1, 0]}}
+    scenario = aoi_gym.load_scenario("harvesting").with_values(changes)
+    quick.train(scenario, tmp_path, steps=100)
+    agent = quick.load_agent(tmp_path)
+    assert agent.scenario == scenario and aoi_gym.evaluate(agent, scenario, **SHORT).forbidden == 0
+
+
 def test_options_for_the_other_kind_of_device_are_refused(quick):
     with pytest.raises(InputError, match="decentralised agent is for device models"):
         quick.train("small", decentralized=True)

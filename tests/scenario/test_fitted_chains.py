@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from aoi_gym import InputError, load_scenario, save_scenario
-from tests.files.test_ping_logs import linux, windows
+from tests.measurements.test_ping_logs import linux, windows
 from tests.measuring import saved
 from tests.scenarios import alone
 
@@ -140,4 +140,4 @@ def test_the_saved_scenario_holds_the_fit(tmp_path, ending):
 def test_the_example_goes_from_a_log_to_a_comparison(capsys):
     runpy.run_path(str(Path(__file__).parents[2] / "examples/from_ping_log.py"))["main"]([])
     out = capsys.readouterr().out
-    assert "of the probes were lost" in out and "| price-index" in out
+    assert "probes, loss rate 0." in out and "| price-index" in out

@@ -64,7 +64,7 @@ def pmf(values, probabilities, **more):
         (7, "preset's name, a path"),
         ({"devices": []}, "channels: is missing"),
         ({"channels": 1, "devices": []}, "devices: is empty"),
-        (alone(local_delay=1) | {"version": 4}, "newer release"),
+        (alone(local_delay=1) | {"version": 5}, "newer release"),
         (alone(local_delay=1) | {"Channels": 2}, "given twice"),
         (alone(channels=-1, local_delay=1), "channels: should be greater"),
         (alone(channels=True, local_delay=1), "channels: should be a number"),

@@ -73,6 +73,11 @@ def built_in_optimum(scenario: Scenario, horizon: int | None) -> Optimum:
 
 
 def _require_finite_states(device: DeviceType) -> None:
+    if device.link.replay or device.harvest.replay:
+        raise BoundError(
+            "a replayed series has a state for each of its slots, which is too many for the exact "
+            "optimum; use the tight bound instead"
+        )
     if device.link.inferred or (device.harvest.inferred and device.can_owe):
         raise BoundError(
             "a hidden chain has no finite exact optimum, as a policy keeps a belief about it; "

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from aoi_gym.bounds.caveats import in_step_notes, require_finite_mean, variance_notes
 from aoi_gym.bounds.tight.base_model import base_model_bound
+from aoi_gym.bounds.tight.replay import without_replay
 from aoi_gym.bounds.tight.solution import TightBound, TightGroup
 from aoi_gym.errors import BoundError
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
@@ -33,6 +34,10 @@ def _tight_bound(scenario: Scenario) -> TightBound:
         raise BoundError(
             "the surroundings are set by a Python function, whose distribution is unknown"
         )
+    if system.replays:
+        relaxed, note = without_replay(scenario)
+        bound = _tight_bound(relaxed)
+        return replace(bound, notes=(note, *bound.notes), coarse=True)
     require_finite_mean(scenario)
     bound = base_model_bound(system) if system.is_base_model else _extended_bound(scenario)
     return replace(bound, notes=(*bound.notes, *in_step_notes(system), *variance_notes(scenario)))

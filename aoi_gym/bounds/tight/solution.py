@@ -35,7 +35,7 @@ class TightBound:
     notes: tuple[str, ...] = ()  # what a reader must know before quoting a gap to it
     queueing: float = 0.0  # what the least wait at the edge adds to `value`, and to nothing else
     error: float = 0.0  # how much its age caps and its search may have taken off `value`
-    coarse: bool = False  # whether a size limit has taken off more than that
+    coarse: bool = False  # whether a size limit or a replay has taken off more than that
     states: int = 0  # of the problems that were solved
 
     @property

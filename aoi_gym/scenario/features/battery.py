@@ -8,9 +8,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field
 
-from aoi_gym.limits import MAX_ENERGY
 from aoi_gym.scenario.base_model import BaseDevice, BaseKeys, PositiveEnergy, Shared
 from aoi_gym.scenario.features.declaration import (
     LARGEST_ENERGY,
@@ -21,7 +20,7 @@ from aoi_gym.scenario.features.declaration import (
     TraceColumn,
 )
 from aoi_gym.scenario.fields import exceeds
-from aoi_gym.scenario.processes import Chain, Harvest, Process
+from aoi_gym.scenario.processes import Chain, Harvest
 
 _NO_HARVEST = Chain.constant(0.0)
 
@@ -31,11 +30,6 @@ class Keys(BaseKeys):
         None, description="The energy that can be stored; instead of energy_budget."
     )
     harvest: Harvest | None = Field(None, description="What charges the battery, per slot.")
-
-    @field_validator("harvest")
-    @classmethod
-    def _is_an_energy(cls, process: Process | None) -> Process | None:
-        return process and process.at_most(MAX_ENERGY)
 
     def problems(self, shared: Shared) -> Iterator[str]:
         for key in ("energy_budget", "debt_limit") if self.battery and self.harvest else ():
@@ -75,7 +69,7 @@ class Device(BaseDevice):
 
     @property
     def least_income(self) -> float:
-        return float(self.income.values.min())
+        return self.income.least
 
     @property
     def has_budget(self) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from aoi_gym.scenario.base_model import BaseDevice, BaseKeys, Shared
 from aoi_gym.scenario.features.declaration import (
@@ -17,7 +17,7 @@ from aoi_gym.scenario.features.declaration import (
     TraceColumn,
 )
 from aoi_gym.scenario.jobs import Job
-from aoi_gym.scenario.processes import Chain, Link, Process
+from aoi_gym.scenario.processes import Chain, Link
 
 _PERFECT = Chain.constant(1.0)
 
@@ -26,11 +26,6 @@ class Keys(BaseKeys):
     link_success: Link | None = Field(
         None, description="The probability that a transmission arrives. Leave out: 1."
     )
-
-    @field_validator("link_success")
-    @classmethod
-    def _is_a_probability(cls, process: Process | None) -> Process | None:
-        return process and process.at_most(1)
 
     def problems(self, shared: Shared) -> Iterator[str]:
         yield from super().problems(shared)

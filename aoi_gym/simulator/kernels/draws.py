@@ -17,6 +17,7 @@ _INTERLEAVED = 4
 # All devices of a run share the extended model's streams. A new one goes last.
 SHARED_STREAMS = 4
 LOSSES, SAMPLES, LINK_MOVES, HARVEST_MOVES = range(SHARED_STREAMS)
+REPLAY_STARTS = SHARED_STREAMS  # needed only as a run begins
 OUTCOMES, INTERFERENCE = range(2)  # the shared streams of device models
 INTEGERS = 2**31
 

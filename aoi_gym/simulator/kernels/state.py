@@ -156,6 +156,16 @@ class TwoStateChain(Block):
     after_second: Int32
 
 
+class ReplayCursor(Block):
+    """A replayed series' rows in `Extended`'s tables, and the run's place. All 0 without one."""
+
+    first: Int32
+    end: Int32
+    shared: Int32
+    row: Int32
+    left: Int32  # the slots for which the row still holds
+
+
 class Extended(NamedTuple):
     """What a world has beyond the paper's model. A draw is one of `draws.uniform_integers`."""
 
@@ -172,6 +182,9 @@ class Extended(NamedTuple):
     chain_draws: np.ndarray
     # (K, 2) TwoStateChain, for links and harvests: quicker, but empty if a chain has more states.
     short_chains: np.ndarray
+    cursors: np.ndarray  # (B, K, 2) ReplayCursor likewise, with K = 0 if nothing is replayed
+    replay_values: np.ndarray  # by row
+    replay_slots: np.ndarray
 
 
 class World(NamedTuple):

@@ -26,7 +26,16 @@ from aoi_gym.jit.lanes import (
     where,
 )
 from aoi_gym.scenario.jobs import AT_EDGE, COMPUTING, IDLE, TRANSMITTING
-from aoi_gym.simulator.kernels import chains, draws, edge_queue, links, needs, recording, samples
+from aoi_gym.simulator.kernels import (
+    chains,
+    draws,
+    edge_queue,
+    links,
+    needs,
+    recording,
+    replay,
+    samples,
+)
 from aoi_gym.simulator.kernels.masks import may_start
 from aoi_gym.simulator.kernels.state import (
     DOOMED,
@@ -179,6 +188,7 @@ def _move_exogenous_state(world: World, index: int) -> None:
     edge_queue.serve(world.extended, world, index)
     samples.arrive(world.extended, world.runs[index], index)
     chains.move(world.extended, world.runs[index], index)
+    replay.move(world.extended, index)
 
 
 @inlined
@@ -188,3 +198,4 @@ def begin(world: World, index: int) -> None:
     samples.begin(world.extended, index)
     links.begin(world.extended, index)
     chains.begin(world.extended, world.runs[index], index)
+    replay.begin(world.extended, world.runs[index], index)

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from itertools import islice
 
 from aoi_gym.errors import InputError
-from aoi_gym.files.cells import NUMBER, is_missing, split_value
-from aoi_gym.files.layout import Layout, is_unit_row
-from aoi_gym.files.rows import COMMENT, MARKS, Row, rows_of
+from aoi_gym.measurements.cells import NUMBER, is_missing, split_value
+from aoi_gym.measurements.layout import Layout, is_unit_row
+from aoi_gym.measurements.rows import BLANKS, COMMENT, Row, rows_of
 
-_TOP_ROWS = 500
+_TOP_ROWS, _PREAMBLE_ROWS = 500, 30
 _TOTALS = r"(grand |sub-?)?totals?|sum|mean|average|avg|median"
 _STATISTIC = re.compile(
     rf"\b(({_TOTALS}|overall)\b.*|all|min(imum)?|max(imum)?|std|st(d|andard)?\.? ?dev\w*|variance"
@@ -47,7 +47,7 @@ class Body:
             elif self._is_statistic(row, cells):
                 continue
             elif problem := self._problem(cells):
-                error = InputError(f"line {row.line}{problem}")
+                error = InputError(f"line {row.line}{problem}{self._preamble_advice(row)}")
                 if not self._could_be_footer(cells):
                     raise footer or error
                 footer = footer or error
@@ -57,6 +57,12 @@ class Body:
                 self._first = self._first or cells
                 self.blank_line = self.blank_line or blank
                 yield row.line, cells + [""] * (width - len(cells))
+
+    def _preamble_advice(self, row: Row) -> str:
+        is_near_top = row.line < self._layout.start + _PREAMBLE_ROWS
+        if is_near_top and len(row.cells) > 1 and not any(map(split_value, row.cells)):
+            return f". If this line is the header, set skip_rows = {row.line - 1}"
+        return f". If the table begins under it, set skip_rows = {row.line}" * (not self._first)
 
     def _rows(self) -> Iterator[Row]:
         return rows_of(self._text, self._layout.delimiter, self._layout.start)
@@ -122,7 +128,11 @@ class Body:
                     else "; correct the row, or the header"
                 )
             # Some programs leave out the delimiters after a row's last value.
-            if place >= len(cells) and self._layout.delimiter in MARKS and split_value(cells[0]):
+            if (
+                place >= len(cells)
+                and self._layout.delimiter not in BLANKS
+                and split_value(cells[0])
+            ):
                 return None
             if place >= len(cells) or any(names[len(cells) :]) or not any(names):
                 return (

@@ -6,7 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from aoi_gym import InputError
-from aoi_gym.files.columns import read_measurements
+from aoi_gym.files.text import read_text
+from aoi_gym.measurements.column import Request
+from aoi_gym.measurements.sources import read_measurements
 from tests.measuring import delay_mean, saved
 
 HEAD = "PING host.example (192.0.2.1) 56(84) bytes of data.\n"
@@ -60,7 +62,7 @@ def windows(times, chatty):
 
 
 def times_in(folder, text, encoding="utf-8"):
-    values = read_measurements(saved(folder, text, encoding), "time").values
+    values = read_measurements(read_text(saved(folder, text, encoding)), Request("time")).values
     return [None if np.isnan(value) else value for value in values]
 
 

@@ -6,12 +6,20 @@ from dataclasses import dataclass
 from itertools import islice, pairwise
 
 from aoi_gym.errors import InputError, unknown
-from aoi_gym.files.cells import NUMBER, folded_name, is_missing, split_value, unit_of
-from aoi_gym.files.rows import COMMENT, MARKS, SPACES, WIDE_SPACES, Row, rows_of, with_units_joined
+from aoi_gym.measurements.cells import NUMBER, folded_name, is_missing, split_value, unit_of
+from aoi_gym.measurements.rows import (
+    BLANKS,
+    COMMENT,
+    MARKS,
+    SPACES,
+    Row,
+    rows_of,
+    with_units_joined,
+)
 
 ColumnName = str | int  # a header, or a number from 1
 
-_TOP_ROWS = 500
+_TOP_ROWS, _PREAMBLE_ROWS = 500, 50
 _COMMA_OR_TWO = 'if these are decimal commas, set decimal = ","; if they part columns, '
 
 
@@ -54,20 +62,22 @@ class Layout:
         return row.cells
 
 
-def find_layout(text: str, column: ColumnName | None, decimal: str | None) -> Layout:
+def find_layout(
+    text: str, column: ColumnName | None, decimal: str | None, delimiter: str | None
+) -> Layout:
+    tried = (*MARKS, *BLANKS) if not delimiter else BLANKS if delimiter == SPACES else [delimiter]
     tops = {
-        delimiter: list(
+        each: list(
             islice(
-                (row for row in rows_of(text, delimiter, strict=False) if not row.is_blank),
-                _TOP_ROWS,
+                (row for row in rows_of(text, each, strict=False) if not row.is_blank), _TOP_ROWS
             )
         )
-        for delimiter in (*MARKS, SPACES, WIDE_SPACES)
+        for each in tried
     }
     if not isinstance(column, str):
         return _by_shape(tops, column, decimal)
     layout = _by_name(tops, column)
-    if len(layout.names) == 1 and decimal is None:
+    if len(layout.names) == 1 and decimal is None and not delimiter:
         _refuse_hidden_counter([row for row in tops["\t"] if row.line >= layout.start])
     return layout
 
@@ -91,7 +101,7 @@ def _names(row: Row, delimiter: str, below: list[Row]) -> list[str]:
     names = with_units_joined(row.cells) if delimiter == SPACES else row.cells
     if row.is_comment and (marker := COMMENT.match(names[0])):
         first = names[0][marker.end() :].strip()
-        names = [first, *names[1:]] if first or delimiter in MARKS else names[1:]
+        names = [first, *names[1:]] if first or delimiter not in BLANKS else names[1:]
     # R writes no name above its quoted row names.
     quoted = row.text.startswith('"') and below and below[0].text.startswith('"')
     return ["", *names] if quoted and len(below[0].cells) == len(names) + 1 else names
@@ -113,14 +123,15 @@ def _by_name(tops: dict[str, list[Row]], column: str) -> Layout:
             layout = Layout(delimiter, names, row.line, row.next_line)
             fits = _fits(layout, folded.index(wanted), below)
             # Any sentence has spaces, so only the rows under it show that it is a header.
-            if fits or delimiter in MARKS:
-                rank = fits, delimiter in MARKS and not row.is_comment, len(names)
+            if fits or delimiter not in BLANKS:
+                rank = fits, delimiter not in BLANKS and not row.is_comment, len(names)
                 found.setdefault((delimiter, str(row.is_comment), *names), (rank, layout, row))
     if not found:
         try:
             names = _by_shape(tops, 1, ".").names
         except InputError:
-            names = [cell for row in tops[","][:3] for cell in row.cells if not NUMBER.match(cell)]
+            top = tops.get(",") or next(iter(tops.values()))
+            names = [cell for row in top[:3] for cell in row.cells if not NUMBER.match(cell)]
         raise _unknown_column(column, [name for name in names if name])
     # The widest row is the header; a narrower one is a title that repeats the column's name.
     _, layout, row = max(found.values(), key=lambda candidate: candidate[0])
@@ -178,13 +189,14 @@ def _shape(rows: list[Row]) -> tuple[int, int]:
 
 
 def _delimiter(tops: dict[str, list[Row]], column: int | None, decimal: str | None) -> str:
-    shapes = {delimiter: _shape(tops[delimiter]) for delimiter in ("\t", ";", "|", ",", SPACES)}
+    tried = [each for each in ("\t", ";", "|", ",", SPACES) if each in tops] or list(tops)
+    shapes = {delimiter: _shape(tops[delimiter]) for delimiter in tried}
     most = max(count for _, count in shapes.values())
     if not most:
         raise InputError("there are no numbers in its first rows, so it holds no values")
     # Spaces also find numbers in titles and footers, so they need not have the most rows.
     likely = [key for key, (width, count) in shapes.items() if width > 1 and 2 * count > most]
-    if not likely:
+    if not likely or len(shapes) == 1:
         return max(shapes, key=lambda key: shapes[key][1])
     commas = (cell for row in tops[SPACES] for cell in row.cells if "," in cell)
     if likely[0] != "," or decimal == "." or (column or 1) > shapes[SPACES][0]:
@@ -202,10 +214,11 @@ def _delimiter(tops: dict[str, list[Row]], column: int | None, decimal: str | No
 
 def _by_shape(tops: dict[str, list[Row]], column: int | None, decimal: str | None) -> Layout:
     plain = {key: [row for row in top if not row.is_comment] for key, top in tops.items()}
-    plain[SPACES] = [row._replace(cells=with_units_joined(row.cells)) for row in plain[SPACES]]
+    if SPACES in plain:
+        plain[SPACES] = [row._replace(cells=with_units_joined(row.cells)) for row in plain[SPACES]]
     delimiter = _delimiter(plain, column, decimal)
     rows, (width, _) = plain[delimiter], _shape(plain[delimiter])
-    place = min(column or 1, width) - 1
+    rows, place = rows[_count_preamble(rows, width) :], min(column or 1, width) - 1
     if width > 1 and not any(any(row.cells[1:]) for row in rows) and place == 0:
         rows, width = [row._replace(cells=row.cells[:1]) for row in rows], 1  # trailing delimiters
 
@@ -241,6 +254,21 @@ def _by_shape(tops: dict[str, list[Row]], column: int | None, decimal: str | Non
     return Layout(delimiter, [""] * width, 0, start)
 
 
+def _count_preamble(rows: list[Row], width: int) -> int:
+    """The rows above the header that describe the site, and are shaped unlike the data."""
+    shapes = [tuple(bool(split_value(cell)) for cell in row.cells) for row in rows[:_PREAMBLE_ROWS]]
+    for at, (own, below) in enumerate(pairwise(shapes)):
+        is_header = len(own) == width > 1 and not any(own)
+        names = [cell for cell in rows[at].cells if not is_missing(cell)]
+        if is_header and len(names) > 1 and len(below) == width and any(below):
+            # One such row may be data, so it takes two names over numbers to pass it over.
+            alike = [shape for shape in shapes[:at] if len(shape) == width and any(shape)]
+            is_sure = not alike or (len(alike) == 1 and alike[0] != below and sum(below) > 1)
+            if is_sure and any(map(any, shapes[:at])) and not is_unit_row(rows[at].cells):
+                return at
+    return 0
+
+
 def _is_bare(cells: list[str]) -> bool:
     return all(unit_of(cell) or len(cell) < 2 for cell in cells)
 
@@ -253,6 +281,6 @@ def _refuse_title_as_data(rows: list[Row]) -> None:
 
 def _header_or_data(row: Row) -> InputError:
     return InputError(
-        f"line {row.line} could be a header or data; if it is a title, put # before it, "
+        f"line {row.line} could be a header or data; if it is a title, set skip_rows = {row.line}, "
         "and if it is a header, give the column's name"
     )

@@ -7,11 +7,12 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from aoi_gym.errors import InputError
-from aoi_gym.files.cells import NUMBER, unit_of
 from aoi_gym.files.text import numbered_lines
+from aoi_gym.measurements.cells import NUMBER, unit_of
 
 MARKS = ("\t", ";", ",", "|")
 SPACES, WIDE_SPACES = " ", "  "  # names can hold single spaces where wide ones part the columns
+BLANKS = (SPACES, WIDE_SPACES)
 # Spreadsheets start their errors, such as #DIV/0!, with the same sign.
 COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?]|#{3,}\s*[,;\t])(#+|%+|//|```|sep=)")
 

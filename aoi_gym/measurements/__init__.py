@@ -1,0 +1,1 @@
+"""Private. Reading measurements from tables, logs and arrays, and checking what they say."""
