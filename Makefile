@@ -9,20 +9,26 @@ BIN := $(VENV)/bin
 endif
 INSTALL := $(BIN)/python -m pip install --constraint constraints.txt
 
-.PHONY: compare test lint wheel-check benchmark
+.PHONY: compare test lint docs manual-check wheel-check benchmark
 
 compare: $(VENV)/.base
 	$(BIN)/aoi-gym compare paper-linear --policy max-weight --policy max-reduction \
 		--policy price-index --policy pretrained
 
 test: $(VENV)/.everything
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 lint: $(VENV)/.everything
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict
+
+manual-check: $(VENV)/.everything
+	$(BIN)/python -m tests.manual
 
 wheel-check: $(VENV)/.everything
 	bash .ci/check-wheel $(BIN)/python
@@ -39,6 +45,10 @@ $(VENV)/pyvenv.cfg:
 
 $(VENV)/.base: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(INSTALL) --editable .
+	touch $@
+
+$(VENV)/.docs: pyproject.toml | $(VENV)/pyvenv.cfg
+	$(INSTALL) --editable ".[docs]"
 	touch $@
 
 $(VENV)/.everything: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg

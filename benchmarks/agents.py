@@ -1,7 +1,7 @@
 """Train and measure every agent of docs/training.md.
 
 python benchmarks/agents.py [CASE ...]             # finished cases are kept
-python benchmarks/agents.py --publish [CASE ...]   # also renews those rows of the tables
+python benchmarks/agents.py --publish [CASE ...]   # also renews those rows of the table
 """
 
 import argparse
@@ -98,11 +98,12 @@ def table_line(row: dict) -> str:
     return "| " + " | ".join(cells) + " |"
 
 
-def model_lines(rows: list[dict]) -> list[str]:
+def preset_lines(rows: list[dict]) -> list[str]:
     """One for each preset, with its three trainings."""
     lines = []
-    for preset in MODELS:
-        own, (rival,) = [row for row in rows if row["preset"] == preset], rivals_on(preset)
+    for preset in ("paper-linear", *EXTENDED, *sorted(MODELS, key=ACCESS.__contains__)):
+        own = [row for row in rows if row["name"].startswith(f"{preset}.seed")]
+        rival = rivals_on(preset)[-1]
         shares = [
             [100 * x / r[rival]["penalty"] for x in r[rival]["agent_minus"].values()] for r in own
         ]
@@ -136,14 +137,12 @@ def publish(renewed: list[dict], work: Path) -> None:
         {row["name"]: row for row in json.loads(data.read_text())["rows"] + renewed}.values()
     )
     write_atomically(data, json_text(record_header("agent-results", 2) | {"rows": rows}), True)
-    built_in = [table_line(row) for row in rows if row["preset"] not in MODELS]
-    page = with_table((DOCS / "training.md").read_text("utf-8"), "agents", built_in)
-    write_atomically(DOCS / "training.md", with_table(page, "models", model_lines(rows)), True)
+    page = with_table((DOCS / "training.md").read_text("utf-8"), "agents", preset_lines(rows))
+    write_atomically(DOCS / "training.md", page, True)
     agent = aoi_agents.load_pretrained("random-access")
     aoi_agents.plot_choices(agent, DOCS / "figures" / "random-access.png", overwrite=True)
     agent = aoi_agents.load_pretrained("busy-edge")
     aoi_agents.plot_choices(agent, DOCS / "figures" / "agent-choices.png", overwrite=True)
-    aoi_agents.plot_learning_curve(agent, DOCS / "figures" / "agent-curve.png", overwrite=True)
 
 
 def main() -> None:

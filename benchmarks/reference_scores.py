@@ -17,11 +17,11 @@ import aoi_gym
 from aoi_gym.benchmarking import Benchmark
 from aoi_gym.files.writing import json_text, write_atomically
 from aoi_gym.policies.lookup import BASELINES
-from aoi_gym.reports.tables import NotedTable, TextTable
+from aoi_gym.reports.tables import TextTable
 
 OPEN_POLICIES = ("pretrained", "price-index", "threshold-aloha", "aloha", "random")
 DOCS = Path(__file__).parents[1] / "docs"
-TABLE_AND_NOTES = re.compile(r"\A(\|.*\n)*(\n(- \(\d+\) .*\n)+)?")
+TABLE = re.compile(r"\A(\|.*\n)*")
 
 
 def stock(function):
@@ -103,22 +103,14 @@ def open_table():
 TABLES = {
     "open": open_table,
     "suites": suites_table,
-    "presets": lambda: on_presets().tables()[1],
-    "random": lambda: stored("baselines").on("random").tables()[1],
     "stock": stock_table,
 }
-
-
-def with_footnotes(table):
-    """The page itself explains the mark "!"."""
-    numbered = [note for note in getattr(table, "notes", ()) if not note.startswith("!")]
-    return NotedTable.of(table, numbered).markdown()
 
 
 def with_tables(page):
     for name, table in TABLES.items():
         before, marker, after = page.partition(f"<!-- {name} -->\n")
-        page = before + marker + with_footnotes(table()) + re.sub(TABLE_AND_NOTES, "", after)
+        page = before + marker + table().markdown() + re.sub(TABLE, "", after)
     return page
 
 

@@ -4,6 +4,14 @@
 
 It goes through `random_scenario(1_000_000 + n)` for n from 0, and keeps the first ten of each kind
 that the suite's runs can measure. The suite pins what this printed when it was published.
+
+A scenario is kept if:
+
+- its penalty has a finite fourth moment when each device tries to update at its usual rate;
+- its samples are not periodic, as those stay in step across devices;
+- its warm-up covers twelve settling times, and its bound has no note;
+- under the price index, one seed's penalty has a standard deviation of at most 0.5 %, over 100
+  seeds that the suite does not use.
 """
 
 import itertools

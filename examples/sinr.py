@@ -3,6 +3,7 @@
 import numpy as np
 
 import aoi_gym
+from aoi_baselines import Aloha, ThresholdAloha
 from aoi_gym.models import Modes
 from aoi_gym.reports import comparison_table
 
@@ -22,5 +23,10 @@ def outage(actions, state):
 
 link = Modes(modes={"low": (1, {"energy": 1}), "high": (1, {"energy": 4})})
 scenario = {"interference": outage, "devices": [{"count": 6, "model": link}]}
-result = aoi_gym.compare(["threshold-aloha", "aloha"], scenario, slots=5000, warmup=500)
+# Leave out the threshold and the probability to have them tuned, which takes about a minute.
+policies = {
+    "threshold ALOHA": ThresholdAloha(scenario, threshold=3, probability=0.8),
+    "ALOHA": Aloha(scenario, probability=0.5),
+}
+result = aoi_gym.compare(policies, scenario, slots=5000, warmup=500)
 print(comparison_table(result).markdown())

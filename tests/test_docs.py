@@ -5,21 +5,19 @@ import re
 import runpy
 import shlex
 import tomllib
-from pathlib import Path
 
 import pytest
 import typer
 
 import aoi_gym
 from aoi_gym.cli.main import app
+from tests.manual import PAGES, ROOT, blocks_of, run_page
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 EXTRAS = {"libraries.md": ("sb3_contrib", "pettingzoo"), "tracking.md": ("cv2",)}
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.M)
+    return [code for kind, code in blocks_of(page) if kind == language]
 
 
 def pages_with(language):
@@ -32,18 +30,31 @@ def test_python_blocks_run_in_order(page, tmp_path, monkeypatch):
         pytest.importorskip(library)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    if page.name == "tracking.md":
-        from tests.tracking.drawing import square_video, write_otb
-
-        write_otb(tmp_path / "videos/square", *square_video(9, seed=0, jump_at=5))
-    names = {"__name__": "docs"}
-    for code in blocks(page, "python"):
-        exec(compile(code, page.name, "exec"), names)
+    names = run_page(page, runs_command=lambda line: line.startswith("python examples/"))
     assert names["aoi_gym"] is aoi_gym
+
+
+def test_the_tutorial_runs_in_a_kernel(tmp_path):
+    pytest.importorskip("sb3_contrib")
+    nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
+    notebook = nbformat.read(ROOT / "docs/tutorial.ipynb", 4)
+    nbclient.execute(notebook, cwd=str(tmp_path), timeout=600)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    shown = [output.data for output in outputs if "data" in output]
+    assert sum("image/png" in each for each in shown) == 2
+    tables = [each["text/html"] for each in shown if "text/html" in each]
+    assert len(tables) == 3 and all("The best policy is" in table for table in tables)
+
+
+def test_the_readme_shows_what_its_command_prints(cli):
+    (shown,) = blocks(ROOT / "README.md", "text")
+    printed = [line.rstrip() for line in cli("compare", "paper-linear")[1].splitlines()]
+    assert [line for line in shown.splitlines() if line not in printed] == []
 
 
 @pytest.mark.parametrize("page", pages_with("toml"))
 def test_toml_blocks_are_scenarios(page):
+    runpy.run_path(str(ROOT / "examples/own_model.py"))
     for text in blocks(page, "toml"):
         assert aoi_gym.tight_bound(tomllib.loads(text)).value > 0
 
@@ -84,7 +95,7 @@ def test_the_published_schema_is_current(cli):
         ("quick_start", r"penalty 91\d\.\d ± "),
         ("own_index_policy", r"\| price-index \|.*\| SquaredAge "),
         ("own_model", r"\| price-index \|.*\| tight bound "),
-        ("sinr", r"\| threshold-aloha \|.*\| aloha \|.*\| tight bound "),
+        ("sinr", r"\| threshold ALOHA \|.*\| ALOHA \|.*\| tight bound "),
         ("battery_for_sunlight", r"the year itself, the battery must hold \d+ "),
         ("look_ahead", r"wait: penalty \d+.*offload: penalty \d+"),
         ("fit_your_own_task", r"at age 30: 0\.3.*round-robin: \d"),

@@ -23,4 +23,4 @@ jobs:
       # pip reports the conflict with our bounds, and installs them all the same.
       - run: python -m pip install --upgrade numba llvmlite
       - run: python -m numba --sysinfo
-      - run: python -m pytest -n 2 --dist loadfile
+      - run: python -m pytest -n 2 --dist worksteal

@@ -26,6 +26,11 @@ def iqm_interval(
 
     "student" is the resamples' standard error times Student's t. "percentile" is the interval of
     Agarwal et al. and of the version 1 suites, which is too narrow with few seeds.
+
+    The standard error is that of 10,000 resamples, times √(n / (n − 1)) for n seeds. The degrees of
+    freedom are Welch and Satterthwaite's, from each scenario's winsorised scores. The IQM rounds
+    its quarters down to whole scores, so the interval also spans the mean that exact quarters give.
+    With 3 seeds and 16 scenarios, it is 1.2 times as wide as if the noise were known.
     """
     if method not in ("student", "percentile"):
         raise InputError(unknown("method", method, ("student", "percentile")))

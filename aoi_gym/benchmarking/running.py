@@ -78,6 +78,10 @@ def benchmark(
 
     The folder `out` gets the tables and the figure, and calling again finishes whatever is missing
     there. `progress` is called with each further share of the work that is done.
+
+    A training is called with the seeds 0, 1, 2 and so on, and with the global generators seeded.
+    Any other error is reported, and tried again the next time. Each row of the result has its
+    notes, and `unscored` says why a scenario allows no score.
     """
     chosen, seeds = load_suite(suite).only(only), whole_number("seeds", seeds, 1, MOST_SEEDS)
     fixed, trained = _entrants(policies, False, allow_pickle), _entrants(train, True, allow_pickle)

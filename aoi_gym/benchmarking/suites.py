@@ -93,6 +93,9 @@ class Suite:
 
         A length that is left out is that of the published suites, or more where a scenario is slow
         to settle.
+
+        Both are multiplied until the warm-up covers twelve settling times, up to 1,000,000 slots
+        after 2,000,000.
         """
         if name in _SUITES or f"{name}-v1" in _SUITES:
             raise InputError(f"{name!r} is a published suite; give yours another name")
@@ -138,7 +141,11 @@ class Suite:
 
 
 def load_suite(suite: "Suite | str", version: int = SCORING) -> Suite:
-    """A published suite. A name without a version means `version`, by default the newest."""
+    """A published suite. A name without a version means `version`, by default the newest.
+
+    A scenario's number, from which its seeds follow, is its place in `all-v2` followed by
+    `models-v2`, `random-access` and `lossy-access`. In version 1 it is always 0.
+    """
     if isinstance(suite, Suite):
         return suite
     name = next((name for name in _SUITES if name in (suite, f"{suite}-v{version}")), None)

@@ -45,6 +45,15 @@ def best_policy(scenario: ScenarioLike, group: int = 0) -> PolicyTable:
 
     For a device alone, that is its optimal policy. To meet a budget or its share of a resource
     exactly, it picks at random between the actions that are tied.
+
+    `share` is the time that it spends in each state if it does not. `bias` is the bound's
+    certificate v: with y = `bound.prices(group)` and the group's `gain` g, every state s and action
+    a have
+
+        cost(s, a) + y · uses(s, a) + Σ P(s′ | s, a) v(s′) − v(s) ≥ g.
+
+    If a run can end up for ever in one of several parts of the states, each part has such a
+    certificate, and g is the least mean of their gains that can be reached from `start`.
     """
     from aoi_gym.bounds.tight.models import model_bound  # these load SciPy's solvers
     from aoi_gym.mdp.policy_iteration import PolicyIteration

@@ -1,5 +1,6 @@
 """`aoi-gym compare`."""
 
+import textwrap
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -14,21 +15,20 @@ from aoi_gym.files.text import read_json
 if TYPE_CHECKING:
     from aoi_gym.evaluation import Comparison
 
-_LEGEND = (
-    "± is a 95% interval. 'charged' pays for overspent budgets and run-down batteries, and ranks;",
-    "'behind best' is its paired difference. No policy within budget gets below the tight bound,",
-    "or below P4, the paper's looser one. 'energy' is the worst device's share of its budget, and",
-    "'held back' the share of slots in which the debt limit barred a job.",
-)
-_MODEL_LEGEND = (
-    "± is a 95% interval, and 'behind best' a paired difference. No policy within its budgets gets",
-    "below the tight bound. 'resource' is the share of the busiest one that was used. A group's",
-    "figures are means for one device and one slot.",
-)
-_BUDGET_LEGEND = (
-    "'charged' pays for overspent budgets, and ranks. 'budget' is the worst device's share of one,",
-    "and 'held back' the share of slots in which a debt limit barred an action.",
-)
+_LEGEND = {
+    "penalty": "± is a 95% interval.",
+    "behind best": "'behind best' is a paired difference.",
+    "charged": "'charged' pays for overspent budgets and run-down batteries, and ranks.",
+    "vs tight": "No policy that keeps its budgets is below the tight bound.",
+    "vs P4": "P4 is the paper's looser bound.",
+    "energy": "'energy' is the worst device's share of its budget.",
+    "budget": "'budget' is the worst device's share of one.",
+    "channels": "'channels' is the share of them in use.",
+    "resource": "'resource' is the share of the busiest one in use.",
+    "collided": "'collided' counts devices per slot.",
+    "held back": "'held back' is the share of slots in which a debt limit barred an action.",
+}
+_LEGEND_WIDTH = 80
 
 
 def compare(
@@ -40,6 +40,9 @@ def compare(
     seed: options.Seed = None,
     energy: options.Energy = None,
     jobs: options.Jobs = None,
+    details: Annotated[
+        bool, Option("--details", help="Also show each group, the channels' use and a weak P4.")
+    ] = False,
     json: options.Json = False,
     out: Annotated[
         list[Path] | None,
@@ -114,7 +117,7 @@ def compare(
         if json:
             console.print_json(result.to_dict())
         else:
-            _print(result, loaded.name or scenario)
+            _print(result, loaded.name or scenario, details)
     for path in [*tables, *figures]:
         console.tell(f"wrote {path}")
 
@@ -136,26 +139,38 @@ def _recorded(source: str) -> tuple[list[str], dict[str, Any], bool]:
         raise InputError(f"{source}: its policies or settings are damaged ({error})") from None
 
 
-def _print(result: "Comparison", title: str) -> None:
-    from aoi_gym.reports import tables
+def _print(result: "Comparison", title: str, details: bool) -> None:
+    from aoi_gym.reports import relevance, tables
+
+    shown = [tables.comparison_table(result, details)]
+    shown += [tables.groups_table(result)] if details else []
+    shown += [tables.tails_table(result)] if result.policies[0].tails else []
+    console.say(tables.headline(result))
+    for table in shown:
+        console.say()
+        console.print_table(*table)
+    console.say()
+    notes = relevance.shown_notes(result, details)
+    if len(shown) > 1 and len(result.scenario.devices) > tables.MOST_GROUPS_SHOWN:
+        notes.append(f"The first {tables.MOST_GROUPS_SHOWN} groups are shown; --json has them all.")
+    for note in [*notes, ""] if notes else ():
+        console.say(note)
+    console.say(f"{title}: {_setting(result)}.")
+    legend = [words for name, words in _LEGEND.items() if any(name in t.header for t in shown)]
+    legend += [] if details else ["--details shows each group."]
+    for line in textwrap.wrap(" ".join(legend), _LEGEND_WIDTH, break_on_hyphens=False):
+        console.say(line)
+
+
+def _setting(result: "Comparison") -> str:
+    def counted(number: int, word: str) -> str:
+        return f"{number:,} {word}{'s' * (number != 1)}"
 
     scenario, settings = result.scenario, result.settings
-    shared, legend = f"{scenario.channels:,} channel(s)", list(_LEGEND)
+    shared = counted(scenario.channels, "channel")
     if scenario.has_models:
-        shared, legend = f"{len(scenario.resources or ()):,} resource(s)", list(_MODEL_LEGEND)
-        legend += _BUDGET_LEGEND * any(group.budgets for group in scenario.model_groups)
-    console.say(
-        f"{title}: {scenario.num_devices:,} device(s), {shared}; "
-        f"{settings.runs:,} × {settings.slots:,} slots after a warm-up of {settings.warmup:,}"
+        shared = counted(len(scenario.resources or ()), "resource")
+    return (
+        f"{counted(scenario.num_devices, 'device')}, {shared}; {counted(settings.runs, 'run')} of "
+        f"{settings.slots:,} slots after a warm-up of {settings.warmup:,}"
     )
-    shown = [tables.comparison_table, tables.groups_table]
-    for table in [*shown, tables.tails_table] if result.policies[0].tails else shown:
-        console.say()
-        console.print_table(*table(result))
-    console.say()
-    if len(scenario.devices) > tables.MOST_GROUPS_SHOWN:
-        console.say(f"The first {tables.MOST_GROUPS_SHOWN} groups are shown; --json has them all.")
-    for line in legend:
-        console.say(line)
-    for note in result.notes:
-        console.say(note)

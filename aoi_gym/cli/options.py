@@ -9,7 +9,8 @@ from aoi_gym.files.importing import import_users_code
 
 POLICY_HELP = (
     "max-weight, max-reduction, price-index, whittle, kadota-max-weight, randomized, max-age, "
-    "round-robin, local-only, random, myopic, pretrained, a trained agent's folder, "
+    "round-robin, local-only, random, myopic, aloha, threshold-aloha, pretrained, "
+    "a trained agent's folder, "
     "module:attribute, or a Stable-Baselines3 .zip."
 )
 

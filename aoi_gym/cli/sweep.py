@@ -34,6 +34,7 @@ def sweep(
 ) -> None:
     """Compare policies on every combination of some values. Exits with 1 if a cell fails."""
     from aoi_gym import sweeps
+    from aoi_gym.reports.relevance import without_p4
 
     values: dict[str, list[Any]] = {}
     for assignment in assignments:
@@ -54,7 +55,7 @@ def sweep(
             allow_pickle=allow_pickle,
             **chosen,
         )
-    for note in result.notes:
+    for note in without_p4(result.notes):
         console.tell(f"note: {note}")
     for cell, reason in result.failures.items():
         console.tell(f"failed: {cell}: {reason}")

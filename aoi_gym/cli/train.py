@@ -89,6 +89,7 @@ def _report(agent: "Agent", out: Path, json: bool) -> None:
     from aoi_agents.training import REPORT
     from aoi_gym import evaluation, reports
     from aoi_gym.reports import tables
+    from aoi_gym.reports.relevance import shown_notes
 
     history = agent.history
     periodic = periodic_options(agent.scenario, history.plan.energy)
@@ -111,5 +112,5 @@ def _report(agent: "Agent", out: Path, json: bool) -> None:
     )
     console.say()
     console.print_table(*tables.comparison_table(result))
-    for note in result.notes:
+    for note in shown_notes(result):
         console.say(note)

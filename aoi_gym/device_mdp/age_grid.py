@@ -4,6 +4,11 @@ From one node an age moves to the next, w slots on, with the probability 1 / w i
 thus a noisy clock that is right on average, and its distribution depends on the true age alone.
 The nodes' penalties are lowered until their mean at every true age is at most the true penalty. A
 device with such clocks can copy any real one at no higher cost, so its optimum is a lower bound.
+
+A random sample carries such a clock too, which the device takes over on delivery, and a flag says
+whether it is news. Samples that are not geometric keep their exact age, as it times the next
+arrival. The best policy on the grid can also watch the clocks' noise, which lowers the bound a
+little more.
 """
 
 from collections.abc import Sequence

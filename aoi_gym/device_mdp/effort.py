@@ -145,9 +145,11 @@ def general_work(device: DeviceType, cap: int, discretisation: Discretisation) -
     transitions = states * reach(1, 1) + lost + landed
     building = (lost * sent[1] + landed * (local[1] + sent[1] + edge[1])) * reach(1, 1)
     fill = states * links * harvests * (samples if geometric else samples**0.6) * math.sqrt(debts)
-    # Three or more harvests reach every charge within a slot's span, so that band fills in whole.
-    band = links * harvests * min(debts, steps_per_slot) * (len(harvest.values) > 2)
-    factoring = 4e-9 * fill + 2e-9 * states * band**2
+    # A measured harvest's levels share no step. They reach every charge within their span, and that
+    # band of the factors fills in whole.
+    is_measured = len(harvest.values) > 2 and not device.energy_step
+    spread = min(np.ptp(harvest.values) / device.debt_limit, 1) * is_measured
+    factoring = 4e-9 * fill + 1e-8 * states * (links * harvests * debts * spread) ** 2
     return 1.5e-6 * states + 1e-7 * transitions + factoring + 2e-10 * building
 
 

@@ -1,4 +1,13 @@
-"""A device's link, samples and battery, each as a small Markov chain, and their product."""
+"""A device's link, samples and battery, each as a small Markov chain, and their product.
+
+All that the past says about a hidden link is a belief b over its states, which the fate of a
+transmission updates by Bayes' rule. Our device learns that fate in the first slot, which can only
+help it. Beliefs are kept to multiples of 1/64. Write a new one as a mixture b = Σ wᵢ bᵢ of the
+grid's points around it, and let an informer who knows the state x say "i" with the probability wᵢ
+bᵢ(x) / b(x). The device hears "i" with the probability wᵢ, and its belief is then exactly bᵢ. So
+the grid is the exact problem of a device that is told more and may ignore it, and its optimum is no
+higher.
+"""
 
 import itertools
 import math

@@ -30,6 +30,9 @@ class AoIVectorEnv(SimulatorEnv, VectorEnv):
     `action_masks()` has one row for each environment.
 
     Gymnasium's own vectors read None as the default limit, so only -1 means the same in all.
+
+    With "SameStep", the last observation of an episode is in `info["final_obs"]`, and its cost in
+    `info["final_info"]`. With "Disabled", reset with `options={"reset_mask": ...}`.
     """
 
     metadata = {  # noqa: RUF012

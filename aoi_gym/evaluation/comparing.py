@@ -99,7 +99,19 @@ def evaluate(
     tails: bool = False,
     deadlines: Iterable[float] = (),
 ) -> Evaluation:
-    """Measure anything with `predict`, a function or a policy's name, with `compare`'s options."""
+    """Measure anything with `predict`, a function or a policy's name, with `compare`'s options.
+
+    A policy that draws from generators of its own should have a method `begin_runs(seed)`, which is
+    called first. The global generators of Python, NumPy and torch are seeded, and then left as they
+    were found. torch's are seeded only if it is already imported, and a GPU that is not yet in use
+    is left with the CPU's seed.
+
+    Threads share those generators, so a process runs one training, one cell of a sweep or one
+    evaluation of a Python policy at a time. Use processes to run them side by side. Compiled
+    policies run in any number of threads. A policy or a training may start threads that call
+    `evaluate`, but must not hand such a call to a thread that was started earlier, or each waits
+    for the other for ever. Give any other thread of yours its own generator.
+    """
     return compare(
         [policy],
         scenario,

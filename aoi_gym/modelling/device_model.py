@@ -31,6 +31,14 @@ class DeviceModel:
 
     The methods are called once for each state that can be reached, so they must not draw random
     numbers or change anything.
+
+    A model may have 1,000,000 states, and 100,000 outcomes for one state and action. A field
+    without a cap may take 10,000 values. A cap gets a note if it holds a field back in over 0.05 %
+    of a group's slots or cost. The simulator rounds probabilities to multiples of 2⁻³¹.
+
+    The fallbacks are served first in each slot. Where one holds a resource, a request may also let
+    go of one. Such requests go next, and requests that fit all together are always granted.
+    Fallbacks that exceed a resource are an error, which can arise in the middle of a run.
     """
 
     start: Any

@@ -35,6 +35,21 @@ class IndexPolicy(CompiledPolicy):
         It may name further arguments, without defaults: `link`, `sample_age`, `charge`, `debt`,
         `harvest` and `queue`. It then gets arrays that broadcast against each other and `ages`.
         The results are tabulated, so they may depend on nothing that changes later.
+
+        - `link` is the probability of success, or the policy's belief about a hidden chain. It is
+          tabulated at each value or, for a belief or Python surroundings, at the nearest of 33
+          levels.
+        - `harvest` is this slot's, or the mean if it is hidden. Its levels are likewise its values,
+          or 33 up to twice the highest.
+        - `sample_age`, and `queue`, the jobs of all devices that are being sent or are at the edge,
+          go from 0 to 63.
+        - `debt` and `charge` have each step of a battery of up to 66, or else 33 levels. Weights
+          are interpolated between them, so keep them finite.
+
+        Ages go up to between 256 and 65,536, as the table's size allows, and any greater value
+        weighs as the last. Override `grid` to choose the levels. `device.local` and
+        `device.offload` are None where it lacks that job. Each has a `power`, a mean `energy`, and
+        the distributions `powered` and `length`, with their `mean`, `slots` and `pmf`.
         """
 
     def situations(self) -> list[str]:

@@ -4,7 +4,8 @@ import html
 import itertools
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from aoi_gym.evaluation import Comparison, Evaluation, GroupResult, ModelGroupRe
 from aoi_gym.evaluation.tails import PERCENTILES
 from aoi_gym.files.text import PathLike, printable
 from aoi_gym.files.writing import csv_text, json_text, refuse_existing, write_atomically
+from aoi_gym.reports.relevance import hidden_columns, limits_energy, shown_notes, shows_p4
 from aoi_gym.scenario import Scenario
 from aoi_gym.scenario.model_system import model_system_of
 
@@ -118,8 +120,10 @@ def html_page(tables: Sequence[TextTable], notes: Iterable[str]) -> str:
 
 
 def comparison_html(comparison: Comparison) -> str:
-    shown = [comparison_table, groups_table] + [tails_table] * bool(comparison.policies[0].tails)
-    return html_page([table(comparison) for table in shown], comparison.notes)
+    shown = [comparison_table(comparison)]
+    shown += [tails_table(comparison)] if comparison.policies[0].tails else []
+    page = html_page(shown, shown_notes(comparison))
+    return f"<p>{_html_text(headline(comparison))}</p>\n{page}"
 
 
 def number(value: float | None, digits: int = 5) -> str:
@@ -142,8 +146,30 @@ def percent(share: float | None, style: str = ".1f") -> str:
     return _NOTHING if share is None else f"{100 * share:{style if abs(share) < 1e3 else '.2g'}}%"
 
 
-def comparison_table(comparison: Comparison) -> TextTable:
-    """The policies, the best first, then the bounds and the notes."""
+def headline(comparison: Comparison) -> str:
+    """The answer, in a sentence. Among collisions, it is about the decentralised policies."""
+    ranked, kind = [policy for policy in comparison.ranked if policy.feasible], ""
+    if not ranked:
+        return "No policy kept its budgets."
+    if len({policy.decentralized for policy in ranked}) > 1 and comparison.scenario.has_collisions:
+        ranked, kind = [policy for policy in ranked if policy.decentralized], " decentralised"
+    best, *others = ranked
+    penalty = f"a penalty of {with_interval(best.penalty, best.ci95)}"
+    if (gap := best.gap_tight) is not None:
+        penalty += f", {percent(abs(gap), '.2f')} {'under' if gap < 0 else 'over'} the tight bound"
+    if len(comparison.policies) == 1:
+        return f"{best.name} has {penalty}."
+    behind = {other.name: other.minus(best, charged=True) for other in others}
+    level = [name for name, (mean, ci95) in behind.items() if not mean > ci95]
+    tie = f" These runs cannot tell it from {', '.join(level)}." if level else ""
+    return f"The best{kind} policy is {best.name}, with {penalty}.{tie}"
+
+
+def comparison_table(comparison: Comparison, details: bool = False) -> TextTable:
+    """The policies, the best first, then the bounds and the notes. It has only what applies.
+
+    `details` adds the use of the channels, and P4 where it is weak.
+    """
     best, has_models = comparison.best, comparison.scenario.has_models
 
     def behind(policy: Evaluation) -> str:
@@ -162,29 +188,14 @@ def comparison_table(comparison: Comparison) -> TextTable:
         "resource" if has_models else "channels": lambda policy: percent(policy.channel_use),
         "collided": lambda policy: number(policy.collided, 3),
     }
-    for name in _columns_without_meaning(comparison):
+    for name in hidden_columns(comparison, details):
         columns.pop(name, None)
-    labels = 1 + ("control" in columns)
+    labels, bounds = 1 + ("control" in columns), comparison.bounds
     rows = [[cell(policy) for cell in columns.values()] for policy in comparison.ranked]
-    for name, value in bounds_table(comparison.bounds).rows:
+    shown = bounds if details or shows_p4(comparison.scenario, bounds) else replace(bounds, p4=None)
+    for name, value in bounds_table(shown).rows:
         rows.append([name, *[""] * (labels - 1), value, *[""] * (len(columns) - labels - 1)])
-    return NotedTable.of(TextTable(list(columns), rows, labels), comparison.notes)
-
-
-def _columns_without_meaning(comparison: Comparison) -> list[str]:
-    scenario = comparison.scenario
-    if not scenario.has_models:
-        return ["control", "collided"]
-    has_budgets = any(group.budgets for group in scenario.model_groups)
-    has_meaning = {
-        "control": scenario.has_collisions or any(p.decentralized for p in comparison.policies),
-        "charged": has_budgets,
-        "vs P4": False,
-        "budget": has_budgets,
-        "resource": bool(scenario.resources),
-        "collided": scenario.has_collisions,
-    }
-    return [name for name, shown in has_meaning.items() if not shown]
+    return NotedTable.of(TextTable(list(columns), rows, labels), shown_notes(comparison, details))
 
 
 def rows_table(rows: Sequence[Mapping[str, Any]]) -> TextTable:
@@ -200,7 +211,14 @@ def rows_table(rows: Sequence[Mapping[str, Any]]) -> TextTable:
         ]
         for row in rows
     ]
-    return TextTable([*keys, "policy", "penalty", "vs tight", "energy"], lines, len(keys) + 1)
+    table = TextTable([*keys, "policy", "penalty", "vs tight", "energy"], lines, len(keys) + 1)
+    return table if any(row["energy_use"] for row in rows) else _without(table, {"energy"})
+
+
+def _without(table: TextTable, names: Container[str]) -> TextTable:
+    kept = [at < table.labels or name not in names for at, name in enumerate(table.header)]
+    header, *rows = ([*itertools.compress(row, kept)] for row in (table.header, *table.rows))
+    return TextTable(header, rows, table.labels)
 
 
 def bounds_table(bounds: Bounds, digits: int = 5) -> TextTable:
@@ -216,9 +234,11 @@ def _built_in_columns(comparison: Comparison) -> dict[str, Callable[[GroupResult
     columns: dict[str, Callable[[GroupResult], str]] = {
         "mean age": lambda group: number(group.mean_age, 4),
         "peak age": lambda group: number(group.peak_age, 4),
-        "energy": lambda group: percent(group.energy_use),
-        "held back": lambda group: percent(group.held_back),
     }
+    if limits_energy(comparison.scenario):
+        columns["energy"] = lambda group: percent(group.energy_use)
+    if any(policy.held_back for policy in comparison.policies):
+        columns["held back"] = lambda group: percent(group.held_back)
     if any(policy.loss_rate for policy in comparison.policies):
         columns["lost"] = lambda group: percent(group.loss_rate)
     if comparison.scenario.edge_servers:
@@ -243,6 +263,7 @@ def _model_columns(comparison: Comparison) -> dict[str, Callable[[ModelGroupResu
 
 
 def groups_table(comparison: Comparison) -> TextTable:
+    """Each policy's figures for one device of each of the first twelve groups."""
     columns: Mapping[str, Callable[[Any], str]] = (
         _model_columns if comparison.scenario.has_models else _built_in_columns
     )(comparison)
@@ -265,7 +286,7 @@ def tails_table(comparison: Comparison) -> TextTable:
                 rows.append([policy.name, tails.name, measure, *cells])
     header = [f"{each:g}%" for each in PERCENTILES] + [f"P(> {each:g})" for each in deadlines]
     table = TextTable(["policy", "group", "of", *header], rows, labels=3)
-    return NotedTable.of(table, comparison.notes)
+    return NotedTable.of(table, shown_notes(comparison))
 
 
 def solution_tables(scenario: Scenario, bounds: Bounds) -> dict[str, TextTable]:
@@ -278,7 +299,7 @@ def solution_tables(scenario: Scenario, bounds: Bounds) -> dict[str, TextTable]:
         servers = f", server price {number(tight.server_price)}" if scenario.edge_servers else ""
         if tight.queueing:
             servers += f", and {number(tight.queueing, 4)} added for the least wait"
-        tables[f"Tight bound: channel price {number(tight.channel_price)}{servers}"] = TextTable(
+        table = TextTable(
             ["group", "penalty", "energy price", "local from age", "offload from age"],
             [
                 [
@@ -290,7 +311,15 @@ def solution_tables(scenario: Scenario, bounds: Bounds) -> dict[str, TextTable]:
                 for name, g in zip(names, tight.groups, strict=False)
             ],
         )
-    if p4 := bounds.p4:
+        groups = scenario.built_in_groups
+        applies = {
+            "energy price": limits_energy(scenario),
+            "local from age": any(group.local_delay for group in groups),
+            "offload from age": any(group.transmit_delay for group in groups),
+        }
+        title = f"Tight bound: channel price {number(tight.channel_price)}{servers}"
+        tables[title] = _without(table, {name for name in applies if not applies[name]})
+    if (p4 := bounds.p4) and shows_p4(scenario, bounds):
         tables[f"P4: channel multiplier {number(round(p4.channel_price or 0, 8), 4)}"] = TextTable(
             ["group", "local share", "offload share", "peak age"],
             [

@@ -6,6 +6,7 @@ from aoi_gym.errors import InputError
 from aoi_gym.evaluation import Comparison
 from aoi_gym.files.text import PathLike
 from aoi_gym.reports import figures
+from aoi_gym.reports.relevance import shown_notes
 
 _MOST_GROUPS, _MOST_FIELDS = 6, 4
 
@@ -41,4 +42,4 @@ def plot_tails(comparison: Comparison, path: PathLike, overwrite: bool = False) 
                 axes.set_xlim(0 if unit else None, None)
                 axes.set_title(figures.label(name))
         figure.suptitle(figures.label(comparison.scenario.name or "tails", 70))
-        figures.shared_legend(figure, noted=bool(comparison.notes))
+        figures.shared_legend(figure, noted=bool(shown_notes(comparison)))

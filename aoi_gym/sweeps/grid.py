@@ -74,6 +74,15 @@ def sweep(
     Keys are paths as in `Scenario.with_values`. `settings` are `compare`'s slots, warmup, runs,
     seed and energy. The folder `out` gets results.csv and results.png; calling again finishes
     whatever is missing there. `progress` is called with each number of further finished cells.
+
+    A folder is refused if it holds cells of release 0.1.0 whose numbers may differ now. Move the
+    cells that the message names out of `cells/` to run them again. Those are cells with:
+
+    - a field of the extended model, an exponential penalty or a `debt_limit`;
+    - the policy `whittle`, or one of yours whose source mentions Whittle;
+    - the price index, more than 2 % above the bound;
+    - a job that takes exactly a tenth of the default debt limit;
+    - a benchmark's scores.
     """
     base = load_scenario(scenario)
     if base.python_fields:

@@ -24,6 +24,29 @@ def unwrap_policy(
     `through_env(model, env)`, unless its class is among the `harmless`, which change no
     observation, action or mask. For a PettingZoo environment, `model` is every device's policy,
     or a dict with one for each agent.
+
+    These wrappers are known, but not their subclasses:
+
+    - All of aoi-gym's. In another process, only these and the harmless ones are known, by name.
+    - Gymnasium's `NormalizeObservation` and `FrameStackObservation`; `Flatten`, `Reshape`,
+      `Rescale`, `Dtype`, `Filter` and `DiscretizeObservation`; `Clip`, `Rescale` and
+      `DiscretizeAction`; and those that limit time, record, render or change only the reward.
+    - Stable-Baselines3's `VecNormalize`, `VecFrameStack`, `Monitor`, `VecMonitor`, `VecCheckNan`
+      and `VecVideoRecorder`.
+
+    Normalisation statistics are held still, and those of a vector's first environment are used.
+    Stacked frames become part of the `state`. `env` is left untouched, and is taken to be wrapped
+    as in training unless the model shows otherwise.
+
+    `load(path, env=env)` and `set_env` discard a model's last observation, unless they are given
+    `force_reset=False`. Until it learns again, the model then shows less of its wrappers:
+
+    - If it is saved again and loaded with no environment, it is refused.
+    - An on-policy model that was trained behind `VecNormalize` is refused on an environment without
+      one, even for `norm_obs=False`, which leaves the same traces. In that case, load it with no
+      environment or with `force_reset=False`.
+    - An off-policy model is scored behind the environment that it was given, as nothing shows that
+      a `VecNormalize` is missing there.
     """
     env = _environment(model, env)
     scenario, energy = stacks.systems_of(env)[0]
@@ -45,6 +68,11 @@ def through_env(model: Any, env: Any = None) -> PolicyInEnv:
 
     The score is taken beneath them all, on the usual random numbers. Wrappers see their episodes
     end while the system runs on, and normalisation statistics stand still. Reset `env` afterwards.
+
+    `env` is a Gymnasium environment or vector, a `VecEnv` or a PettingZoo parallel environment, in
+    any process, and must not be in training. As many runs go at a time as it holds, in the
+    evaluation's `energy` mode. The native vector's episodes do not end. `predict`, tails and traces
+    are refused, and so is any scenario but that of `env`.
     """
     return PolicyInEnv(model, _environment(model, env))
 

@@ -64,6 +64,12 @@ class Whittle(IndexPolicy):
 
         The link and the harvest are at their means unless given. The index is negative where
         sending is not allowed, or is not worth doing even for nothing.
+
+        It is in units of penalty. It is computed up to four times a device's usual age, and at
+        least to 48, and beyond that it grows as h f(h). With many states, an index may be found
+        between two prices. The policy's `notes` say if one in ten may then be off by over 2 %, or
+        if a cap or a grid makes it inexact. A device that is too large to solve, or whose index is
+        infinite or does not exist, is refused.
         """
         groups = self.system.type_of_group
         device = self.system.types[groups[whole_number("group", group, 0, len(groups) - 1)]]

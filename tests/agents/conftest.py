@@ -24,6 +24,8 @@ def quick(monkeypatch):
         flat, "Settings", _with_defaults(flat.Settings, environments=4, width=8, **sizes)
     )
     monkeypatch.setattr(learner, "_ROUND_CYCLES", 0)
+    monkeypatch.setattr("aoi_baselines.for_models.aloha._PYTHON_SLOTS", 12)
+    monkeypatch.setattr("aoi_baselines.for_models.aloha._DEVICE_SLOTS", 100)
     monkeypatch.setattr(curve, "_WARMUPS", (20, 20))
     for module, name in ((session, "plot_choices"), (curve, "plot_learning_curve")):
         monkeypatch.setattr(module, name, lambda *_, **__: None)

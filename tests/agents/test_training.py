@@ -5,6 +5,7 @@ import pytest
 from filelock import FileLock
 
 import aoi_gym
+from aoi_agents.running.model_network import forward_pass
 from aoi_gym import InputError
 from tests.scenarios import alone, power
 
@@ -93,7 +94,9 @@ def torch_logits(learner, inputs):
 def test_the_saved_flat_network_computes_what_the_trained_one_did(quick):
     learner, agent = after_one_rollout("small", "flat")
     inputs = np.random.default_rng(0).random((5, 24), np.float32)
-    assert agent._logits(inputs) == pytest.approx(torch_logits(learner, inputs), abs=1e-5)
+    assert forward_pass(agent._layers, inputs) == pytest.approx(
+        torch_logits(learner, inputs), abs=1e-5
+    )
 
 
 @pytest.mark.parametrize("preset", ["small", "busy-edge"])

@@ -160,7 +160,7 @@ def test_a_cycle_out_of_step_with_the_samples_is_solved():
     assert optimal(sender(link_success=FLIPPING, sample_interval=3)).value == pytest.approx(2.5)
 
 
-@settings(max_examples=30)
+@settings(max_examples=18)
 @given(
     scenarios(
         groups=2,

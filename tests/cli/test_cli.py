@@ -18,7 +18,7 @@ HOSTILE = "=[bold]$\\frac$ & :smile: |\x1b[31m"
 def test_compare_prints_the_policies_and_bounds(cli):
     code, out, err = cli("compare", "paper-linear")
     assert (code, err) == (0, "")
-    assert "10 × 100,000 slots" in out
+    assert "10 runs of 100,000 slots" in out
     assert out.index("price-index") < out.index("max-weight") < out.index("max-reduction")
     assert "903.34" in out and "875.04" in out and "Type-II" in out
 

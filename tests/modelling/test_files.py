@@ -179,7 +179,8 @@ def test_the_benchmark_scores_models(tmp_path):
     assert result.scores("whittle").ravel() == pytest.approx(1)  # ages 1 and 2, in turn
     assert np.isnan(result.scores("max-weight")).all()
     assert Benchmark.load(tmp_path / "results.json").rows == result.rows
-    assert set(aoi_gym.benchmarking.load_suite("models").tasks) == set(aoi_gym.preset_names(True))
+    suites = map(aoi_gym.benchmarking.load_suite, ("models", "open"))
+    assert {name for each in suites for name in each.tasks} == set(aoi_gym.preset_names(True))
 
 
 def test_every_command_takes_models(cli):

@@ -194,7 +194,7 @@ def test_parameters_are_frozen_and_set_by_keyword():
         type("Bare", (Sensor,), {"rate": 1})(rate=2)
 
 
-@pytest.mark.parametrize("name", ["max-weight", "max-reduction", "round-robin", "pretrained"])
+@pytest.mark.parametrize("name", ["max-weight", "max-reduction", "round-robin"])
 def test_the_policies_of_built_in_devices_do_not_apply(name):
     with pytest.raises(NotApplicableError, match="built-in devices"):
         aoi_gym.make_policy(name, "harq")

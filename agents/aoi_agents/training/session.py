@@ -76,6 +76,12 @@ def train(
 
     Device models take only "shared", which then runs for a fixed number of steps. `decentralized`
     trains an agent that each of them runs alone.
+
+    On built-in devices, a plateau is 1 round without a gain of 1 % on the paper's model, 7 on the
+    extended model and 20 with a shared edge. The learning rate and the noise then fade over half as
+    many, or as many, further steps. The limit on steps grows up to tenfold where updates are over
+    300 slots apart. "flat" and "lagrangian" take 2 million. A checkpoint is written after each
+    round, and the periodic evaluations use seeds from 2⁴⁰ on.
     """
     loaded = load_scenario(scenario)
     asked = _checked_options(algorithm, steps, minutes, seed)

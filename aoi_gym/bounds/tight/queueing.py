@@ -1,6 +1,20 @@
 """Raising the tight bound by the least wait at a shared edge whose service has no memory.
 
-`docs/bounds.md` has the proof.
+This applies where the edge is all that a scenario adds to the paper's model, and every job in
+service leaves with the same probability q in each slot.
+
+Let B of the C servers be busy, and let Y count the jobs at the edge with those that join as the
+slot ends. Y does not depend on the number G that leave, which is binomial (B, q). The next slot has
+min(Y − G, C) jobs in service, and the rest wait. Let a controller choose any Y ≥ B, which is more
+than a policy can do. For a multiplier r ≥ 0, value iteration then gives a K(r) with
+
+    mean busy servers − r × mean waiting jobs ≤ K(r).
+
+This takes the place of the limit on the servers, which is the case r = 0. A job's wait does not
+depend on its own service, so a device that chooses each wait can copy the real ones. It pays ν for
+a slot of service, earns ν r for a slot of waiting, and ages while it waits. Every r gives a bound,
+and we keep the best that a search finds. Ages are capped at 160 here, and above 32 servers this
+part is left out. The bound's prices and groups stay those without the queue.
 """
 
 import math

@@ -1,0 +1,58 @@
+"""Which figures and notes of a comparison apply to its scenario. JSON and CSV keep them all."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from aoi_gym.bounds.summary import Bounds
+from aoi_gym.evaluation import Comparison
+from aoi_gym.scenario import Scenario
+from aoi_gym.scenario.any_system import any_system_of
+from aoi_gym.scenario.system import system_of
+
+_ON_P4 = re.compile(r"(^|: )(P4 is (valid|loose|vacuous) here|There is no P4 bound)")
+_NOTICED_CHARGE = 1e-4  # of the penalty
+
+
+def limits_energy(scenario: Scenario) -> bool:
+    """Whether some device has a budget or a battery."""
+    return bool(np.isfinite(any_system_of(scenario).budgets).any())
+
+
+def shows_p4(scenario: Scenario, bounds: Bounds) -> bool:
+    """It says little beyond the paper's model, unless it is the only bound."""
+    if not bounds.p4 or not bounds.tight:
+        return bool(bounds.p4)
+    return system_of(scenario).is_base_model and not bounds.p4.loose
+
+
+def without_p4(notes: Iterable[str]) -> list[str]:
+    return [note for note in notes if not _ON_P4.search(note)]
+
+
+def shown_notes(comparison: Comparison, details: bool = False) -> list[str]:
+    is_shown = details or shows_p4(comparison.scenario, comparison.bounds)
+    return comparison.notes if is_shown else without_p4(comparison.notes)
+
+
+def hidden_columns(comparison: Comparison, details: bool) -> set[str]:
+    """Those of the policies' table that would say nothing, or that are only for `details`."""
+    scenario, bounds, policies = comparison.scenario, comparison.bounds, comparison.policies
+    has_energy = limits_energy(scenario)
+    is_charged = any(
+        abs(p.ranked_by - p.penalty) > _NOTICED_CHARGE * abs(p.penalty) for p in policies
+    )
+    is_shown = {
+        "control": scenario.has_collisions or any(policy.decentralized for policy in policies),
+        "charged": is_charged or (details and has_energy and bounds.tight),
+        "behind best": len(policies) > 1 and comparison.best,
+        "vs tight": bounds.tight,
+        "vs P4": bounds.p4 and not bounds.p4.loose and (details or shows_p4(scenario, bounds)),
+        "energy": has_energy,
+        "budget": has_energy,
+        "channels": details and scenario.channels,
+        "resource": details and scenario.resources,
+        "collided": scenario.has_collisions,
+    }
+    return {name for name, shown in is_shown.items() if not shown}
