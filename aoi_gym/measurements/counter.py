@@ -23,7 +23,7 @@ def is_counter_name(name: str) -> bool:
 
 def is_counter(name: str, values: np.ndarray) -> bool:
     """Whether a column rises as a packet counter does."""
-    if len(values) < 2 or not (values >= 0).all() or (values % 1).any():
+    if len(values) < 2 or not (values >= 0).all() or (values % 1).any() or values.max() < 2:
         return False
     steps = np.diff(values)
     counts_by_one = len(values) >= 5 and (steps == 1).mean() >= 0.4

@@ -127,7 +127,10 @@ class Measured(Part):
         with self._naming(loading):
             measured = read_measurements(source, Request(self.column, **stated, **asked))
         if self.lost is not None:
-            measured.values[np.isin(measured.values, self.lost)] = np.nan
+            is_code = np.isin(measured.values, self.lost)
+            measured.values[is_code] = np.nan
+            if measured.lost is not None and not is_given(asked.get("sequence")):
+                measured.lost[is_code] = True
         self._warn(loading, measured.warnings)
         return measured
 

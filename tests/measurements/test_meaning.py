@@ -56,6 +56,8 @@ def advice(message, key, place=0):
         ("x\n4.5\n-999\n2", {}, 1 / 3),
         ("rtt\n4.5\n-2\n-3\n2", {}, 1 / 2),
         ("x\n4.5\n-3.25\n2\nNA", {"lost": []}, 1 / 4),
+        (linux([5, 999, 5, None], False), {"lost": 999}, 1 / 2),
+        ("packet ok\n0\n1\n1\n1", {}, 1 / 4),
         (PACKETS, {"sequence": "fcnt"}, 1 / 2),
         (PACKETS, {"sequence": 1, "column": 1, "delimiter": ","}, 1 / 2),
         ("seq,crc\n1,1\n2,0\n4,1", {"sequence": "seq", "column": "crc"}, 1 / 2),
