@@ -18,8 +18,10 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
-    """Keep what we and our libraries put in the temporary folder together, and remove it."""
     if not hasattr(config, "workerinput"):
+        # Each worker has one core, on which further threads would only spin.
+        os.environ |= dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"], "1")
+        # What we and our libraries put in the temporary folder stays together, and is removed.
         folder = tempfile.TemporaryDirectory(prefix="aoi", ignore_cleanup_errors=True)
         config.add_cleanup(folder.cleanup)
         os.environ["TMPDIR"] = tempfile.tempdir = folder.name

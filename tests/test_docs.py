@@ -54,9 +54,10 @@ def test_the_readme_shows_what_its_command_prints(cli):
 
 @pytest.mark.parametrize("page", pages_with("toml"))
 def test_toml_blocks_are_scenarios(page):
-    runpy.run_path(str(ROOT / "examples/own_model.py"))
+    runpy.run_path(str(ROOT / "examples/own_model.py"), run_name="own_model")
     for text in blocks(page, "toml"):
-        assert aoi_gym.tight_bound(tomllib.loads(text)).value > 0
+        table = tomllib.loads(text.replace('"Sleeper"', '"own_model.Sleeper"'))
+        assert aoi_gym.tight_bound(table).value > 0
 
 
 @pytest.mark.parametrize("page", pages_with("sh"))

@@ -20,6 +20,7 @@ SMALL_LIMITS = {
     "aoi_gym.bounds.tight.extended._ROUGH_WORK": 0.01,
     "aoi_gym.bounds.tight.extended._FINE_WORK": 0.02,
     "aoi_gym.bounds.tight.extended._MOST_WORK": 1,
+    "aoi_gym.bounds.optimum.built_in._MOST_WORK": 1,
     "aoi_gym.device_mdp.solvers._SWEEP_WORK": 0.01,
     "aoi_baselines.price_index._PLANNING_WORK": 0.01,
     "aoi_baselines.trials._MOST_SLOTS_PER_BATCH": 2000,

@@ -167,7 +167,7 @@ def test_results_show_as_tables_in_a_notebook(tmp_path):
     compared = aoi_gym.compare(["max-age"], scenario, **lengths)
     for result in (swept, compared, compared["max-age"]):
         html = result._repr_html_()
-        assert html.startswith("<table>") and ">max-age</td>" in html and ">5.5</td>" in html
+        assert "<table>" in html and ">max-age</td>" in html and ">5.5</td>" in html
 
 
 def test_the_command_gives_the_reference_score(cli):

@@ -176,6 +176,7 @@ def test_the_bounds_are_under_the_optimum_and_that_under_a_policy(scenario):
     try:
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr("aoi_gym.bounds.optimum.built_in.MAX_STATES", 2000)
+            patch.setattr("aoi_gym.bounds.optimum.built_in._MOST_WORK", 1)
             patch.setattr("aoi_gym.bounds.optimum.built_in.MAX_STATES_WITHOUT_BUDGETS", 20_000)
             best = optimal(scenario).value
     except BoundError as error:

@@ -20,7 +20,7 @@ def test_compare_prints_the_policies_and_bounds(cli):
     assert (code, err) == (0, "")
     assert "10 runs of 100,000 slots" in out
     assert out.index("price-index") < out.index("max-weight") < out.index("max-reduction")
-    assert "903.34" in out and "875.04" in out and "Type-II" in out
+    assert "903.34" in out and "875.04" in out and "Type-II" not in out
 
 
 def test_a_result_runs_again_by_itself(cli):

@@ -187,7 +187,7 @@ def test_every_command_takes_models(cli):
     save_scenario(sharing(Sensor(cap=20), count=2, budgets={"energy": 0.3}), "s.toml")
     short = "--slots=400", "--warmup=50"
     figures = "--plot=a.png", "--plot-tails=b.png", "--deadline=4"
-    table = cli("compare", "s.toml", *short, *figures)[1]
+    table = cli("compare", "s.toml", *short, *figures, "--details")[1]
     assert all(word in table for word in ("price-index", "myopic", "mean age", "P(> 4)"))
     assert "P4" not in table
     policy = "--policy-table=p.csv", "--plot-policy=p.png"
