@@ -10,4 +10,5 @@ project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text
 for requirements in (project["dependencies"], *project["optional-dependencies"].values()):
     for requirement in requirements:
         if bound := re.match(r"([\w-]+)(?:\[.*\])?>=([\d.]+)", requirement):
-            print(f"{bound[1]}=={bound[2]}")
+            release = [*bound[2].split("."), "0", "0"][:3]
+            print(f"{bound[1]}=={'.'.join(release)}.*")  # OpenCV adds a build number

@@ -46,7 +46,7 @@ jobs:
         with:
           python-version: ${{ matrix.python }}
       - run: ${{ matrix.pins }} > "$RUNNER_TEMP/pins.txt"
-      - run: python -m pip install -c "$RUNNER_TEMP/pins.txt" -e ".[train,multiagent,tracking,cluster,dev]"
+      - run: python -m pip install -c "$RUNNER_TEMP/pins.txt" -e ".[train,multiagent,tracking,cluster,test]"
       - run: python -m pytest -n 2 --dist worksteal
 
   # The same commands as a user without make would type.

@@ -17,10 +17,10 @@ POLICY_HELP = (
 ONE_POLICY_HELP = f"{POLICY_HELP} Default: max-weight, or price-index for device models."
 
 
-def _import_all(names: list[str] | None) -> list[str] | None:
+def _import_all(names: list[str] | None) -> list[str]:
     for name in names or ():
         import_users_code(name)
-    return names
+    return names or []  # older releases of Typer fail on None
 
 
 Imports = Annotated[

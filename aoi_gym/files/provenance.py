@@ -162,7 +162,7 @@ class _Describer(pickle.Pickler):
         elif not isinstance(value, types.FunctionType | type) or not _is_users(value.__module__):
             return NotImplemented
         elif isinstance(value, type):
-            members = [(k, v) for k, v in vars(value).items() if not _is_of_named_tuples(v)]
+            members = [(k, v) for k, v in vars(value).items() if not _is_generated(k, v)]
             parts = value.__bases__, {k: v for k, v in members if callable(v) or k[:1] != "_"}
         else:
             cells = [cell.cell_contents for cell in value.__closure__ or ()]
@@ -173,9 +173,10 @@ class _Describer(pickle.Pickler):
         return object, (), parts  # as a state, which may refer back to `value`
 
 
-def _is_of_named_tuples(member: Any) -> bool:
-    """Whether it is one of the methods that each gets, which no pickle can name."""
-    return isinstance(member, types.FunctionType) and member.__module__ == "collections"
+def _is_generated(name: str, member: Any) -> bool:
+    """A named tuple's method, or Python 3.14's lazy annotations. No pickle can hold either."""
+    is_function = isinstance(member, types.FunctionType)
+    return name.startswith("__annotate") or (is_function and member.__module__ == "collections")
 
 
 def _ordered(constant: Any) -> Any:

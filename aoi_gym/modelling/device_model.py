@@ -1,6 +1,7 @@
 """The base class of device models, and their parameters."""
 
 import math
+import sys
 import typing
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
@@ -107,12 +108,20 @@ def parameters_of(model: DeviceModel) -> dict[str, Any]:
     return {name: getattr(model, name) for name in _annotations(type(model))}
 
 
+def _annotated_names(kind: type) -> list[str]:
+    if sys.version_info >= (3, 14):
+        import annotationlib
+
+        return list(annotationlib.get_annotations(kind, format=annotationlib.Format.FORWARDREF))
+    return list(vars(kind).get("__annotations__", ()))
+
+
 def _annotations(kind: type[DeviceModel]) -> dict[str, Any]:
     try:
         found = typing.get_type_hints(kind, include_extras=True)
     except NameError:  # a type that is only named in a string, and cannot be found from here
         bases = reversed(kind.__mro__)
-        found = {name: Any for base in bases for name in vars(base).get("__annotations__", ())}
+        found = {name: Any for base in bases for name in _annotated_names(base)}
     if "kind" in found:
         raise InputError(
             f"{kind.__name__}: rename the parameter kind, which names a model in files"
