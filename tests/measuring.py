@@ -22,3 +22,12 @@ def delay_mean(folder, text, encoding="utf-8", **keys):
     table = {k: v for k, v in (table | {"unit": "ms"} | keys).items() if v is not None}
     delay = load_scenario(alone(local_delay=table) | {"slot_ms": 10}).devices[0].local_delay
     return np.dot(delay.values, delay.probabilities)
+
+
+def scenario_with(kind, table, slot_ms=None):
+    keys = {
+        "link": {"link_success": table},
+        "harvest": {"battery": 5, "harvest": table},
+        "delay": {"edge_delay": table},
+    }
+    return load_scenario(alone(local_delay=1, **keys[kind]) | {"slot_ms": slot_ms})

@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 
 from aoi_gym.errors import InputError
-from aoi_gym.measurements.cells import unit_in_name
+from aoi_gym.measurements.cells import MILLISECONDS, unit_in_name
 from aoi_gym.measurements.clock import Clock, clock_format
 from aoi_gym.measurements.column import Measurements, Request, is_given
 from aoi_gym.measurements.layout import Layout
-
-_NANOSECONDS = {"s": 1e9, "ms": 1e6, "us": 1e3, "ns": 1.0}
 
 
 def read_array(data: Any, request: Request) -> Measurements:
@@ -38,8 +36,8 @@ def read_array(data: Any, request: Request) -> Measurements:
     name, column = pick(request.sequence if counts_only else request.column)
     unit = unit_in_name(name)
     if _is_time(column, "m"):
-        unit = request.unit if request.unit in _NANOSECONDS else "ms"
-        values = _nanoseconds(column) / _NANOSECONDS[unit]
+        unit = request.unit if request.unit in MILLISECONDS else "ms"
+        values = _nanoseconds(column) / round(1e6 * MILLISECONDS[unit])
     else:
         values = _numbers(column)
     measured = Measurements(

@@ -29,10 +29,10 @@ POLICY_NAMES = {
     "threshold-aloha": "aoi_baselines:ThresholdAloha",
     "pretrained": "aoi_agents:load_pretrained",
 }
-_NOT_FOR_BUILT_IN = ("myopic", "aloha", "threshold-aloha", "pretrained")
+ACCESS_BASELINES = ("threshold-aloha", "aloha")  # for devices that can collide
+_NOT_FOR_BUILT_IN = ("myopic", *ACCESS_BASELINES, "pretrained")
 BASELINES = tuple(name for name in POLICY_NAMES if name not in _NOT_FOR_BUILT_IN)
 MODEL_BASELINES = ("price-index", "whittle", "myopic", "random")
-ACCESS_BASELINES = ("threshold-aloha", "aloha")  # for devices that can collide
 _OBSERVATION_NAMES = ("obs", "observation", "observations")
 _AGENT_LOADER = "aoi_agents:load_agent"
 

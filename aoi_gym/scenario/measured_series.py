@@ -62,11 +62,9 @@ class MeasuredSeries(Measured):
     ) -> dict[str, Any]:
         """`keys` are `levels` and `scale`, where they apply."""
         spacing, most = measured.spacing, keys.get("levels", 2)
-        shown: dict[str, Any] = {
+        shown = {
             "slots_per_row": self.slots_per_row,
             "is_replayed": bool(self.replay),
-        }
-        shown |= {
             "levels": most,
             "spacing": spacing.seconds if spacing and spacing.is_sure else None,
         }

@@ -3,10 +3,9 @@
 import numpy as np
 
 from aoi_gym.errors import InputError
+from aoi_gym.scenario.fields import ROUNDING
 from aoi_gym.scenario.model_group import debt_row
 from aoi_gym.simulator.model_packing import Cells
-
-_ROUNDING = 1e-9
 
 
 class Rows(dict[str, np.ndarray]):
@@ -38,7 +37,7 @@ def collision_probabilities(cells: Cells, taken: np.ndarray, debts: np.ndarray) 
         given = f"the shape {found.shape}" if found.dtype.kind in "biuf" else f"{answer!r:.40}"
         raise InputError(f"{wanted}, as an array of shape (runs, N) = {taken.shape}, not {given}")
     found = np.broadcast_to(found.astype(float), taken.shape)
-    if not (valid := (found >= -_ROUNDING) & (found <= 1 + _ROUNDING)).all():
+    if not (valid := (found >= -ROUNDING) & (found <= 1 + ROUNDING)).all():
         run, device = np.argwhere(~valid)[0]
         raise InputError(
             f"{wanted}, from 0 to 1, but gives {found[run, device]} for device {device} with the "

@@ -2,42 +2,20 @@
 
 import re
 import tomllib
-import warnings
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from aoi_gym import InputError, load_scenario
+from aoi_gym import InputError
 from aoi_gym.reports import plot_measurements
-from tests.measurements.test_ping_logs import HEAD, linux, reply, windows
-from tests.measuring import saved
-from tests.scenarios import alone
+from tests.measurements.test_ping_logs import linux
+from tests.measuring import scenario_with
 
 pytestmark = pytest.mark.filterwarnings("error")
 PACKETS = "fcnt,rssi\n0,-91\n1,-95\n4,-88\n5,-90\n9,-97"
 SITE = '101,"TEST SITE",XX,1.0\nDate,GHI (W/m^2),Wind\nd1,40,3\nd2,120,2'
-
-
-def scenario_with(kind, table, slot_ms=None):
-    keys = {
-        "link": {"link_success": table},
-        "harvest": {"battery": 5, "harvest": table},
-        "delay": {"edge_delay": table},
-    }
-    return load_scenario(alone(local_delay=1, **keys[kind]) | {"slot_ms": slot_ms})
-
-
-@pytest.fixture
-def read(tmp_path):
-    def reading(kind, text, slot_ms=None, encoding="utf-8", **keys):
-        source = (
-            {"file": saved(tmp_path, text, encoding)} if isinstance(text, str) else {"data": text}
-        )
-        return scenario_with(kind, source | keys, slot_ms).readings[0]
-
-    return reading
 
 
 def advice(message, key, place=0):
@@ -228,104 +206,6 @@ def test_a_far_value_can_be_vouched_for(read):
     with pytest.raises(UserWarning) as raised:
         read("link", text)
     assert read("link", text, **advice(raised.value, "lost", 1)).loss_rate == 0.25
-
-
-def translated(head, answer, totals):
-    replies = "".join(answer.format(n) + "\n" for n in (2, 3, 4))
-    return f"PING 192.0.2.1 (192.0.2.1) {head}\n{replies}\n--- 192.0.2.1 ping ---\n{totals}\n"
-
-
-CHINESE_WINDOWS = (
-    "正在 Ping 192.0.2.1 具有 32 字节的数据:\n"
-    + "来自 192.0.2.1 的回复: 字节=32 时间=10ms TTL=60\n请求超时。\n" * 2
-    + "\n192.0.2.1 的 Ping 统计信息:\n    数据包: 已发送 = 4，已接收 = 2，丢失 = 2 (50% 丢失)，\n"
-)
-BSD = "PING 192.0.2.1 (192.0.2.1): 56 data bytes\n"
-LATE = "3 packets transmitted, {} packets received, 0.0% packet loss, 1 packets out of wait time"
-
-
-@pytest.mark.parametrize(
-    ("text", "arrivals", "warning"),
-    [
-        (
-            "PING 2001:db8::7(2001:db8::7) from 2001:db8::9 wlan0: 56 data bytes\n"
-            + "".join(reply(n, 5) for n in (1, 2, 3)),
-            "111",
-            None,
-        ),
-        (BSD.replace("):", ") from 192.0.2.9:") + reply(1, 5), "01", None),
-        (
-            translated(
-                "56(84) 字节的数据。",
-                "64 字节，来自 192.0.2.1: icmp_seq={} ttl=60 时间=9.1 毫秒",
-                "已发送 5 个包， 已接收 3 个包, 40% 包丢失, 耗时 4005 毫秒",
-            ),
-            "01110",
-            None,
-        ),
-        (
-            translated(
-                "56(84) байтів даних.",
-                "64 байтів від 192.0.2.1: icmp_seq={} ttl=60 час=9.1 мс",
-                "передано 5 пакетів, отримано 3, 40% втрачено, час 4005мс",
-            ),
-            "01110",
-            None,
-        ),
-        (
-            translated(
-                "56(84) Bytes an Daten.",
-                "64 Bytes von 192.0.2.1: icmp_seq={} ttl=60 Zeit=9,1 ms",
-                "5 Pakete übertragen, 3 empfangen, 40% Paketverlust, Zeit 4005ms",
-            ),
-            "01110",
-            None,
-        ),
-        (HEAD + reply(2, 5) + reply(2, 6).replace("ms", "ms (DOPPELT!)"), "01", None),
-        ("Respuesta desde 192.0.2.1: bytes=32 tiempo<1m TTL=64\n" * 2, "11", None),
-        (f"{linux([5], False)}ping: connect: Network is unreachable\n" * 2, "1010", None),
-        (f"{linux([5, 5], False)}connect: Network is unreachable", "11", "line 8.* left out"),
-        (
-            linux([2], False) + linux([200], False).replace("host.", "far."),
-            "11",
-            r"2 hosts .*host\.example, far\.example",
-        ),
-        (windows([2], False) + windows([200], False).replace(".1", ".2"), "11", r"2\.1, 192.0.2.2"),
-        (windows([5, None, 5, 5, 5, 5], False), "101111", "not evenly spaced.* 50% of the time"),
-        (BSD + reply(0, 5) + reply(2, 5) + LATE.format(3), "111", "which have no time"),
-        (BSD + reply(0, 5) + LATE.format(2), "100", "look like the lost ones"),
-    ],
-)
-def test_ping(read, text, arrivals, warning):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        assert "".join(f"{each:.0f}" for each in read("link", text).values) == arrivals
-    assert [bool(re.search(warning, str(each.message))) for each in caught] == [True] * bool(
-        warning
-    )
-
-
-@pytest.mark.parametrize("encoding", ["cp936", "utf-8"])
-def test_windows_in_another_code_page(read, encoding):
-    with pytest.warns(UserWarning, match="Windows"):
-        assert read("link", CHINESE_WINDOWS, encoding=encoding).loss_rate == 0.5
-    with warnings.catch_warnings(action="ignore"), pytest.raises(InputError, match="may report"):
-        read("link", CHINESE_WINDOWS.partition("\n\n")[0], encoding=encoding)
-
-
-def test_totals_that_cannot_be_checked_are_refused(read):
-    with pytest.raises(InputError, match="LC_ALL=C"):
-        read("link", translated("56(84) x", reply("{}", 5).strip(), "five sent, three back"))
-    with pytest.raises(InputError, match="counts 1 probes, but their numbers span 2"):
-        read("link", BSD + reply(1, 5) + "1 packets transmitted, 1 received, 0% packet loss")
-
-
-def test_pings_pace_is_checked_against_the_slot(read):
-    stamped = HEAD + "".join(f"[170000000{n}.{n}00] " + reply(n, 100 * n) for n in (1, 2, 6, 7))
-    for text in (stamped, linux([5, None, 5], False)):
-        with pytest.raises(UserWarning, match=r"1 s apart.* set slots_per_row = 100$"):
-            read("link", text, 10)
-        assert read("link", text, 10, slots_per_row=100).spacing == 1
 
 
 def test_spells_unlike_a_chains_get_a_warning(read):
