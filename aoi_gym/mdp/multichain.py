@@ -4,7 +4,7 @@ In the long run, every policy stays within one *end component*: a set of states,
 keep a run in it and can take it anywhere in it. The least gain g_k in component k does not depend
 on where it is entered. The least gain from the start is then the least mean of g_k, over the
 policies that lead to the components. That is a stopping problem on the process in which each
-component is one node, and value iteration from below gives a lower bound at every step.
+component is one node, which policy iteration solves.
 """
 
 from collections.abc import Callable
@@ -13,13 +13,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import spsolve
 
 from aoi_gym.mdp.policy_iteration import PolicyIteration
-from aoi_gym.mdp.process import COST, DecisionProcess, Prices, Solution, Solver, mixture
+from aoi_gym.mdp.process import COST, DecisionProcess, Prices, Rates, Solution, Solver, mixture
 
-_MOST_STEPS = 100_000
-_TOLERANCE = 1e-11
+_SLOTS = "(slots)"
+_NOTICED = 1e-6  # of the runs, and of a budget
 
 
 def end_components(process: DecisionProcess) -> np.ndarray:
@@ -54,7 +53,18 @@ def least_mean(process: DecisionProcess, amounts: np.ndarray) -> float:
     return solver_from_start(alone, PolicyIteration).solve({}).lower_bound
 
 
+def only_across_runs(rates: Rates, name: str, budget: float) -> bool:
+    """Whether some runs of a solution from `solver_from_start` use more than this budget."""
+    return any(
+        share > _NOTICED and rates[key.replace(_SLOTS, name)] > share * budget * (1 + _NOTICED)
+        for key, share in rates.items()
+        if key.startswith(_SLOTS)
+    )
+
+
 class Multichain:
+    """Its rates also say what each component adds to them, for `only_across_runs`."""
+
     def __init__(
         self,
         process: DecisionProcess,
@@ -68,9 +78,9 @@ class Multichain:
         node[process.state[inside]] = components[inside]
         node = np.unique(node, return_inverse=True)[1]
         merging = sparse.csr_array((np.ones(len(node)), (np.arange(len(node)), node)))
-        # Stopping in a component is one more choice there, which leads nowhere.
+        # Stopping in a component is one more choice there, which stays for ever.
         sources = np.append(np.arange(count), node[process.state[~inside]])
-        stops = sparse.csr_array((count, merging.shape[1]))
+        stops = sparse.eye_array(count, merging.shape[1], format="csr")
         onward = sparse.vstack([stops, process.transitions[~inside] @ merging], "csr")
         order = np.argsort(sources, kind="stable")
         self._choices = DecisionProcess(
@@ -79,25 +89,14 @@ class Multichain:
 
     def solve(self, prices: Prices) -> Solution:
         solutions, choices = [part.solve(prices) for part in self._parts], self._choices
-        gains, stops = np.array([each.lower_bound for each in solutions]), self._stops
-        values = np.full(choices.num_states, gains.min())
-        for _ in range(_MOST_STEPS):
-            q_values = choices.transitions @ values
-            q_values[stops] = gains
-            earlier, values = values, np.minimum.reduceat(q_values, choices.first_pairs)
-            if np.abs(values - earlier).max() <= _TOLERANCE * np.ptp(gains):
-                break
-        shares = self._final_shares(choices.minimising_pairs(q_values))
-        rates = mixture((each.policies[-1] for each in solutions), shares)
-        return Solution([rates], float(choices.start @ values), sum(s.work for s in solutions))
-
-    @property
-    def _stops(self) -> np.ndarray:
-        return self._choices.first_pairs[: len(self._parts)]
-
-    def _final_shares(self, policy: np.ndarray) -> np.ndarray:
-        """The probability with which a run stops in each component."""
-        choices, count = self._choices, len(self._parts)
-        balance = sparse.eye_array(len(policy)) - choices.transitions[policy]
-        visits = np.atleast_1d(spsolve(balance.T.tocsc(), choices.start))
-        return np.maximum(visits[:count], 0) * (policy[:count] == self._stops)
+        gains, costs = [each.lower_bound for each in solutions], np.zeros(len(choices.state))
+        costs[choices.first_pairs[: len(gains)]] = gains
+        stopping = PolicyIteration(replace(choices, amounts={COST: costs}))
+        stopping.solve({})
+        shares = stopping.time_shares()[: len(gains)]
+        best = [each.policies[-1] for each in solutions]
+        rates = dict(mixture(best, shares))
+        for part in np.flatnonzero(shares > _NOTICED).tolist():
+            own = mixture([{**best[part], _SLOTS: 1.0}], [shares[part]])
+            rates |= {f"{name} in component {part}": rate for name, rate in own.items()}
+        return Solution([rates], float(shares @ gains), sum(each.work for each in solutions))

@@ -18,10 +18,11 @@ from aoi_gym.bounds.optimum.joint import (
     too_large,
     unsettled,
 )
+from aoi_gym.bounds.tight.models import across_runs_note
 from aoi_gym.errors import BoundError, InputError
 from aoi_gym.mdp.column_generation import CoupledProblem, InfeasibleError, solve_dual
 from aoi_gym.mdp.listing import TooManyStatesError
-from aoi_gym.mdp.multichain import solver_from_start
+from aoi_gym.mdp.multichain import only_across_runs, solver_from_start
 from aoi_gym.mdp.policy_iteration import PolicyIteration
 from aoi_gym.mdp.process import COST, DecisionProcess, Limit, Rates, Solver
 from aoi_gym.mdp.product import Amounts, DeadEndError, of_part, product
@@ -72,8 +73,13 @@ def model_optimum(scenario: Scenario, horizon: int | None) -> Optimum:
             scenario.group_names[group], device.tables.caps, _own(found.rates[0], device, n)
         )
     )
-    notes = tuple(f"In the optimum, {words}" for _, words in caps_that_matter(uses))
-    return Optimum(found.value, joint.num_states, found.gap, notes)
+    notes = [f"In the optimum, {words}" for _, words in caps_that_matter(uses)]
+    notes += [
+        across_runs_note("The optimum", name, scenario.group_names[system.group_of[n]])
+        for n, name, budget in budgets
+        if only_across_runs(found.rates[0], of_part(name, n), budget)
+    ]
+    return Optimum(found.value, joint.num_states, found.gap, tuple(dict.fromkeys(notes)))
 
 
 def _few_devices(system: ModelSystem) -> list[ModelType]:

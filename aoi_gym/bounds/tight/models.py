@@ -9,7 +9,7 @@ from aoi_gym import progress
 from aoi_gym.bounds.tight.solution import TightBound
 from aoi_gym.errors import BoundError
 from aoi_gym.mdp.column_generation import CoupledProblem, DualSolution, InfeasibleError, solve_dual
-from aoi_gym.mdp.multichain import solver_from_start
+from aoi_gym.mdp.multichain import only_across_runs, solver_from_start
 from aoi_gym.mdp.policy_iteration import PolicyIteration
 from aoi_gym.mdp.process import COST, Limit, Prices
 from aoi_gym.modelling.caps import cap_uses, caps_that_matter
@@ -123,6 +123,14 @@ def _at_odds(scenario: Scenario, limits: list[Limit], prices: np.ndarray) -> Bou
     )
 
 
+def across_runs_note(solution: str, budget: str, group: str) -> str:
+    return (
+        f"{solution} keeps the budget for {budget} of {group} only on average across runs: some "
+        "runs end for ever in states where they use more, and others less. A policy that keeps it "
+        "in every run may cost more, or may not exist."
+    )
+
+
 def _notes(scenario: Scenario, found: DualSolution, error: float, is_loose: bool) -> Iterator[str]:
     system = model_system_of(scenario)
     if hidden := dict.fromkeys(name for each in system.types for name in each.tables.hidden):
@@ -135,7 +143,11 @@ def _notes(scenario: Scenario, found: DualSolution, error: float, is_loose: bool
             "The tight bound lets each device choose whether interference hits it. It is valid, "
             "but no real policy need come near it."
         )
-    names = (scenario.group_names[group] for group in system.first_groups)
+    names = [scenario.group_names[group] for group in system.first_groups]
+    for group, device, rates in zip(names, system.types, found.rates, strict=True):
+        for name, budget in device.budgets.items():
+            if only_across_runs(rates, name, budget):
+                yield across_runs_note("The tight bound's solution", name, group)
     uses = map(cap_uses, names, (each.tables.caps for each in system.types), found.rates)
     for _, words in caps_that_matter(use for own in uses for use in own):
         yield f"In the tight bound's solution, {words}"

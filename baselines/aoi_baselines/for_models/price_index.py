@@ -28,7 +28,7 @@ from aoi_gym.scenario.model_system import ModelType, model_system_of
 from aoi_gym.scenario.population import EnergyMode
 
 _STRETCH = 4  # of the trials, as the gains to be told apart are often under 0.5 %
-_TIE = 1e-10  # of the Q-values
+_TIE = 1e-12  # of the Q-values, which leave out the gain of each state's own recurrent class
 
 
 class Hyperparameters(NamedTuple):
