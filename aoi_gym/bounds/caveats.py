@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from aoi_gym.device_mdp.divergence import cause_of_divergence
 from aoi_gym.errors import BoundError, InfiniteMeanError, PenaltyOverflowError
 from aoi_gym.scenario import Scenario
+from aoi_gym.scenario.fields import exceeds
 from aoi_gym.scenario.system import System, system_of
 
 REMEDY = "Report percentiles of the age instead, or use a flatter penalty"
@@ -51,6 +52,26 @@ def variance_notes(scenario: Scenario) -> list[str]:
 
 
 def in_step_notes(system: System) -> list[str]:
+    """Where samples come at a pace of their own, and the devices cannot keep in step with it."""
+    return [*_meeting_notes(system), *_in_flight_notes(system)]
+
+
+def _in_flight_notes(system: System) -> list[str]:
+    """A network's latency is no service time: real packets follow each other on their way."""
+    for device in system.types:
+        interval = device.sample_interval.mean
+        latency = device.offload.length.mean if device.offload else 0
+        if device.awaits_samples and exceeds(latency, interval):
+            return [
+                f"An offload takes {latency:,.6g} slots on average, and a sample "
+                f"comes every {interval:,.6g}. A device has one update in flight, and holds its "
+                "channel throughout transmit_delay. A real sender with several packets in flight "
+                "can have a lower age than this bound."
+            ]
+    return []
+
+
+def _meeting_notes(system: System) -> list[str]:
     """Regular samples all begin in a run's first slot, and meet again and again."""
     senders: Counter[int] = Counter()
     for device, count in zip(system.types, system.type_counts.tolist(), strict=True):
