@@ -1,5 +1,6 @@
 """What one cell of a table says: a number, perhaps with a unit, or that there is none."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -28,6 +29,12 @@ _NO_VALUE = re.compile(
     r"|[-–—*?]+|#?n/?a|-?nan|<na>|null|none|nil|\+?inf(inity)?|lost|loss|missing|drop(ped)?"
     r"|fail(ed)?|no (reply|answer|response)|[a-z ]*(time[ d-]*out|unreachable)\.?",
     re.IGNORECASE,
+)
+# As Python, pandas and spreadsheets write one: 0:29:01.100000, 2 days 00:29:01, or 29:01.1.
+# Without a fraction, 09:01 would be hours and minutes.
+_DURATION = re.compile(
+    r"(?:(-?[0-9]{1,6}) days?,? \+?)?(?:([0-9]{1,6}):|(?=.*[.,]))"
+    r"([0-5][0-9]):([0-5][0-9](?:[.,][0-9]+)?)"
 )
 _TRUTH = {"true": "1", "false": "0", "yes": "1", "no": "0"}
 
@@ -79,6 +86,31 @@ def split_value(cell: str) -> tuple[str, str | None] | None:
         number = parts[1]
     known = NUMBER.fullmatch(number) or any(form.fullmatch(number) for form in _GROUPED.values())
     return (number, unit) if known else None
+
+
+def plain_number(cell: str) -> float:
+    """With either decimal mark, and thousands grouped only where that is clear. Else NaN."""
+    if NUMBER.fullmatch(cell):
+        return float(cell.replace(",", "."))
+    mark = next((mark for mark, form in _GROUPED.items() if form.fullmatch(cell)), None)
+    return to_float(0, cell, mark, grouping=True) if mark else math.nan
+
+
+def first_given(cells: Iterable[str]) -> str:
+    return next((cell for cell in cells if not is_missing(cell)), "")
+
+
+def duration_seconds(cell: str) -> float | None:
+    """The seconds in a cell such as `0:29:01.100000`. None if it holds no such time."""
+    if not (parts := _DURATION.fullmatch(cell)):
+        return None
+    minutes = (24 * int(parts[1] or 0) + int(parts[2] or 0)) * 60 + int(parts[3])
+    return 60 * minutes + float(parts[4].replace(",", "."))
+
+
+def is_value(cell: str) -> bool:
+    """Whether it holds a number or a duration."""
+    return bool(split_value(cell) or _DURATION.fullmatch(cell))
 
 
 def decimal_mark(numbers: Iterable[tuple[int, str]], delimiter: str) -> str:

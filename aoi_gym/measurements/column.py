@@ -1,16 +1,20 @@
 """What is asked of a measurement, and what is found, whichever kind of source it has."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from aoi_gym.errors import InputError
+from aoi_gym.measurements.cells import folded_name
 from aoi_gym.measurements.clock import Clock, Spacing, spacing_of
 from aoi_gym.measurements.counter import count_packets
+from aoi_gym.measurements.selection import Where
 
 _SHOWN_GAPS = 3
+_RECEIVER = re.compile(r"gateway|receiver|\b(gw|rx)")
 
 
 class Request(NamedTuple):
@@ -28,6 +32,8 @@ class Request(NamedTuple):
     decimal: str | None = None
     delimiter: str | None = None
     skip_rows: int | None = None
+    where: Where | None = None  # an empty one also says that the rows are of one sender
+    takes_durations: bool = True  # whether a cell such as 0:00:01.5 is a value
 
 
 def is_given(column: Any) -> bool:
@@ -82,6 +88,22 @@ class Measurements:
                 )
             )
         return usable
+
+    def of_one_sender(
+        self, doubts: Mapping[str, str | None], counter: np.ndarray | None
+    ) -> "Measurements":
+        """`doubts` are by the name of a column that may tell senders apart.
+
+        Pooled counters fill each other's gaps, so one that does not rise throughout is refused.
+        """
+        for name, doubt in doubts.items():
+            # Several receivers of one sender only repeat its packets.
+            if not doubt or (counter is not None and _RECEIVER.search(folded_name(name))):
+                continue
+            if counter is not None and (np.diff(counter[~np.isnan(counter)]) <= 0).any():
+                raise InputError(doubt)
+            return replace(self, series_warnings=(doubt, *self.series_warnings))
+        return self
 
     def in_time(
         self, request: Request, counter: np.ndarray | None, clocks: list[Clock]

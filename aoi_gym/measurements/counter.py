@@ -10,15 +10,31 @@ import numpy as np
 from aoi_gym.errors import InputError
 from aoi_gym.limits import MAX_PROBES
 from aoi_gym.measurements.cells import folded_name
+from aoi_gym.measurements.selection import is_sender_name
 
 _NAME = re.compile(r"seq|f ?cnt|counter|\b(id|sn|n|no|nr|num|number|packet|pkt|frame)\b")
+# These may count the rows of a longer log, from which some were filtered.
+_ROW_NUMBER = re.compile(r"(row |line |record |frame\.)?(no|nr|num|number)\.?")
+_FRAME_NUMBERS = ("no.", "frame.number")
 _USUAL_WRAPS = (2**8, 2**12, 2**16, 2**32)
 _REORDERING = 64  # packets by which one may be late
 _LOST_AT_A_WRAP = 16  # at most, unless the log has longer bursts
 
 
 def is_counter_name(name: str) -> bool:
-    return bool(_NAME.search(folded_name(name)))
+    folded = folded_name(name)
+    return bool(_NAME.search(folded)) and not (
+        _ROW_NUMBER.fullmatch(folded) or is_sender_name(name)
+    )
+
+
+def doubt_frame_number(name: str) -> str | None:
+    if folded_name(name) not in _FRAME_NUMBERS:
+        return None
+    return (
+        f"in an export of Wireshark, {name!r} numbers the captured frames, so its gaps are what a "
+        "filter hid, not losses; export the sender's own counter, or rename this if it is one"
+    )
 
 
 def is_counter(name: str, values: np.ndarray) -> bool:

@@ -6,7 +6,15 @@ from dataclasses import dataclass
 from itertools import islice, pairwise
 
 from aoi_gym.errors import InputError, unknown
-from aoi_gym.measurements.cells import NUMBER, folded_name, is_missing, split_value, unit_of
+from aoi_gym.measurements.cells import (
+    NUMBER,
+    folded_name,
+    is_missing,
+    is_value,
+    split_value,
+    unit_of,
+)
+from aoi_gym.measurements.other_formats import WHAT_IS_READ
 from aoi_gym.measurements.rows import (
     BLANKS,
     COMMENT,
@@ -85,7 +93,7 @@ def find_layout(
 def is_unit_row(cells: list[str]) -> bool:
     if len(cells) > 1 and set(cells) <= {"", "-", "[-]"}:
         return True
-    return any(map(unit_of, cells)) and not any(map(split_value, cells))
+    return any(map(unit_of, cells)) and not any(map(is_value, cells))
 
 
 def _unknown_column(column: str, names: list[str]) -> InputError:
@@ -152,7 +160,7 @@ def _fits(layout: Layout, place: int, below: list[Row]) -> bool:
             or any(layout.names[len(cells) :])
         ):
             return False
-        return bool(split_value(cells[place])) or is_missing(cells[place])
+        return is_value(cells[place]) or is_missing(cells[place])
     return False
 
 
@@ -183,8 +191,9 @@ def _refuse_hidden_counter(rows: list[Row]) -> None:
 
 
 def _shape(rows: list[Row]) -> tuple[int, int]:
-    """The usual width of the rows that hold a number, and how many have it."""
+    """The usual width of the rows that hold a number, or else a duration, and how many have it."""
     widths = Counter(len(row.cells) for row in rows if any(map(split_value, row.cells)))
+    widths = widths or Counter(len(row.cells) for row in rows if any(map(is_value, row.cells)))
     return max(widths.items(), key=lambda each: each[::-1], default=(0, 0))
 
 
@@ -193,7 +202,7 @@ def _delimiter(tops: dict[str, list[Row]], column: int | None, decimal: str | No
     shapes = {delimiter: _shape(tops[delimiter]) for delimiter in tried}
     most = max(count for _, count in shapes.values())
     if not most:
-        raise InputError("there are no numbers in its first rows, so it holds no values")
+        raise InputError(f"there are no numbers in its first rows. {WHAT_IS_READ}")
     # Spaces also find numbers in titles and footers, so they need not have the most rows.
     likely = [key for key, (width, count) in shapes.items() if width > 1 and 2 * count > most]
     if not likely or len(shapes) == 1:

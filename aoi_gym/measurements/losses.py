@@ -7,13 +7,16 @@ import numpy as np
 from aoi_gym.errors import InputError
 from aoi_gym.measurements.cells import MILLISECONDS, folded_name
 from aoi_gym.measurements.column import Measurements
-from aoi_gym.measurements.counter import is_counter, skips_numbers
+from aoi_gym.measurements.counter import doubt_frame_number, is_counter, skips_numbers
 from aoi_gym.measurements.doubts import Lost, lost_with
 
-_LOSS_WORDS = ("lost", "loss", "drop", "fail", "err", "timeout", "timed out", "miss", "outage")
-_RATE_WORDS = ("success", "rate", "ratio", "pdr", "prr", "per", "lost", "loss")
+_LOSS = re.compile(r"los[st]|drop|fail|err|timeout|timed out|(?<!trans)miss|outage")
+_RATE_WORDS = {"success", "rate", "ratio", "pdr", "prr", "per", "lost", "loss"}
+_OUTCOME = re.compile(rf"{_LOSS.pattern}|success|deliver")
+_PERCENT = re.compile(r"%|pct|percent")
+_SHARE = re.compile(rf"{_PERCENT.pattern}|(rate|ratio)\b")
 _SIGNAL = re.compile(r"rssi|rsr[pq]|si?nr|signal|\bdbm?\b")
-_DURATION = re.compile(r"latenc|delay|rtt|ping|time")
+_DURATION = re.compile(r"latenc|delay|rtt|ping|time(?!d? ?out)")
 _NO_VALUE = re.compile(r"-(1|9+(\.9+)?)")
 
 
@@ -23,16 +26,21 @@ def lost_probes(measured: Measurements, lost: Lost) -> np.ndarray:
         return measured.lost
     values, name = measured.values, folded_name(measured.name)
     gaps = np.isnan(values) | _negative_losses(measured, lost)
-    if lost is not None:
+    label = f"{name} {measured.unit or ''}"
+    is_share = name in ("pdr", "prr", "plr") or (_OUTCOME.search(name) and _SHARE.search(label))
+    # A share of single probes is all or nothing, and `lost` can say which is which.
+    if lost is not None and (not is_share or _is_one_outcome(values[~gaps])):
         return gaps
-    if np.isin(values[~gaps], (0, 1)).all() and measured.unit is None:
-        if any(word in name for word in _LOSS_WORDS):
+    is_flag = np.isin(values[~gaps], (0, 1)).all() and measured.unit is None
+    if lost is None and is_flag and not (is_share and _PERCENT.search(name)):
+        if _LOSS.search(name):
             raise InputError(
                 f"in {measured.name!r}, 1 may stand for a loss; say so with lost = 1, "
                 "or set lost = 0 if 1 stands for an arrival"
             )
         return gaps | (values == 0)
-    if measured.unit == "%" or any(word in _RATE_WORDS for word in name.split()):
+    counts_losses = (values == 0).any() and _LOSS.search(name) and not _is_duration(measured)
+    if is_share or counts_losses or measured.unit == "%" or _RATE_WORDS & set(name.split()):
         raise InputError(
             f"{measured.name!r} seems to hold rates or counts; give a column with a row for "
             "each probe, or set link_success to a number"
@@ -45,7 +53,17 @@ def lost_probes(measured: Measurements, lost: Lost) -> np.ndarray:
     return gaps
 
 
+def _is_duration(measured: Measurements) -> bool:
+    return measured.unit in MILLISECONDS or bool(_DURATION.search(folded_name(measured.name)))
+
+
+def _is_one_outcome(shares: np.ndarray) -> bool:
+    return any((shares == each).all() for each in (0, 1, 100))
+
+
 def refuse_counter(measured: Measurements, column: object, lost: Lost) -> None:
+    if doubt := doubt_frame_number(measured.name):
+        raise InputError(doubt)
     values = measured.values
     if lost == 0 and np.isnan(values[0]):  # its first number was taken for a loss
         values = np.append(0, values[1:])
@@ -64,8 +82,7 @@ def _negative_losses(measured: Measurements, lost: Lost) -> np.ndarray:
     if not negative.any() or _SIGNAL.search(name):
         return np.zeros(len(values), bool)
     codes = np.unique(values[negative])
-    is_duration = measured.unit in MILLISECONDS or _DURATION.search(name)
-    if is_duration or all(_NO_VALUE.fullmatch(f"{code:g}") for code in codes):
+    if _is_duration(measured) or all(_NO_VALUE.fullmatch(f"{code:g}") for code in codes):
         return negative
     if isinstance(lost, tuple) or not (values > 0).any():
         return np.zeros(len(values), bool)

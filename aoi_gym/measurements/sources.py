@@ -9,6 +9,7 @@ from aoi_gym.files.text import numbered_lines
 from aoi_gym.measurements.arrays import read_array
 from aoi_gym.measurements.cells import folded_name
 from aoi_gym.measurements.column import Measurements, Request, is_given
+from aoi_gym.measurements.other_formats import refuse_other_log, refuse_summary
 from aoi_gym.measurements.ping import first_ping_line, read_ping
 from aoi_gym.measurements.table import read_table
 
@@ -21,8 +22,22 @@ def read_measurements(source: Any, request: Request) -> Measurements:
         if not isinstance(getattr(request, key), str | int | None):
             raise InputError(f"beside a file, {key} is a header or a column's number from 1")
     text = _without_first_lines(source, request.skip_rows or 0)
-    if request.delimiter or not _is_ping(text, request.column or request.sequence):
+    if not request.delimiter and _is_ping(text, request.column or request.sequence):
+        return _read_ping(text, request)
+    refuse_summary(text)
+    try:
         return read_table(text, request)
+    except InputError:
+        refuse_other_log(text)
+        raise
+
+
+def _read_ping(text: str, request: Request) -> Measurements:
+    if request.where:
+        raise InputError(
+            "this is the output of ping, which has no columns for where; "
+            "give each host a file of its own"
+        )
     if request.column is not None and folded_name(str(request.column)) != "time":
         raise InputError(
             f"this is the output of ping, so: {unknown('column', request.column, ['time'])}"

@@ -10,11 +10,17 @@ import numpy as np
 
 from aoi_gym.errors import InputError
 from aoi_gym.measurements import cells
-from aoi_gym.measurements.clock import Clock, ClockFormat, clock_format
+from aoi_gym.measurements.clock import ClockFormat, clock_format
 from aoi_gym.measurements.column import Measurements, Request, is_given
-from aoi_gym.measurements.counter import is_counter, is_counter_name, skips_numbers
+from aoi_gym.measurements.counter import (
+    doubt_frame_number,
+    is_counter,
+    is_counter_name,
+    skips_numbers,
+)
 from aoi_gym.measurements.doubts import doubt_first_row, doubt_histogram, doubt_last_rows
 from aoi_gym.measurements.layout import Layout, find_layout
+from aoi_gym.measurements.selection import Selection
 from aoi_gym.measurements.table_body import Body
 
 _COUNTS = re.compile(
@@ -50,7 +56,8 @@ def read_table(text: str, request: Request) -> Measurements:
     layout = find_layout(text, column, request.decimal, request.delimiter)
     names = [cells.folded_name(name) for name in layout.names]
     place = _place(layout, column, request)
-    body = Body(text, layout, place)
+    selection = Selection(request.where, layout)
+    body = Body(text, layout, place, selection)
     rows = iter(body)
     if not (top := list(islice(rows, _TOP_ROWS))):
         raise InputError(f"the column {layout.names[place] or place + 1!r} holds no values")
@@ -59,8 +66,12 @@ def read_table(text: str, request: Request) -> Measurements:
     weights = _beside(layout, request.weights, [at for at in counts if at != place])
     counters = [at for at, name in enumerate(names) if is_counter_name(name) and at != place]
     counter = _beside(layout, request.sequence, counters)
-    formats = _clock_formats(layout, request.time, top[0][1], place)
-    found = _Cells({at: [] for at in (weights, counter, *formats) if at is not None})
+    top_rows = [row for _, row in top]
+    first = [cells.first_given(own) for own in zip(*top_rows, strict=True)]
+    formats = _clock_formats(layout, request.time, first, place)
+    sequence = counter if is_given(request.sequence) else None
+    senders = selection.sender_columns(top_rows, taken=(place, sequence))
+    found = _Cells({at: [] for at in (weights, counter, *formats, *senders) if at is not None})
     unit_beside = names[place + 1 : place + 2] in (["unit"], ["units"])
     for line, row in chain(top, rows):
         found.add(line, row, place, unit_beside)
@@ -68,7 +79,7 @@ def read_table(text: str, request: Request) -> Measurements:
     measured = _values(found, body, layout, place, request)
     warnings = []
     if not layout.header_line and request.skip_rows is None:
-        warnings = doubt_first_row(top[0][0], [row for _, row in top])
+        warnings = doubt_first_row(top[0][0], top_rows)
         measured = replace(measured, starts_oddly=bool(warnings))
     if place > 0 and 2 <= found.odd_from < len(found.own):
         warnings += doubt_last_rows(measured, found.odd_from)
@@ -79,9 +90,18 @@ def read_table(text: str, request: Request) -> Measurements:
         shares = _weights(found.lines, weighing, request.decimal, layout, weights, place)
         measured = replace(measured, weights=shares)
     clocks = [f.clock(_label(layout, at), found.beside[at]) for at, f in formats.items()]
-    return _in_time(
-        replace(measured, warnings=tuple(warnings)), found, layout, counter, clocks, request
-    )
+    numbers = None
+    if sequence is not None:
+        numbers = _sequence(found.lines, found.beside[sequence], request.decimal, layout)
+        warnings += filter(None, [doubt_frame_number(layout.names[sequence])])
+    elif counter is not None:
+        doubts = _doubt_counter(layout.names[counter], found.beside[counter], measured, selection)
+        measured = replace(measured, series_warnings=doubts)
+    pooling = {layout.names[at]: selection.doubt_pooling(at, found.beside[at]) for at in senders}
+    measured = replace(measured, warnings=tuple(warnings)).of_one_sender(pooling, numbers)
+    if sequence == place:
+        request = request._replace(column=None)
+    return measured.in_time(request, numbers, clocks)
 
 
 def _label(layout: Layout, place: int) -> str:
@@ -132,7 +152,7 @@ def _values(
         if stated not in (None, under):
             raise InputError(f"line {body.unit_row.line} says {under}, but the header {stated}")
         stated, stated_line = under, body.unit_row.line
-    values, units = _numbers(lines, texts, request.decimal, layout)
+    values, units = _numbers(lines, texts, request.decimal, layout, request.takes_durations)
     measured = Measurements(
         values,
         np.array(lines),
@@ -149,33 +169,33 @@ def _values(
     return _in_one_unit(measured, units, request.unit) if units else measured
 
 
-def _in_time(
-    measured: Measurements,
-    found: _Cells,
-    layout: Layout,
-    counter: int | None,
-    clocks: list[Clock],
-    request: Request,
-) -> Measurements:
+def _whole_numbers(texts: list[str]) -> np.ndarray:
+    return np.array([float(text) if text.isdecimal() else np.nan for text in texts])
+
+
+def _doubt_counter(
+    name: str, texts: list[str], measured: Measurements, selection: Selection
+) -> tuple[str, ...]:
     """A counter that the user did not name is only a check."""
-    if counter is None:
-        return measured.in_time(request, None, clocks)
-    texts, name = found.beside[counter], layout.names[counter]
-    numbers = np.array([float(text) if text.isdecimal() else np.nan for text in texts])
-    if request.sequence is None:
-        skips = is_counter(name, numbers) and skips_numbers(numbers)
-        doubt = (
-            f'{name!r} skips numbers; if lost packets have no row, set sequence = "{name}", '
-            "and if it counts something else, sequence = false"
-        )
-        return replace(measured, series_warnings=(doubt,) * skips).in_time(request, None, clocks)
+    numbers = _whole_numbers(texts)
+    if not (is_counter(name, numbers) and skips_numbers(numbers)):
+        return ()
+    if selection and np.array_equal(np.diff(numbers), np.diff(measured.lines)):
+        return ()  # it skips only the rows that were left out
+    return (
+        f'{name!r} skips numbers; if lost packets have no row, set sequence = "{name}", '
+        "and if it counts something else, sequence = false",
+    )
+
+
+def _sequence(
+    lines: "array[int]", texts: list[str], decimal: str | None, layout: Layout
+) -> np.ndarray:
+    numbers = _whole_numbers(texts)
     for at in np.flatnonzero(np.isnan(numbers)).tolist():
         if not (cells.is_missing(texts[at]) or cells.NUMBER.fullmatch(texts[at])):
-            raise InputError(f"line {found.lines[at]}: {texts[at][:40]!r} is no sequence number")
-    if np.isnan(numbers).any():
-        numbers, _ = _numbers(found.lines, texts, request.decimal, layout)
-    is_own = request.column is None or layout.place(request.column) == counter
-    return measured.in_time(request._replace(column=None) if is_own else request, numbers, clocks)
+            raise InputError(f"line {lines[at]}: {texts[at][:40]!r} is no sequence number")
+    return _numbers(lines, texts, decimal, layout)[0] if np.isnan(numbers).any() else numbers
 
 
 def _unit_under(row: list[str], layout: Layout, place: int) -> str | None:
@@ -188,7 +208,11 @@ def _unit_under(row: list[str], layout: Layout, place: int) -> str | None:
 
 
 def _numbers(
-    lines: "array[int]", texts: list[str], decimal: str | None, layout: Layout
+    lines: "array[int]",
+    texts: list[str],
+    decimal: str | None,
+    layout: Layout,
+    takes_durations: bool = False,
 ) -> tuple[np.ndarray, dict[str, "array[int]"]]:
     """The values, with NaN for none, and the places of those that carry each unit."""
     written = zip(lines, map(cells.split_value, texts), strict=True)
@@ -204,6 +228,11 @@ def _numbers(
                 raise InputError(f"line {lines[at]}: {texts[at][:40]!r} is not finite; correct it")
             if value[1]:
                 units.setdefault(value[1], array("q")).append(at)
+        elif (seconds := cells.duration_seconds(texts[at])) is not None:
+            if not takes_durations:
+                raise InputError(f"line {lines[at]}: {texts[at]!r} is a time; name another column")
+            values[at] = seconds
+            units.setdefault("s", array("q")).append(at)
     return values, units
 
 

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from itertools import islice
 
 from aoi_gym.errors import InputError
-from aoi_gym.measurements.cells import NUMBER, is_missing, split_value
+from aoi_gym.measurements.cells import NUMBER, is_missing, is_value, split_value
 from aoi_gym.measurements.layout import Layout, is_unit_row
 from aoi_gym.measurements.rows import BLANKS, COMMENT, Row, rows_of
+from aoi_gym.measurements.selection import Selection
 
 _TOP_ROWS, _PREAMBLE_ROWS = 500, 30
 _TOTALS = r"(grand |sub-?)?totals?|sum|mean|average|avg|median"
@@ -20,10 +21,11 @@ _TOTAL = re.compile(rf"({_TOTALS})\W*|.* total", re.IGNORECASE)
 
 
 class Body:
-    """The rows of data under a header. The other attributes are filled as they are read."""
+    """The selected rows under a header. The other attributes are filled as they are read."""
 
-    def __init__(self, text: str, layout: Layout, place: int) -> None:
+    def __init__(self, text: str, layout: Layout, place: int, selection: Selection) -> None:
         self._text, self._layout, self._place = text, layout, place
+        self._selection = selection
         self._first: list[str] = []
         self._label = int(place == 0)  # the first of the other columns
         self._numbered = self._is_numbered()
@@ -42,9 +44,9 @@ class Body:
                 blank = blank or (row.line if self._first and width == 1 else None)
             elif self._is_comment(row) or self._is_header(cells):
                 continue
-            elif not self._first and not self.unit_row and is_unit_row(cells):
+            elif not self._first and not self.unit_row and self._is_unit_row(cells):
                 self.unit_row = row
-            elif self._is_statistic(row, cells):
+            elif self._is_left_out(cells) or self._is_statistic(row, cells):
                 continue
             elif problem := self._problem(cells):
                 error = InputError(f"line {row.line}{problem}{self._preamble_advice(row)}")
@@ -56,7 +58,22 @@ class Body:
             else:
                 self._first = self._first or cells
                 self.blank_line = self.blank_line or blank
-                yield row.line, cells + [""] * (width - len(cells))
+                cells = (cells + [""] * width)[:width]
+                if not self._is_left_out(cells):
+                    yield row.line, cells
+        self._selection.require_a_row()
+
+    def _is_left_out(self, cells: list[str]) -> bool:
+        """In a row of another width, the cells may stand under the wrong names."""
+        if not self._selection or len(cells) != len(self._layout.names):
+            return False
+        return not self._selection.keeps(cells)
+
+    def _is_unit_row(self, cells: list[str]) -> bool:
+        """A selected `A` is a sender's name, not amperes."""
+        if self._selection and len(cells) == len(self._layout.names):
+            return is_unit_row(cells) and self._is_left_out(cells)
+        return is_unit_row(cells)
 
     def _preamble_advice(self, row: Row) -> str:
         is_near_top = row.line < self._layout.start + _PREAMBLE_ROWS
@@ -76,7 +93,7 @@ class Body:
         labels = [
             each[self._label]
             for each in cells
-            if len(each) == len(self._layout.names) and split_value(each[self._place])
+            if len(each) == len(self._layout.names) and is_value(each[self._place])
         ]
         while labels and _STATISTIC.fullmatch(labels[-1]):
             labels.pop()
@@ -87,7 +104,7 @@ class Body:
         """Among rows that start with words, `#general,10` is data."""
         if not row.is_comment:
             return False
-        fits = len(row.cells) == len(self._layout.names) and split_value(row.cells[self._place])
+        fits = len(row.cells) == len(self._layout.names) and is_value(row.cells[self._place])
         if not fits or self._place == 0 or self._numbered:
             return True
         if not COMMENT.sub("", row.cells[0], count=1)[:1].strip():
@@ -139,7 +156,7 @@ class Body:
                     f"{count}, so its values may stand under the wrong names; "
                     "write NA for each value that is missing, or put # before a remark"
                 )
-        if split_value(cells[place]) or is_missing(cells[place]):
+        if is_value(cells[place]) or is_missing(cells[place]):
             return None
         return (
             f": {cells[place][:40]!r} is not a number; correct it, "
@@ -156,6 +173,6 @@ class Body:
             return len(self._first) > 1 or (len(words) > 1 and cells[0][0] not in "<>~≈")
         if NUMBER.match(cells[0]):
             return False
-        in_column = len(cells) > self._place and split_value(cells[self._place])
+        in_column = len(cells) > self._place and is_value(cells[self._place])
         numbered = self._place > 0 and NUMBER.match(self._first[0])
         return bool(numbered) or (len(cells) != len(self._first) and not in_column)

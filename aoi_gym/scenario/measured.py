@@ -18,6 +18,8 @@ from aoi_gym.limits import MAX_MEASUREMENT_BYTES
 from aoi_gym.measurements.cells import MILLISECONDS
 from aoi_gym.measurements.column import Measurements, Request, is_given
 from aoi_gym.measurements.doubts import Lost, doubt_outlier
+from aoi_gym.measurements.other_formats import refuse_binary
+from aoi_gym.measurements.selection import Wanted, Where, setting
 from aoi_gym.measurements.sources import read_measurements
 from aoi_gym.scenario.fields import Numeric, Part, Unit, brief, folded, is_array, is_number
 from aoi_gym.scenario.reading import Reading
@@ -69,6 +71,26 @@ def _lost(given: Any) -> Lost:
     return codes if isinstance(given, list | tuple) else given
 
 
+def _where(given: Any) -> Where | None:
+    if given is None:
+        return None
+    if not isinstance(given, Mapping):
+        raise ValueError(f'should be a table such as {{ node = "A" }}, not {brief(given)}')
+    where = {}
+    for column, wanted in given.items():
+        if not (isinstance(column, str) or type(column) is int):
+            raise ValueError(f"{brief(column)} should be a header, or a column's number from 1")
+        listed = wanted if is_array(wanted) else [wanted]
+        values = tuple(each.item() if isinstance(each, np.generic) else each for each in listed)
+        if not values or not all(isinstance(each, Wanted) for each in values):
+            raise ValueError(
+                f"{column!r} should have a text in quotes, a number, or a list of them, "
+                f"not {brief(wanted)}"
+            )
+        where[column] = values
+    return where
+
+
 Skipping = Annotated[
     Literal["refuse", "skip"], Field(description="What to do with rows that have no value.")
 ]
@@ -88,6 +110,9 @@ class Measured(Part):
     )
     column: Annotated[Any, PlainValidator(_column, str | int | None)] = Field(
         None, description="A header, or a number from 1."
+    )
+    where: Annotated[Any, PlainValidator(_where, dict[str, Wanted | list[Wanted]] | None)] = Field(
+        None, description="Only the rows that have these values in these columns."
     )
     skip_rows: Annotated[int, Field(ge=0), Numeric] | None = Field(
         None, description="Lines to pass over at the top."
@@ -122,8 +147,9 @@ class Measured(Part):
     def _read(self, loading: Loading, **asked: Any) -> Measurements:
         source = self.file
         if isinstance(source, str):
+            refuse_binary(Path(self._source_name(loading)))
             source = read_text(self._source_name(loading), MAX_MEASUREMENT_BYTES)
-        stated = {key: getattr(self, key) for key in ("decimal", "delimiter", "skip_rows")}
+        stated = {key: getattr(self, key) for key in ("decimal", "delimiter", "skip_rows", "where")}
         with self._naming(loading):
             measured = read_measurements(source, Request(self.column, **stated, **asked))
         if self.lost is not None:
@@ -158,11 +184,14 @@ class Measured(Part):
         self, loading: Loading, measured: Measurements, kind: str, values: np.ndarray, **more: Any
     ) -> Reading:
         name = repr(measured.name) if measured.name else self.column
+        column = f"column {name}" if name else ""
+        if self.where:
+            column = f"{column} where {setting(self.where)}".lstrip()
         left_out = len(measured.values) - len(values)
         return Reading(
             kind,
             self._source_name(loading),
-            f"column {name}" if name else "",
+            column,
             values,
             entry_word=measured.entry_word,
             remarks=measured.remarks + (f"{left_out:,} more left out",) * (left_out > 0),

@@ -148,7 +148,7 @@ class MeasuredLink(MeasuredSeries):
             arrived = np.where(lost, np.nan, measured.values)
             self._warn(loading, doubt_outlier(measured, arrived, self.lost, ""))
             if not (lost.any() or is_given(self.sequence) or measured.series_warnings):
-                remedy = "a lost probe needs a row of its own, or a counter to give as sequence"
+                remedy = "a lost probe needs a row of its own, or the sender's counter as sequence"
                 self._warn(loading, [f"it shows no loss, so link_success is 1; {remedy}"])
         return self._process(loading, measured, "link", 1.0 - lost)
 
@@ -163,7 +163,7 @@ class MeasuredHarvest(MeasuredSeries):
     hidden: StrictBool = Field(False, description="Whether policies cannot see the value.")
 
     def fit(self, loading: Loading) -> dict[str, Any]:
-        measured = self._series(loading)
+        measured = self._series(loading, takes_durations=False)
         values = measured.values
         # Sensors read a little below 0 at night. Skipping those rows would raise the mean.
         if (values < 0).any() and self.negative == "refuse":
