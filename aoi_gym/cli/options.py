@@ -9,7 +9,7 @@ from aoi_gym.files.importing import import_users_code
 
 POLICY_HELP = (
     "max-weight, max-reduction, price-index, whittle, kadota-max-weight, randomized, max-age, "
-    "round-robin, local-only, random, myopic, aloha, threshold-aloha, pretrained, "
+    "round-robin, local-only, random, myopic, aloha, threshold-aloha, slot-keeping, pretrained, "
     "a trained agent's folder, "
     "module:attribute, or a Stable-Baselines3 .zip."
 )

@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any
 
 from aoi_gym.errors import AoIError, InputError, unknown
+from aoi_gym.files.importing import admit
 from aoi_gym.policies.global_seeds import borrowed_generators
 from aoi_gym.policies.model_files import is_model_file, load_model
 from aoi_gym.policies.protocol import Policy
@@ -27,9 +28,10 @@ POLICY_NAMES = {
     "myopic": "aoi_baselines:Myopic",
     "aloha": "aoi_baselines:Aloha",
     "threshold-aloha": "aoi_baselines:ThresholdAloha",
+    "slot-keeping": "aoi_baselines:SlotKeeping",
     "pretrained": "aoi_agents:load_pretrained",
 }
-ACCESS_BASELINES = ("threshold-aloha", "aloha")  # for devices that can collide
+ACCESS_BASELINES = ("slot-keeping", "threshold-aloha", "aloha")  # for devices that can collide
 _NOT_FOR_BUILT_IN = ("myopic", *ACCESS_BASELINES, "pretrained")
 BASELINES = tuple(name for name in POLICY_NAMES if name not in _NOT_FOR_BUILT_IN)
 MODEL_BASELINES = ("price-index", "whittle", "myopic", "random")
@@ -68,9 +70,11 @@ def _fixed_draws(name: str) -> AbstractContextManager[None]:
 
 def imported(name: str) -> Any:
     """What a built-in name or `module:attribute` stands for."""
+    target = policy_target(name) or name
+    admit(target.partition(":")[0])
     try:
         with _fixed_draws(name):  # only the first import draws, so it must leave no trace
-            found = pkgutil.resolve_name(policy_target(name) or name)
+            found = pkgutil.resolve_name(target)
     except AoIError:
         raise
     except (ImportError, AttributeError, SyntaxError) as error:

@@ -51,8 +51,17 @@ class TabulatedDraw(ModelPolicy):
 
     def _decide(self, seen: Observed, masks: np.ndarray) -> np.ndarray:
         states, debts = reader_of(self.system).read(seen.whole)
+        return self._draw(states, debts.transpose(1, 2, 0), masks)
+
+    def draw_in(self, simulator: ModelSimulator) -> np.ndarray:
+        """What `predict` would answer to the observations and masks of this simulator."""
+        states = simulator.states.astype(np.int64)
+        debts = simulator.debts.astype(np.float32).reshape(len(states), -1, states.shape[1])
+        return self._draw(states, debts.swapaxes(1, 2), simulator.action_masks())
+
+    def _draw(self, states: np.ndarray, debts: np.ndarray, masks: np.ndarray) -> np.ndarray:
         streams, slot = self._streams.next_slot(len(masks))
-        by_device = np.ascontiguousarray(debts.transpose(1, 2, 0))
+        by_device = np.ascontiguousarray(debts)
         actions = np.empty_like(states)
         draw_all(self._rule(streams), slot, states, by_device, np.ascontiguousarray(masks), actions)
         return actions

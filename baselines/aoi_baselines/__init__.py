@@ -2,6 +2,7 @@
 
 from aoi_baselines.for_models.aloha import Aloha, ThresholdAloha
 from aoi_baselines.for_models.myopic import Myopic
+from aoi_baselines.for_models.slot_keeping import SlotKeeping
 from aoi_baselines.kadota import KadotaMaxWeight, Randomized
 from aoi_baselines.paper_policies import MaxReduction, MaxWeight, default_v
 from aoi_baselines.price_index import PriceIndex
@@ -22,6 +23,7 @@ __all__ = [
     "RandomPolicy",
     "Randomized",
     "RoundRobin",
+    "SlotKeeping",
     "ThresholdAloha",
     "Whittle",
     "default_v",

@@ -6,17 +6,22 @@ from aoi_baselines.kadota import why_not_randomized
 from aoi_gym.errors import NotApplicableError
 from aoi_gym.evaluation import DEFAULT_POLICIES
 from aoi_gym.policies.lookup import ACCESS_BASELINES, MODEL_BASELINES, make_policy
+from aoi_gym.policies.model_auction import auctioneer_of
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
+from aoi_gym.scenario.model_system import model_system_of
 from aoi_gym.scenario.system import system_of
 
 
 def suited_policies(scenario: ScenarioLike) -> list[str]:
     """The names that `aoi-gym compare` runs when it is given none."""
     loaded = load_scenario(scenario)
+    if loaded.has_collisions:
+        # Building these would tune them, and they all apply where this holds.
+        names = list(ACCESS_BASELINES) if auctioneer_of(model_system_of(loaded)).is_observed else []
+        # One central policy shows what deciding alone costs.
+        return [*names, "price-index"] if _applies("price-index", loaded) else names
     if loaded.has_models:
-        # Among collisions, one central policy shows what deciding alone costs.
-        usual = (*ACCESS_BASELINES, "price-index") if loaded.has_collisions else MODEL_BASELINES
-        return [name for name in usual if _applies(name, loaded)]
+        return [name for name in MODEL_BASELINES if _applies(name, loaded)]
     system = system_of(loaded)
     if system.is_base_model:
         return list(DEFAULT_POLICIES)
