@@ -19,6 +19,7 @@ from aoi_gym.cli.trace import trace
 from aoi_gym.cli.train import train
 from aoi_gym.cli.watch import watch
 from aoi_gym.errors import AoIError
+from aoi_gym.files.importing import searching
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -49,14 +50,10 @@ def _top(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input exits with 2."""
-    # As with `python -m`, a policy's module may lie in the current folder. It goes last, so that
-    # no file there stands in for a library.
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with telling_logs_and_warnings():
+        with telling_logs_and_warnings(), searching([os.getcwd()]):
             app(arguments, prog_name="aoi-gym")
     except (AoIError, OSError, MemoryError) as error:
         tell(f"error: {str(error) or 'out of memory'}")

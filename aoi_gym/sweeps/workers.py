@@ -11,17 +11,20 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures.process import BrokenProcessPool
-from functools import cache
+from contextlib import contextmanager
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 from gymnasium.vector.utils import CloudpickleWrapper
 from joblib import Parallel, delayed
 
 from aoi_gym.errors import AoIError, InputError, require_extra
+from aoi_gym.files.importing import searched_folders, searching
 from aoi_gym.policies.global_seeds import borrowed_generators
 
 _CONNECT_SECONDS = 10
 _SECONDS_WITHOUT_WORKERS = 3
+_OUR_SETTING = "aoi-gym"
 _WORKER_DIED = "its worker process died, perhaps for lack of memory"
 
 
@@ -39,11 +42,41 @@ def run_tasks(
     """`work(task)` for every task, as they finish. One failure stops no other task."""
     if not tasks:
         return iter(())
+    if scheduler is None and jobs == 1:
+        return (_attempt(work, cell, task) for cell, task in tasks.items())
+    work = partial(_with_folders, searched_folders(), work)
+    try:
+        _packed(work)
+    except Exception as error:
+        raise InputError(
+            f"your code cannot be sent to another process ({error}); move what it refers to into "
+            "a module, or use one job"
+        ) from error
     if scheduler is not None:
         return _on_cluster(work, tasks, scheduler)
-    if jobs == 1:
-        return (_attempt(work, cell, task) for cell, task in tasks.items())
     return _in_processes(work, tasks, jobs)
+
+
+@contextmanager
+def _starting_workers() -> Iterator[None]:
+    """A new one would let libraries search the current folder, and all of our `sys.path`."""
+    os.environ.setdefault("PYTHONSAFEPATH", _OUR_SETTING)
+    try:
+        with searching(()):
+            yield
+    finally:
+        _unset_safe_path()
+
+
+def _unset_safe_path() -> None:
+    if os.environ.get("PYTHONSAFEPATH") == _OUR_SETTING:
+        del os.environ["PYTHONSAFEPATH"]
+
+
+def _with_folders(folders: list[str], work: Callable[[Any], Any], task: Any) -> Any:
+    _unset_safe_path()  # for the processes that the user's code starts
+    with searching(folders):
+        return work(task)
 
 
 def _attempt(work: Callable[[Any], Any], cell: int, task: Any, parent: int = 0) -> Outcome:
@@ -80,9 +113,10 @@ def _in_processes(
 
     def run(cells: list[int]) -> Iterator[Outcome]:
         pool = Parallel(jobs, return_as="generator_unordered", batch_size=1, pre_dispatch="n_jobs")
-        for outcome in pool(delayed(_attempt)(work, c, tasks[c], os.getpid()) for c in cells):
-            del left[outcome.cell]
-            yield outcome
+        with _starting_workers():
+            for outcome in pool(delayed(_attempt)(work, c, tasks[c], os.getpid()) for c in cells):
+                del left[outcome.cell]
+                yield outcome
 
     while left:
         try:
