@@ -19,10 +19,8 @@ class _Given:
     """The caller's own function, class or object."""
 
     def __init__(self, value: Any) -> None:
-        module = provenance.users_module(getattr(value, "func", value))
-        self.parcel, self.digest = Parcel(value, [module]), provenance.object_digest(value)
-        if module:  # workers import it, and so run the file as it is now
-            self.digest += provenance.code_digest(module)
+        self.parcel = Parcel(value, [provenance.users_module(value)])
+        self.digest = provenance.value_digest(value)
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,11 @@
-"""Digests of the code behind a policy or a model, so that no saved result outlives it."""
+"""Digests of the code behind a policy or a function, so that no saved result outlives it."""
 
 import ast
 import hashlib
 import importlib
 import importlib.util
 import io
+import os
 import pickle
 import pkgutil
 import site
@@ -16,12 +17,15 @@ import uuid
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache, cached_property
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import psutil
 
 from aoi_gym.errors import InputError
+from aoi_gym.files.importing import admit
 
 OWN_PACKAGES = ("aoi_gym", "aoi_baselines", "aoi_agents")
 _imported_at: dict[str, float] = {}
@@ -51,6 +55,11 @@ def own_digest(ending: str) -> str:
 def _library_folders() -> tuple[Path, ...]:
     folders = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
     folders += [*site.getsitepackages(), site.getusersitepackages(), *map(str, _own_folders())]
+    elsewhere = set(os.environ.get("PYTHONPATH", "").split(os.pathsep)) - {"", *folders}
+    for library in metadata.distributions(path=list(elsewhere)):
+        if library.read_text("RECORD"):  # pip put it there, perhaps beside the user's own files
+            tops = {file.parts[0] for file in library.files or ()} - {".."}
+            folders += [str(library.locate_file(top)) for top in tops]
     return tuple(Path(folder).resolve() for folder in folders)
 
 
@@ -60,6 +69,7 @@ def is_installed(path: Path) -> bool:
 
 
 def _spec(module: str) -> Any:
+    admit(module)
     try:
         return importlib.util.find_spec(module)
     except (ImportError, ValueError, AttributeError, SyntaxError):
@@ -147,10 +157,16 @@ def object_digest(value: object) -> str:
 class _Describer(pickle.Pickler):
     """Writes the user's functions and classes out in full, not by name. Nothing loads this."""
 
+    def persistent_id(self, value: Any) -> Any:
+        """A set's order and the global generator's state differ from process to process."""
+        if isinstance(value, set | frozenset):
+            return sorted(map(object_digest, value))
+        return "global generator" if value is np.random.mtrand._rand else None
+
     def reducer_override(self, value: Any) -> Any:
         parts: Any
         if isinstance(value, types.CodeType):
-            parts = value.co_code, [_ordered(each) for each in value.co_consts], value.co_names
+            parts = value.co_code, value.co_consts, value.co_names
         elif isinstance(value, types.ModuleType):
             file = getattr(value, "__file__", None)
             own = file and not is_installed(Path(file))
@@ -179,10 +195,6 @@ def _is_generated(name: str, member: Any) -> bool:
     return name.startswith("__annotate") or (is_function and member.__module__ == "collections")
 
 
-def _ordered(constant: Any) -> Any:
-    return sorted(map(repr, constant)) if isinstance(constant, frozenset) else constant
-
-
 def _names(code: types.CodeType) -> list[str]:
     inner = (each for each in code.co_consts if isinstance(each, types.CodeType))
     return sorted({*code.co_names, *(name for each in inner for name in _names(each))})
@@ -190,8 +202,14 @@ def _names(code: types.CodeType) -> list[str]:
 
 def users_module(value: object) -> str | None:
     """The importable module that defines a function, class or object, if it is the user's own."""
-    module = getattr(value, "__module__", None)
+    module = getattr(getattr(value, "func", value), "__module__", None)
     return module if module and module != "__main__" and _is_users(module) else None
+
+
+def value_digest(value: Any) -> str:
+    """Of a function, class or object, and of its module, which workers import as it is now."""
+    module = users_module(value)
+    return object_digest(value) + (code_digest(module) if module else "")
 
 
 def _is_users(module: str) -> bool:

@@ -5,7 +5,7 @@ import math
 import numbers
 import random
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -59,14 +59,23 @@ class Questioner:
             raise InputError(f"{self.name}: {_described(error)}") from error
         self._caps = [(self.fields.index(name), name, cap) for name, cap in self.caps.items()]
 
-    def choices(self, state: Any) -> list[Choice]:
-        self._asked += 1
+    def fingerprint(self, states: Iterable[Any]) -> int:
+        """Within one process, it is the same while the model says the same of these states."""
+        answers = (hash(repr(self._answers(state))) for state in states)
+        return hash((repr((self.start, self.actions, self.caps, self.hidden)), *answers))
+
+    def _answers(self, state: Any) -> list[Choice]:
         found = list[Choice]()
         for number in range(len(self.actions)):
             if choice := self._choice(state, number):
                 found.append(choice)
                 if self._exposure.covers(choice.amounts):
                     found += filter(None, [self._choice(state, number + len(self.actions))])
+        return found
+
+    def choices(self, state: Any) -> list[Choice]:
+        self._asked += 1
+        found = self._answers(state)
         if not found:
             raise InputError(
                 f"{self.name} allows no action in {state}; let `allowed` be true for one of "

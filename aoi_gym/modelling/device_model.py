@@ -14,8 +14,9 @@ from aoi_gym.errors import InputError, unknown
 
 _NOT_PARAMETERS = ("start", "actions", "caps", "hidden")
 _REQUIRED = object()
-# By module and name. A class that is defined again, as in a notebook, replaces the earlier one.
-DEFINED: dict[tuple[str, str], type["DeviceModel"]] = {}
+_LISTINGS, _PARAMETER_TYPES = "_aoi_listings", "_aoi_parameter_types"
+# Every subclass so far, by module and name. A notebook may define one many times.
+DEFINED: dict[tuple[str, str], list[type["DeviceModel"]]] = {}
 
 
 @dataclass_transform(kw_only_default=True)
@@ -31,7 +32,8 @@ class DeviceModel:
     - `hidden`: the fields that observations leave out.
 
     The methods are called once for each state that can be reached, so they must not draw random
-    numbers or change anything.
+    numbers or change anything. An instance keeps the tables that this gives. Each scenario that
+    it joins asks it about 500 of its states again, and lists all anew if an answer has changed.
 
     A model may have 1,000,000 states, and 100,000 outcomes for one state and action. A field
     without a cap may take 10,000 values. A cap gets a note if it holds a field back in over 0.05 %
@@ -49,9 +51,10 @@ class DeviceModel:
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        DEFINED[cls.__module__.replace("__mp_main__", "__main__"), cls.__name__] = cls
+        module = cls.__module__.replace("__mp_main__", "__main__")
+        DEFINED.setdefault((module, cls.__name__), []).append(cls)
 
-    def __init__(self, *unnamed: Any, **given: Any) -> None:
+    def __init__(self, /, *unnamed: Any, **given: Any) -> None:
         name, annotations = type(self).__name__, _annotations(type(self))
         if unnamed:
             raise InputError(f"{name} takes its parameters by keyword: {', '.join(annotations)}")
@@ -93,6 +96,10 @@ class DeviceModel:
             "other parameters make another model"
         )
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy lists its own states, since it may read other values where it goes."""
+        return {name: value for name, value in vars(self).items() if name != _LISTINGS}
+
     def __repr__(self) -> str:
         given = (f"{name}={plain(value)!r}" for name, value in parameters_of(self).items())
         return f"{type(self).__name__}({', '.join(given)})"
@@ -108,31 +115,51 @@ def parameters_of(model: DeviceModel) -> dict[str, Any]:
     return {name: getattr(model, name) for name in _annotations(type(model))}
 
 
-def _annotated_names(kind: type) -> list[str]:
-    if sys.version_info >= (3, 14):
-        import annotationlib
-
-        return list(annotationlib.get_annotations(kind, format=annotationlib.Format.FORWARDREF))
-    return list(vars(kind).get("__annotations__", ()))
+def listings_of(model: DeviceModel) -> dict[Any, Any]:
+    """Where an instance keeps its tables."""
+    return vars(model).setdefault(_LISTINGS, {})
 
 
 def _annotations(kind: type[DeviceModel]) -> dict[str, Any]:
+    """Kept on the class, to go with it to workers, which lack the names of its script."""
+    if _PARAMETER_TYPES not in vars(kind):
+        found = {
+            name: annotation
+            for base in reversed(kind.__mro__)
+            for name, annotation in _own_annotations(base).items()
+            if name not in _NOT_PARAMETERS and not name.startswith("_")
+        }
+        if "kind" in found:
+            raise InputError(
+                f"{kind.__name__}: rename the parameter kind, which names a model in files"
+            )
+        parameters = {
+            name: annotation
+            for name, annotation in found.items()
+            if ClassVar not in (annotation, typing.get_origin(annotation))
+        }
+        setattr(kind, _PARAMETER_TYPES, parameters)
+    return vars(kind)[_PARAMETER_TYPES]
+
+
+def _own_annotations(kind: type) -> dict[str, Any]:
+    if sys.version_info >= (3, 14):
+        import annotationlib
+
+        written = annotationlib.get_annotations(kind, format=annotationlib.Format.FORWARDREF)
+    else:
+        written = vars(kind).get("__annotations__", {})
+    return {name: _resolved(annotation, kind) for name, annotation in written.items()}
+
+
+def _resolved(annotation: Any, owner: type) -> Any:
+    """One by one, so that a type which cannot be found from here costs no other its check."""
+    holder = type("Holder", (), {"__annotations__": {"value": annotation}})
+    names = {**vars(owner), **getattr(sys.modules.get(owner.__module__), "__dict__", {})}
     try:
-        found = typing.get_type_hints(kind, include_extras=True)
-    except NameError:  # a type that is only named in a string, and cannot be found from here
-        bases = reversed(kind.__mro__)
-        found = {name: Any for base in bases for name in _annotated_names(base)}
-    if "kind" in found:
-        raise InputError(
-            f"{kind.__name__}: rename the parameter kind, which names a model in files"
-        )
-    return {
-        name: annotation
-        for name, annotation in found.items()
-        if name not in _NOT_PARAMETERS
-        and not name.startswith("_")
-        and ClassVar not in (annotation, typing.get_origin(annotation))
-    }
+        return typing.get_type_hints(holder, names, include_extras=True)["value"]
+    except NameError:
+        return Any
 
 
 @lru_cache(maxsize=256)

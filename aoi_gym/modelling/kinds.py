@@ -2,8 +2,10 @@
 
 import pkgutil
 import re
+import sys
 from collections.abc import Mapping
 from typing import Any
+from weakref import WeakValueDictionary
 
 from aoi_gym.errors import InputError, unknown
 from aoi_gym.modelling.device_model import DEFINED, DeviceModel, parameters_of, plain
@@ -19,6 +21,8 @@ SHIPPED = {
     "relay": "Relay",
     "random-access": "RandomAccess",
 }
+# Equal shipped models are one instance, so that a preset in use is not listed again.
+_shipped_in_use: WeakValueDictionary[str, DeviceModel] = WeakValueDictionary()
 
 
 class ModelTable(dict[str, Any]):
@@ -28,13 +32,18 @@ class ModelTable(dict[str, Any]):
 
     @classmethod
     def of(cls, model: DeviceModel) -> "ModelTable":
-        table = cls(kind=kind_of(type(model)))
-        for name, value in parameters_of(model).items():
-            # TOML has no None, and a key that is left out takes its default.
-            if value is not None or getattr(type(model), name, 0) is not None:
-                table[name] = plain(value)
+        table = cls(kind=kind_of(type(model)), **_stored_parameters(model))
         table.model = model
         return table
+
+
+def _stored_parameters(model: DeviceModel) -> dict[str, Any]:
+    """TOML has no None, and a key that is left out takes its default."""
+    return {
+        name: plain(value)
+        for name, value in parameters_of(model).items()
+        if value is not None or getattr(type(model), name, 0) is not None
+    }
 
 
 def is_shipped(kind: type[DeviceModel]) -> bool:
@@ -50,8 +59,23 @@ def kind_of(kind: type[DeviceModel]) -> str:
 
 
 def _users_models(name: str | None = None) -> dict[str, type[DeviceModel]]:
-    found = {".".join(key): kind for key, kind in list(DEFINED.items()) if not is_shipped(kind)}
-    return {key: kind for key, kind in found.items() if name in (None, key, kind.__name__)}
+    found = {".".join(key): _latest(kinds) for key, kinds in list(DEFINED.items())}
+    return {
+        key: kind
+        for key, kind in found.items()
+        if not is_shipped(kind) and name in (None, key, kind.__name__)
+    }
+
+
+def _latest(kinds: list[type[DeviceModel]]) -> type[DeviceModel]:
+    """Unpickling a script's class makes an empty one of that name, and then discards it."""
+
+    def is_genuine(kind: type) -> bool:
+        is_bound = getattr(sys.modules.get(kind.__module__), kind.__name__, None) is kind
+        members = vars(kind).items()
+        return is_bound or any(callable(v) or not k.startswith(("__", "_abc")) for k, v in members)
+
+    return next(filter(is_genuine, reversed(kinds)), kinds[0])
 
 
 def _class_of(name: str) -> type[DeviceModel]:
@@ -82,14 +106,28 @@ def read_model(given: Any) -> DeviceModel:
     parameters = {str(name): value for name, value in table.items() if name != "kind"}
     former = table.model if isinstance(table, ModelTable) else None
     if former is None or table["kind"].rpartition(".")[2] not in _names(type(former)):
-        return _class_of(table["kind"])(**parameters)
+        model = _class_of(table["kind"])(**parameters)
+        return _shipped_in_use.setdefault(repr(model), model) if is_shipped(type(model)) else model
+    if _is_same(parameters, _stored_parameters(former)):
+        return former
     # A value that was not edited keeps its own type, which the table may have lost.
     unchanged = {
         name: value
         for name, value in parameters_of(former).items()
-        if name in parameters and repr(plain(value)) == repr(parameters[name])
+        if name in parameters and _is_same(plain(value), parameters[name])
     }
     return type(former)(**parameters | unchanged)
+
+
+def _is_same(first: Any, second: Any) -> bool:
+    """Of two results of `plain`. What is neither a number nor text must be the very same."""
+    if type(first) is not type(second):
+        return False
+    if isinstance(first, dict):
+        return _is_same([*first], [*second]) and _is_same([*first.values()], [*second.values()])
+    if isinstance(first, list):
+        return len(first) == len(second) and all(map(_is_same, first, second))
+    return first is second or (isinstance(first, int | float | str) and first == second)
 
 
 def _names(kind: type[DeviceModel]) -> tuple[str, str]:

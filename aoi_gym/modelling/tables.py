@@ -1,26 +1,25 @@
 """A model's states and outcomes, listed once. Everything else runs on these tables."""
 
 import hashlib
-import re
-from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
-from weakref import WeakValueDictionary
 
 import numpy as np
 
 from aoi_gym import progress
 from aoi_gym.errors import InputError
-from aoi_gym.files.provenance import object_digest
 from aoi_gym.limits import MAX_MODEL_STATES
 from aoi_gym.mdp.listing import list_process
 from aoi_gym.mdp.process import COST, DecisionProcess
 from aoi_gym.modelling.asking import Exposure, Questioner
 from aoi_gym.modelling.caps import costs_at_caps
-from aoi_gym.modelling.device_model import DeviceModel, parameters_of
+from aoi_gym.modelling.device_model import DeviceModel, listings_of
 from aoi_gym.modelling.growth import require_bounded, too_many_states
+from aoi_gym.modelling.kinds import is_shipped
+
+_STATES_ASKED_AGAIN = 500
 
 
 class Outcomes(NamedTuple):
@@ -51,6 +50,7 @@ class ModelTables:
 
     name: str
     columns: Mapping[str, np.ndarray]  # each field's value, by state
+    originals: Mapping[str, Sequence[Any]]  # the fields whose types a column loses, as an IntEnum's
     actions: tuple[str, ...]
     caps: Mapping[str, float]
     hidden: tuple[str, ...]
@@ -72,8 +72,8 @@ class ModelTables:
 
     def states(self, model: DeviceModel) -> Iterator[Any]:
         """As the model's own `NamedTuple`s."""
-        rows = zip(*(column.tolist() for column in self.columns.values()), strict=True)
-        return map(type(model.start)._make, rows)
+        fields = (self.originals.get(name) or each.tolist() for name, each in self.columns.items())
+        return map(type(model.start)._make, zip(*fields, strict=True))
 
     def number_of(self, state: Any) -> int:
         if not (isinstance(state, tuple) and len(state) == len(self.columns)):
@@ -113,22 +113,36 @@ class ModelTables:
         return hash(self.digest)
 
 
-_in_use: WeakValueDictionary[tuple[type, str, Exposure], ModelTables] = WeakValueDictionary()
-_latest: deque[ModelTables] = deque(maxlen=4)  # keeps them in use
+class _Listing(NamedTuple):
+    """A model's tables, and what it said of a sample of its states when they were made."""
+
+    tables: ModelTables
+    sample: list[Any]
+    answers: int
+
+    def holds_for(self, asked: Questioner) -> bool:
+        try:
+            return asked.fingerprint(self.sample) == self.answers
+        except InputError:  # it may have lost one of these states
+            return False
 
 
 def tables_of(model: DeviceModel, exposure: Exposure) -> ModelTables:
-    """They are listed again if the model's code, or a global value that it reads, has changed."""
-    kind = type(model)
-    private = {name: getattr(kind, name) for name in dir(kind) if re.match("_(?!_|abc)", name)}
-    key = kind, object_digest((kind, private, parameters_of(model))), exposure
-    if (tables := _in_use.get(key)) is None:
-        tables = _in_use[key] = _listed(Questioner(model, exposure))
-        _latest.append(tables)
-    return tables
+    """A model keeps its tables for as long as a sample of its states gives the same answers.
+
+    Nothing else could tell what the user's methods depend on. Ours read only their parameters.
+    """
+    asked, listings = Questioner(model, exposure), listings_of(model)
+    kept: _Listing | None = listings.get(exposure)
+    if kept is None or not (is_shipped(type(model)) or kept.holds_for(asked)):
+        tables, states = _listed(asked)
+        places = np.random.default_rng(0).permutation(len(states))[:_STATES_ASKED_AGAIN]
+        sample = [states[place] for place in places]
+        kept = listings[exposure] = _Listing(tables, sample, asked.fingerprint(sample))
+    return kept.tables
 
 
-def _listed(asked: Questioner) -> ModelTables:
+def _listed(asked: Questioner) -> tuple[ModelTables, list[Any]]:
     def review(states: Sequence[Any]) -> None:
         require_bounded(asked, states)
         if len(states) > MAX_MODEL_STATES:
@@ -143,10 +157,19 @@ def _listed(asked: Questioner) -> ModelTables:
     process = replace(
         process, amounts={**process.amounts, **costs_at_caps(process.amounts, asked.caps)}
     )
-    columns = {name: _column(states, place) for place, name in enumerate(asked.fields)}
+    fields = {name: [state[place] for state in states] for place, name in enumerate(asked.fields)}
+    columns = {name: _column(values) for name, values in fields.items()}
+    originals = {
+        name: values
+        for name, values in fields.items()
+        if set(map(type, values)) != {type(columns[name].item(0))}
+    }
     actions = tuple(map(str, asked.actions))
-    tables = ModelTables(asked.name, columns, actions, asked.caps, asked.hidden, process, outcomes)
-    return _with_collisions_apart(tables) if process.action.max() >= len(actions) else tables
+    tables = ModelTables(
+        asked.name, columns, originals, actions, asked.caps, asked.hidden, process, outcomes
+    )
+    can_collide = process.action.max() >= len(actions)
+    return _with_collisions_apart(tables) if can_collide else tables, states
 
 
 def _with_collisions_apart(listed: ModelTables) -> ModelTables:
@@ -164,6 +187,6 @@ def _with_collisions_apart(listed: ModelTables) -> ModelTables:
     )
 
 
-def _column(states: Sequence[Any], place: int) -> np.ndarray:
-    column = np.array([state[place] for state in states])
+def _column(values: Sequence[Any]) -> np.ndarray:
+    column = np.array(values)
     return column.astype(float) if column.dtype == object else column

@@ -1,5 +1,6 @@
 """The keys of a scenario, and the checks that span several of them."""
 
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -21,7 +22,13 @@ from aoi_gym.scenario.base_model import BaseKeys, Shared
 from aoi_gym.scenario.delays import DelayKind
 from aoi_gym.scenario.features import DeviceGroup
 from aoi_gym.scenario.fields import NonNegative, Numeric, Part, Positive, folded
-from aoi_gym.scenario.model_group import Amounts, ModelGroup, first_overloads, problems_of
+from aoi_gym.scenario.model_group import (
+    Amounts,
+    ModelGroup,
+    first_overloads,
+    likely_typos,
+    problems_of,
+)
 from aoi_gym.scenario.penalties import Function
 from aoi_gym.scenario.processes import Replay
 
@@ -33,7 +40,8 @@ _FEATURE_KEYS = DeviceGroup.model_fields.keys() - BaseKeys.model_fields.keys()
 # Given a run's random numbers, it yields each slot's `link_success` and `harvest`.
 Surroundings = Callable[[np.random.Generator], Iterable[Mapping[str, Any]]]
 # Given the (runs, N) granted actions and the rows by name, each device's probability of colliding.
-Interference = Callable[[np.ndarray, Any], Any]
+# It may also name `rng`.
+Interference = Callable[..., Any]
 _MODEL_KEYS = ("resources", "contention", "interference")
 
 
@@ -130,6 +138,8 @@ class ScenarioKeys(Part):
         groups, resources = self.model_groups, self.resources or {}
         for problem in problems_of(groups, resources):
             raise ValueError(problem)
+        for doubt in dict.fromkeys(likely_typos(groups, resources)):
+            warnings.warn(doubt, stacklevel=2)
         if self.contention != "collision":
             vars(self)["contention"] = None
             for problem in first_overloads(groups, resources):
@@ -192,6 +202,13 @@ class ScenarioKeys(Part):
     def shared(self) -> Shared:
         given = self.channels, self.edge_servers, self.slot_ms, self.surroundings is not None
         return Shared(self.num_devices, *given)
+
+    @property
+    def functions(self) -> list[Callable[..., Any]]:
+        """The Python functions among its keys."""
+        penalties = [group.penalty for group in self.built_in_groups]
+        found = [each.function for each in penalties if isinstance(each, Function)]
+        return [*found, *filter(None, [self.surroundings, self.interference])]
 
     @property
     def python_fields(self) -> list[str]:

@@ -1,5 +1,6 @@
 """A group of devices that follow a model, and the checks of its limits."""
 
+import difflib
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
@@ -142,6 +143,20 @@ def problems_of(groups: Sequence[ModelGroup], resources: Mapping[str, float]) ->
             yield f"{group.tables.name} has a field {name}, which names a budget's row; rename it"
     if not debts and not any(group.tables.visible for group in groups):
         yield "every field is hidden, so there is nothing to observe; leave one out of `hidden`"
+
+
+def likely_typos(groups: Sequence[ModelGroup], resources: Mapping[str, float]) -> Iterator[str]:
+    """Uses that nothing limits, although their names are nearly those of limits."""
+    budgeted = {name for group in groups for name in group.budgets or ()}
+    for group in groups:
+        limits = {name.casefold(): name for name in (*resources, *(group.budgets or ()))}
+        for name in group.tables.use_names:
+            alike = difflib.get_close_matches(name.casefold(), limits, n=1, cutoff=0.85)
+            if alike and name not in resources and name not in budgeted:
+                yield (
+                    f"{group.tables.name} uses {name!r}, which nothing limits; did you mean "
+                    f"{limits[alike[0]]!r}? If not, give it a name that is less alike"
+                )
 
 
 def first_overloads(groups: Sequence[ModelGroup], resources: Mapping[str, float]) -> Iterator[str]:

@@ -96,7 +96,8 @@ def save_scenario(scenario: ScenarioLike, path: PathLike, overwrite: bool = Fals
     loaded = load_scenario(scenario)
     if loaded.python_fields:
         raise InputError(
-            f"a Python function cannot be saved as {loaded.python_fields[0]}; use a table instead"
+            f"a Python function or object cannot be saved as {loaded.python_fields[0]}; a file "
+            "holds numbers, text, lists and tables"
         )
     ending = Path(path).suffix.lower()
     if ending not in (".toml", ".json"):

@@ -18,7 +18,7 @@ from aoi_gym.sweeps import inputs
 from aoi_gym.sweeps.workers import run_tasks
 
 MANIFEST = "sweep.json"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4  # it knows models by their tables, and not by their code
 CELL_VERSION = 2  # version 1 is that of release 0.1.0
 _NOT_IN_EVERY_VERSION = ("policy_code", "scoring")
 _NAMED_CELLS = 5
@@ -37,11 +37,13 @@ def finish_cells(
     scheduler: str | None = None,
     progress: Callable[[int], None] | None = None,
     upgrade: Upgrade = lambda task, result: None,
+    is_current: Callable[[Any, Result], bool] = lambda task, result: True,
 ) -> tuple[dict[int, Result], dict[int, str]]:
     """Do the tasks that `folder` has no result for. Returns all results, and the failures.
 
     Only this process writes, so workers need no shared disk. A failure is not saved, so the next
-    call tries it again. A folder is refused if `upgrade` rejects any of its older results.
+    call tries it again. A folder is refused if `upgrade` rejects any of its older results,
+    or if one is no longer what its task describes.
     """
     processes = count_jobs(jobs)
     definition = json.loads(json_text(definition))
@@ -59,6 +61,10 @@ def finish_cells(
             header = record_header("sweep", FORMAT_VERSION) | {"source": own_digest(".py")}
             write_atomically(folder / MANIFEST, json_text(header | definition))
         results = _reusable(folder, paths, tasks, upgrade)
+        if not all(is_current(tasks[cell], result) for cell, result in results.items()):
+            raise InputError(
+                f"{folder} holds a different sweep (a model has changed); choose another folder"
+            )
         _require_current(folder, results)
         left = {cell: task for cell, task in enumerate(tasks) if cell not in results}
         advance = progress or (lambda _: None)
@@ -69,7 +75,7 @@ def finish_cells(
             if error is None:
                 text = json_text(record_header("cell", CELL_VERSION) | {"result": result})
                 write_atomically(paths[cell], text)
-                results[cell] = json.loads(text)["result"]  # as a later call will read it
+                results[cell] = result
             else:
                 failures[cell] = error
             advance(1)
@@ -87,7 +93,8 @@ def _with_inputs(wanted_release: str, work: Callable[[Any], Result], task: Any) 
         raise InputError(f"its worker has aoi-gym {release()}; install {wanted_release} there")
     with inputs.files_read() as digests:
         result = work(task)
-    return result | {"inputs": digests}
+    # As plain data: a script's class that came back would replace the script's own methods.
+    return json.loads(json_text(result | {"inputs": digests}))
 
 
 def _require_current(folder: Path, results: dict[int, Result]) -> None:
@@ -101,7 +108,7 @@ def _require_current(folder: Path, results: dict[int, Result]) -> None:
         unchecked = ", which did not record your policies' code" * (stored["version"] == 1)
         warnings.warn(
             f"{folder} was begun by another version of aoi-gym{unchecked}. Its finished cells are "
-            "kept; choose another folder to run them again",
+            "kept. docs/upgrading.md says which numbers to run again, in another folder",
             stacklevel=4,
         )
 

@@ -14,6 +14,7 @@ import numpy as np
 from aoi_gym.errors import InputError
 from aoi_gym.evaluation import Settings, compare
 from aoi_gym.evaluation.comparing import usual_policies
+from aoi_gym.files.provenance import value_digest
 from aoi_gym.files.text import PathLike
 from aoi_gym.files.writing import csv_text, write_atomically
 from aoi_gym.limits import MAX_SWEEP_CELLS
@@ -25,7 +26,7 @@ from aoi_gym.sweeps import first_release
 from aoi_gym.sweeps.folder import finish_cells, stored_definition
 from aoi_gym.sweeps.gathering import cell_name, gathered
 from aoi_gym.sweeps.named_policy import NamedPolicy
-from aoi_gym.sweeps.parcel import Parcel, models_digest, users_modules
+from aoi_gym.sweeps.parcel import Parcel, users_modules
 
 
 @dataclass(frozen=True)
@@ -85,10 +86,6 @@ def sweep(
     - a benchmark's scores.
     """
     base = load_scenario(scenario)
-    if base.python_fields:
-        raise InputError(
-            f"a sweep cannot record a Python function as {base.python_fields[0]}; use a table"
-        )
     count_cells(values)
     axes = {key: _plain_choices(key, choices) for key, choices in values.items()}
     cells = [dict(zip(axes, chosen, strict=True)) for chosen in itertools.product(*axes.values())]
@@ -103,16 +100,17 @@ def sweep(
     digests = {name: policy.digest for name, policy in named.items() if policy.digest}
     definition = {
         "scenario": base.to_record(),
-        **({"model_code": models_digest(base)} if base.has_models else {}),
+        **({"functions": list(map(value_digest, base.functions))} if base.functions else {}),
         "values": list(axes.items()),
         "policies": names,
         "agents": {name: digest for name, digest in digests.items() if not policy_target(name)},
         "policy_code": {name: digest for name, digest in digests.items() if policy_target(name)},
         "settings": checked,
     }
-    work = partial(_compare_cell, Parcel(base.to_record(), users_modules(base)), named, checked)
+    work = partial(_compare_cell, _parcel_of(base), named, checked)
+    is_current = partial(_has_the_same_models, base)
     results, failures = finish_cells(
-        folder, definition, work, cells, jobs, scheduler, progress, upgrade=_upgraded
+        folder, definition, work, cells, jobs, scheduler, progress, _upgraded, is_current
     )
 
     shown = [{key: _shown(value) for key, value in cell.items()} for cell in cells]
@@ -132,7 +130,10 @@ def _plain_choices(key: str, choices: Sequence[Any]) -> list[Any]:
     try:
         texts = [json.dumps(c, default=lambda v: v.tolist(), allow_nan=False) for c in choices]
     except (AttributeError, ValueError, RecursionError):
-        raise InputError(f"{key}: values are finite numbers, text, lists, dicts or None") from None
+        raise InputError(
+            f"{key}: values are finite numbers, text, lists, dicts or None. Give an Enum by its "
+            "value and a dataclass as a dict, which a parameter's annotation turns back"
+        ) from None
     if len(set(texts)) < len(texts):
         raise InputError(f"{key}: a value is listed twice")
     return [json.loads(text) for text in texts]
@@ -157,6 +158,21 @@ def _checked_settings(given: dict[str, Any], folder: Path) -> dict[str, Any]:
     fixed = stored_definition(folder).get("version") == 1
     left_out = {name: None for name in ("slots", "warmup") if name not in given and not fixed}
     return asdict(Settings(**given)) | left_out
+
+
+def _parcel_of(base: Scenario) -> Parcel:
+    """With its models' digests, so that a worker on which one differs refuses it."""
+    data = base.to_dict()
+    for table, group in zip(data["devices"], base.model_groups, strict=False):
+        table["model_digest"] = group.tables.digest
+    return Parcel(data, users_modules(base))
+
+
+def _has_the_same_models(base: Scenario, changes: dict[str, Any], result: dict[str, Any]) -> bool:
+    """An edit may show only at some of the values, so each cell's models are listed again."""
+    groups = result["comparison"]["scenario"]["devices"]
+    saved = [group["model_digest"] for group in groups if "model_digest" in group]
+    return not saved or saved == [g.tables.digest for g in base.with_values(changes).model_groups]
 
 
 def _compare_cell(

@@ -37,15 +37,15 @@ class Parcel:
                 raise InputError(
                     f"its worker lacks your code ({error}); install it there"
                 ) from error
+            except AttributeError as error:
+                raise InputError(
+                    f"its worker lacks a part of your script ({error}). A function with a cache "
+                    "does not travel; move it to a module, or use one job"
+                ) from error
         return self._value
 
 
 def users_modules(scenario: Scenario) -> list[str | None]:
-    """Those of the scenario's models."""
-    return [provenance.users_module(type(group.model)) for group in scenario.model_groups]
-
-
-def models_digest(scenario: Scenario) -> str:
-    """Of the code of the user's models, which other parameters may run in other ways."""
-    kinds = dict.fromkeys(type(group.model) for group in scenario.model_groups)
-    return provenance.digest_of(provenance.object_digest(kind).encode() for kind in kinds)
+    """Those of the scenario's models and functions."""
+    models = [type(group.model) for group in scenario.model_groups]
+    return [provenance.users_module(each) for each in (*models, *scenario.functions)]

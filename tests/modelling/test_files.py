@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 import sys
 from pathlib import Path
 
@@ -103,15 +104,6 @@ def test_two_models_of_one_name_are_not_mixed_up():
     assert tight_bound(changed).value == pytest.approx(3)
 
 
-def test_a_changed_global_value_is_not_served_from_memory():
-    names = {"__name__": "__main__", "FACTOR": 1}
-    exec(OWN_FILE.format(factor="FACTOR").replace("Clock", "Scaled"), names)
-    model = names["Scaled"]()
-    assert tight_bound(alone(model)).value == pytest.approx(2)
-    names["FACTOR"] = 10
-    assert tight_bound(alone(model)).value == pytest.approx(20)
-
-
 def test_a_spec_is_json():
     env = gym.make("AoI-v0", scenario=sharing(Sensor(success=0.7)))
     again = gym.make(EnvSpec.from_json(env.spec.to_json()))
@@ -179,7 +171,7 @@ def test_the_benchmark_scores_models(tmp_path):
     assert result.scores("whittle").ravel() == pytest.approx(1)  # ages 1 and 2, in turn
     assert np.isnan(result.scores("max-weight")).all()
     assert Benchmark.load(tmp_path / "results.json").rows == result.rows
-    suites = map(aoi_gym.benchmarking.load_suite, ("models", "open"))
+    suites = map(aoi_gym.benchmarking.load_suite, ("models", "open-v2"))
     assert {name for each in suites for name in each.tasks} == set(aoi_gym.preset_names(True))
 
 
@@ -210,6 +202,13 @@ def test_the_samples_of_the_formats_with_models_open(cli):
     assert again["tight"] == pytest.approx(stored["tight"])
 
 
-def test_an_unchanged_model_is_listed_once():
-    first, second = (load_scenario(alone(Sensor(cap=7))).devices[0].tables for _ in range(2))
-    assert first is second
+@pytest.mark.filterwarnings("ignore:.*another version")
+@pytest.mark.parametrize("sample", ["sweep-v3-models", "sweep-v4"])
+def test_an_unfinished_sweep_of_models_is_finished(sample, tmp_path):
+    folder = shutil.copytree(SAMPLES / sample, tmp_path / "sweep")
+    first = (folder / "cells/000000.json").read_text()
+    values, options = {"devices.0.model.loss": [0.5, 0.7]}, {"slots": 500, "warmup": 100, "runs": 2}
+    rows = aoi_gym.sweep("harq", values, ["random"], out=folder, jobs=1, **options).rows
+    assert [row["devices.0.model.loss"] for row in rows] == [0.5, 0.7]
+    assert rows[0]["penalty"] == json.loads(first)["result"]["rows"][0]["penalty"]
+    assert (folder / "cells/000000.json").read_text() == first
