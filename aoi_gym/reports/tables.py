@@ -21,7 +21,7 @@ from aoi_gym.scenario import Scenario
 from aoi_gym.scenario.model_system import model_system_of
 
 MOST_GROUPS_SHOWN = 12
-_MOST_MEANS = 4  # of the fields, and of the uses
+_MOST_MEANS = 4  # of the fields, and of the uses that get a column each
 _NOTHING = "-"
 _LATEX = {
     **{char: "\\" + char for char in "&%$#_{}"},
@@ -246,17 +246,23 @@ def _built_in_columns(comparison: Comparison) -> dict[str, Callable[[GroupResult
     return columns
 
 
+def _listed(amounts: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} {number(amount, 4)}" for name, amount in amounts.items())
+
+
 def _model_columns(comparison: Comparison) -> dict[str, Callable[[ModelGroupResult], str]]:
     def mean(kind: str, name: str, group: ModelGroupResult) -> str:
         return number(getattr(group, kind).get(name), 4)
 
     system = model_system_of(comparison.scenario)
-    uses = system.use_names if len(system.use_names) <= _MOST_MEANS else system.metered_names
     columns: dict[str, Callable[[ModelGroupResult], str]] = {
         "cost": lambda group: number(group.penalty, 4),
         **{f"mean {name}": partial(mean, "means", name) for name in system.fields[:_MOST_MEANS]},
-        **{f"{name} use": partial(mean, "uses", name) for name in uses[:_MOST_MEANS]},
     }
+    if len(system.use_names) > _MOST_MEANS:
+        columns["uses"] = lambda group: _listed(group.uses)
+    else:
+        columns |= {f"{name} use": partial(mean, "uses", name) for name in system.use_names}
     if system.budget_names:
         columns["held back"] = lambda group: percent(group.held_back)
     return columns
@@ -333,10 +339,15 @@ def solution_tables(scenario: Scenario, bounds: Bounds) -> dict[str, TextTable]:
 def _model_solution_tables(names: list[str], bound: Any) -> dict[str, TextTable]:
     budgets = list(dict.fromkeys(name for group in bound.groups for name in group.budget_prices))
     rows = [
-        [name, number(group.penalty), *(number(group.budget_prices.get(each)) for each in budgets)]
+        [
+            name,
+            number(group.penalty),
+            *(number(group.budget_prices.get(each)) for each in budgets),
+            _listed(group.uses),
+        ]
         for name, group in zip(names, bound.groups, strict=False)
     ]
-    header = ["group", "penalty", *(f"{name} price" for name in budgets)]
+    header = ["group", "penalty", *(f"{name} price" for name in budgets), "uses"]
     prices = [[name, number(price)] for name, price in bound.resource_prices.items()]
     shared = {"The resources' prices": TextTable(["resource", "price"], prices)} if prices else {}
     return shared | {"One device of each group": TextTable(header, rows)}

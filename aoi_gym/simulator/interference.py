@@ -1,5 +1,9 @@
 """Asking a scenario's `interference` function, and checking its answer."""
 
+import inspect
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from aoi_gym.errors import InputError
@@ -21,14 +25,25 @@ class Rows(dict[str, np.ndarray]):
             raise AttributeError(*error.args) from None
 
 
-def collision_probabilities(cells: Cells, taken: np.ndarray, debts: np.ndarray) -> np.ndarray:
+def takes_rng(function: Callable[..., Any] | None) -> bool:
+    """Whether it names `rng`, with no generator of its own as the default."""
+    try:
+        found = function and inspect.signature(function).parameters.get("rng")
+    except ValueError:  # it is compiled
+        return False
+    return found is not None and (found.default is None or found.default is found.empty)
+
+
+def collision_probabilities(
+    cells: Cells, taken: np.ndarray, debts: np.ndarray, **generator: Any
+) -> np.ndarray:
     """(B, N), for the (B, N) cells that were granted and the simulator's debts."""
     system, (states, actions) = cells.system, np.divmod(taken.astype(np.int64), cells.width)
     rows = Rows({name: values[states] for name, values in cells.fields.items()})
     for number, name in enumerate(system.budget_names):
         rows[debt_row(name)] = debts.reshape(len(taken), -1, taken.shape[1])[:, number].copy()
     assert system.interference is not None
-    answer = system.interference(actions, rows)
+    answer = system.interference(actions, rows, **generator)
     wanted = "`interference` should return each device's probability of colliding"
     found = np.asarray(answer)
     # A vector of runs could pass for one of devices, so only a single number may lack an axis.

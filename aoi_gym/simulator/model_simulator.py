@@ -15,11 +15,12 @@ from aoi_gym.scenario.model_group import overload
 from aoi_gym.scenario.model_system import ModelSystem, model_system_of
 from aoi_gym.scenario.population import EnergyMode
 from aoi_gym.simulator.base import NO_HORIZON, BaseSimulator, Step
-from aoi_gym.simulator.interference import collision_probabilities
+from aoi_gym.simulator.interference import collision_probabilities, takes_rng
 from aoi_gym.simulator.kernels import model_stepping
 from aoi_gym.simulator.kernels.model_state import Collisions, ModelRun, ModelTally, ModelWorld
 from aoi_gym.simulator.kernels.stepping import BAD_ACTION
 from aoi_gym.simulator.model_packing import cells_of
+from aoi_gym.simulator.run_generator import RunGenerator
 
 _INT64, _FLOAT32 = np.dtype(np.int64), np.dtype(np.float32)
 
@@ -44,6 +45,7 @@ class ModelSimulator(BaseSimulator):
         metered, runs = system.metered_names, self.num_runs
         self.use_names = () if metered == ("energy",) else metered
         self._energy_use = metered.index("energy") if "energy" in metered else 0
+        self._interference_draws = takes_rng(system.interference)
         lanes, by_budget = cells.starts.shape, cells.tables.budgets.shape
         self.world = ModelWorld(
             cells.tables,
@@ -164,7 +166,10 @@ class ModelSimulator(BaseSimulator):
 
     def _interfere(self, actions: np.ndarray) -> None:
         model_stepping.foresee_grants(self.world, actions)
-        found = collision_probabilities(self.cells, self.taken, self.debts)
+        generator = {}
+        if self._interference_draws:
+            generator["rng"] = RunGenerator(self.world.runs["key"], self.slots, self.num_devices)
+        found = collision_probabilities(self.cells, self.taken, self.debts, **generator)
         self.world.collisions.interference[:] = to_blocks(found)
 
     def require_sound(self) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aoi_gym.jit.compiling import inlined
+from aoi_gym.jit.compiling import inlined, kernel
 from aoi_gym.jit.lanes import LANES, Vector, lane_numbers
 from aoi_gym.simulator.kernels.state import (
     Extended,
@@ -18,7 +18,7 @@ _INTERLEAVED = 4
 SHARED_STREAMS = 4
 LOSSES, SAMPLES, LINK_MOVES, HARVEST_MOVES = range(SHARED_STREAMS)
 REPLAY_STARTS = SHARED_STREAMS  # needed only as a run begins
-OUTCOMES, INTERFERENCE = range(2)  # the shared streams of device models
+OUTCOMES, INTERFERENCE, USERS_DRAWS = range(3)  # the shared streams of device models
 INTEGERS = 2**31
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -101,3 +101,12 @@ def draw_delay(world: World, key: np.uint64, device: int, stage: int, job: int) 
 def draw_place(key: np.uint64, slot: int, turn: int, choices: int) -> int:
     """One of `choices` places, for a slot's channel number `turn`."""
     return int(uniform(_own_stream(key, TIE_BREAKS, turn), slot) * choices)
+
+
+@kernel
+def fill_uniform(keys: np.ndarray, slots: np.ndarray, call: int, drawn: np.ndarray) -> None:
+    """A row for each run, for a user's call number `call` of its slot. None is 0 or 1."""
+    for run in range(len(keys)):
+        stream = _split_mix(_split_mix(shared_stream(keys[run], USERS_DRAWS), slots[run]), call)
+        for place in range(drawn.shape[1]):
+            drawn[run, place] = max(uniform(stream, place), 2.0**-54)
