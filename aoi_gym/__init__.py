@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from aoi_gym.simulator import Observed
     from aoi_gym.sweeps import sweep
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AoIError",
