@@ -27,7 +27,8 @@ class Auctioneer:
         self.is_idle[np.arange(cells.padding + 1) * cells.width + _idle_actions(system)] = True
         self.is_option = (needs.of_cell > FORBIDDEN) & ~self.is_idle
         self._options = np.flatnonzero(self.is_option.reshape(-1, cells.width).any(axis=0))
-        self._has_free_options = bool((needs.of_cell[self.is_option] == NOTHING_MORE).any())
+        #: Whether some option needs no resource, as one does that prepares another.
+        self.has_free_options = bool((needs.of_cell[self.is_option] == NOTHING_MORE).any())
         self._needs = needs._replace(of_cell=np.maximum(needs.of_cell, NOTHING_MORE))
         # Bids for a closed resource are withdrawn, unless another bid could open it again.
         withdraws = len(system.resources) > 1 and not needs.lets_go
@@ -44,18 +45,26 @@ class Auctioneer:
         tables = [self.is_idle, cells.beyond_idling.of_cell, *cells.tables.ceilings]
         return all(map(reader_of(cells.system).can_tell, tables))
 
-    def auction(self, fees: np.ndarray | None = None) -> Auction:
-        """With scratch of its own. `fees` go by cell."""
+    def auction(self, fees: np.ndarray | None = None, most_active: int | None = None) -> Auction:
+        """With scratch of its own. `fees` go by cell.
+
+        `most_active` does not hold where an option can let go of a resource, as another device may
+        have been given what it let go.
+        """
         shape = len(self.cells.starts), len(self._options), LANES
+        devices = len(self.cells.system.type_of)
+        if most_active is None or self._needs.lets_go:
+            most_active = devices
         paid = None if fees is None else fees[self.is_option & (self._needs.of_cell > NOTHING_MORE)]
         changes_ranks = paid is not None and (paid != paid[:1]).any()
         return Auction(
             self.cells.width,
             self._needs,
             self._options,
-            self._has_free_options,
+            self.has_free_options,
             fees if fees is not None and changes_ranks else np.zeros(0),
             self._wanted,
+            most_active,
             self._levels,
             aligned_copy(np.full((self._levels[-1] + 1, LANES), NO_BID)),
             aligned_zeros(shape, float),
@@ -63,6 +72,7 @@ class Auctioneer:
             aligned_zeros(self._needs.capacities.shape, float),
             aligned_zeros(self.cells.starts.shape, np.int32),
             new_requests(self.cells.starts.size),
+            aligned_zeros(shape if most_active < devices else (0, *shape[1:]), float),
         )
 
     def by_option(self, by_cell: np.ndarray) -> np.ndarray:

@@ -1,27 +1,33 @@
 """The price index, which tunes its own hyperparameters by short simulations."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from aoi_baselines.for_models.price_index import ModelPriceIndex
+from aoi_baselines.kadota import KadotaMaxWeight
+from aoi_baselines.paper_policies import MaxReduction, MaxWeight
 from aoi_baselines.pricing.advantages import AdvantageParameters, AdvantageRule, Planner
-from aoi_baselines.pricing.fallback import best_simple_rule
+from aoi_baselines.pricing.fallback import Plan, SimpleRule, with_fallback
 from aoi_baselines.pricing.thresholds import ThresholdParameters, ThresholdRule
 from aoi_baselines.trials import Trials
+from aoi_baselines.yardsticks import AgeThreshold
 from aoi_gym import progress
 from aoi_gym.bounds.caveats import blaming_infinite_mean
 from aoi_gym.bounds.tight import TightBound, tight_bound
 from aoi_gym.bounds.tight.base_model import base_model_bound
 from aoi_gym.bounds.tight.extended import solve_extended
+from aoi_gym.errors import AoIError
 from aoi_gym.policies import IndexPolicy, Weights
 from aoi_gym.policies.grid import Grid
 from aoi_gym.scenario import Scenario, ScenarioLike
 from aoi_gym.scenario.caching import per_scenario
 from aoi_gym.scenario.features import DeviceType
+from aoi_gym.scenario.pacing import usual_ages
 from aoi_gym.scenario.system import EnergyMode, system_of
 
 _CANDIDATES = {
@@ -42,7 +48,8 @@ class PriceIndex(IndexPolicy):
     """Devices trade energy, channels and servers at the tight bound's prices, with no tuning.
 
     Making one takes some seconds, in which it tunes a few hyperparameters, its `terms`, on random
-    numbers of its own. `notes` says if it has fallen back to a simpler rule.
+    numbers of its own. `notes` says if it has fallen back to a simpler rule, or if its trials
+    could not tell whether one does better.
     """
 
     name = "price-index"
@@ -69,14 +76,8 @@ class PriceIndex(IndexPolicy):
         return self._rule.weights(self._own[device], ages, **exogenous)
 
 
-class _Plan(NamedTuple):
-    rule: IndexPolicy
-    parameters: ThresholdParameters | AdvantageParameters
-    notes: tuple[str, ...] = ()
-
-
 @per_scenario
-def _plan(scenario: Scenario) -> _Plan:
+def _plan(scenario: Scenario) -> Plan[IndexPolicy]:
     is_base_model = system_of(scenario).is_base_model
     with blaming_infinite_mean(scenario):
         bound = tight_bound(scenario) if is_base_model else solve_extended(scenario).bound
@@ -87,14 +88,19 @@ def _plan(scenario: Scenario) -> _Plan:
             if is_base_model
             else _extended_plan(scenario, trials)
         )
-        least = 0.0 if system_of(scenario).replays else bound.value  # a fitted chain's is no bound
-        if not (simpler := best_simple_rule(scenario, trials, plan.rule, least)):
-            return plan
-    note = f"It falls back to {simpler.words}, which did better than its own rule in its trials."
-    return plan._replace(rule=simpler.rule, notes=(note,))
+        return with_fallback(plan, trials, _simple_rules(scenario))
 
 
-def _extended_plan(scenario: Scenario, trials: Trials) -> _Plan:
+def _simple_rules(scenario: Scenario) -> Iterator[SimpleRule[IndexPolicy]]:
+    for kind in (MaxWeight, MaxReduction, KadotaMaxWeight):
+        with suppress(AoIError):
+            yield SimpleRule(kind(scenario), kind.name)
+    usual = usual_ages(system_of(scenario))
+    for age in np.unique([1, *np.geomspace(usual.min() / 3, 2 * usual.max(), 10).round().clip(1)]):
+        yield SimpleRule(AgeThreshold(scenario, age), f"starting a job from age {age:,.0f}")
+
+
+def _extended_plan(scenario: Scenario, trials: Trials) -> Plan[IndexPolicy]:
     system, (bound, solved, modellers, _) = system_of(scenario), solve_extended(scenario)
     solvers = [
         modeller.solver(like.cap if like else modeller.first_cap(), _PLANNING_WORK, False, like)
@@ -131,13 +137,13 @@ def _extended_plan(scenario: Scenario, trials: Trials) -> _Plan:
         for group, solver in zip(system.first_groups, filter(None, solvers), strict=True)
         if (left := solver.discretisation.parts_left_out(solver.device))
     ]
-    return _Plan(rule, rule.parameters, tuple(notes))
+    return Plan(rule, rule.parameters, tuple(notes))
 
 
-def _base_model_plan(scenario: Scenario, trials: Trials, bound: TightBound) -> _Plan:
+def _base_model_plan(scenario: Scenario, trials: Trials, bound: TightBound) -> Plan[IndexPolicy]:
     make = partial(ThresholdRule, scenario, bound=bound)
     if trials.debts_settle:
         parameters = trials.best(make, ThresholdParameters(), _CANDIDATES | _DEBT_CANDIDATES)
     else:  # a slow debt swings widely, and wastes energy whenever it is 0
         parameters = trials.best(make, ThresholdParameters(debt_target=0.75), _CANDIDATES)
-    return _Plan(make(parameters), parameters)
+    return Plan(make(parameters), parameters)

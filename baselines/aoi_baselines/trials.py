@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from aoi_gym import progress
 from aoi_gym.bounds.tight import TightBound
-from aoi_gym.errors import PenaltyOverflowError
+from aoi_gym.errors import InputError, PenaltyOverflowError
 from aoi_gym.evaluation import Settings
-from aoi_gym.evaluation.energy import debt_prices
+from aoi_gym.evaluation.energy import FEASIBLE_ENERGY_USE, debt_prices
 from aoi_gym.evaluation.running import Runner
 from aoi_gym.scenario import Scenario
 from aoi_gym.scenario.any_system import any_system_of, replay_period, settling_slots
@@ -22,27 +23,49 @@ _BATCHES, _PIECES = 10, 12
 _DEVICE_SLOTS_PER_BATCH = 500_000
 _MOST_SLOTS_PER_BATCH = 15_000
 _FEWEST_SLOTS_PER_BATCH = 500
+_PYTHON_SLOTS_PER_BATCH = 200, 2000  # the fewest and the most, where each slot calls Python
 _SLOWEST_DEBT = 5000  # slots to settle, beyond which a trial says nothing about steering it
+_FINEST_RATIO = 1.04  # between counts that are told apart
 
 
 class Trials:
-    """Runs policies on the same delays, each from its `settled_debts` if it has them."""
+    """Runs policies on the same random numbers, and scores them in ten batches.
 
-    def __init__(self, scenario: Scenario, bound: TightBound, stretch: int = 1) -> None:
-        system = any_system_of(scenario)
-        self._scenario = scenario
-        usual = min(_DEVICE_SLOTS_PER_BATCH // scenario.num_devices, _MOST_SLOTS_PER_BATCH)
+    The batches follow each other in one run. If they are `independent`, each is a run of its own,
+    which takes more warming up, and shows when runs can end in different closed sets of states.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        bound: TightBound | None = None,
+        stretch: int = 1,
+        independent: bool = False,
+    ) -> None:
+        self._scenario, self._system = scenario, any_system_of(scenario)
+        devices = scenario.num_devices
+        usual = min(_DEVICE_SLOTS_PER_BATCH // devices, _MOST_SLOTS_PER_BATCH)
         self._slots, self._pieces = stretch * usual, 1
-        if period := replay_period(system):
+        if period := replay_period(self._system):
             # All batches together go once round the series, and each meets all its seasons.
-            whole = min(period // _BATCHES, _DEVICE_SLOTS_PER_BATCH // scenario.num_devices)
+            whole = min(period // _BATCHES, _DEVICE_SLOTS_PER_BATCH // devices)
             self._slots, self._pieces = max(self._slots, whole), _PIECES
         self.are_run = self._slots >= _FEWEST_SLOTS_PER_BATCH
-        settling = settling_slots(system)
+        settling = settling_slots(self._system)
         self.debts_settle = settling <= _SLOWEST_DEBT
+        if scenario.interference is not None:
+            # One call serves all runs. Devices may have to take turns, so a batch has two rounds.
+            self._slots, independent = int(np.clip(2 * devices, *_PYTHON_SLOTS_PER_BATCH)), True
+            self.are_run, self.debts_settle = True, False
         self.are_long_enough = self.are_run and settling <= self._slots
-        # A battery that settles within a batch holds too little to be worth charging for.
-        self._prices = debt_prices(system, bound, for_batteries=not self.debts_settle)
+        self._runs = _BATCHES if independent else 1
+        #: No policy's mean score is less. A replayed series has only the bound of a fitted chain.
+        self.bound = -math.inf
+        self._prices = np.zeros(len(self._system.budgets))
+        if bound:
+            self.bound = 0.0 if period else bound.value
+            # A battery that settles within a batch holds too little to be worth charging for.
+            self._prices = debt_prices(self._system, bound, for_batteries=not self.debts_settle)
 
     def best(
         self,
@@ -54,33 +77,58 @@ class Trials:
         """Coordinate descent from `best`, in two passes. A change must win by this margin."""
         if not self.are_run:
             return best
-        scores = {best: self.scores(make(best))}
+        scores = cache(lambda parameters: self.scores(make(parameters)))
         for _ in range(2):
             for name, values in candidates.items():
                 for parameters in [best._replace(**{name: value}) for value in values]:
-                    if parameters not in scores:
-                        scores[parameters] = self.scores(make(parameters))
-                    if clearly_less(scores[parameters], scores[best], standard_errors):
+                    if clearly_less(scores(parameters), scores(best), standard_errors):
                         best = parameters
         return best
 
-    def scores(self, policy: Any) -> np.ndarray:
-        """The penalty of each batch of one run, with borrowed energy charged at its price."""
-        runner = Runner(policy, self._scenario, Settings(), range(1))
-        runner.simulator.reset(
-            first_keys(TRIAL_SEED, 1), debt=getattr(policy, "settled_debts", 0.0)
-        )
+    def best_limit(self, make: Callable[[int], Any], most: int) -> int:
+        """A limit from 1 to `most`, by ratios that shrink.
+
+        High limits may all score alike, as they never bind, so the lower of two wins a tie.
+        """
+        scores = cache(lambda limit: self.scores(make(limit)))
+        best, ratio = most, float(most)
+        while self.are_run and (ratio := math.sqrt(ratio)) > _FINEST_RATIO:
+            lower, higher = max(int(best / ratio), 1), min(math.ceil(best * ratio), most)
+            if lower < best and not clearly_less(scores(best), scores(lower), 2.0):
+                best = lower
+            elif clearly_less(scores(higher), scores(best), 2.0):
+                best = higher
+        return best
+
+    def scores(self, policy: Any, fresh: bool = False) -> np.ndarray:
+        """Each batch's penalty per slot; infinite if the policy cannot be run within its limits.
+
+        A `fresh` run starts without debt, as a user's does, and any other at the policy's
+        `settled_debts`. It pays the bound's price for what it borrows. A policy that has none
+        starts at its debt limits, with its batteries empty, so that it cannot win by borrowing.
+        """
+        budgets, limits = self._system.budgets, self._system.debt_limits
+        debts, prices = 0.0 if fresh else getattr(policy, "settled_debts", None), self._prices
+        if at_limits := debts is None:
+            debts, prices = np.where(np.isfinite(budgets), limits, 0.0), np.zeros_like(prices)
+        runner = Runner(policy, self._scenario, Settings(), range(self._runs))
+        runner.simulator.reset(first_keys(TRIAL_SEED, self._runs), debt=debts)
+        steps, slots = (1 + _BATCHES // self._runs) * self._pieces, self._slots // self._pieces
         totals = []
         progress.step()
         try:
-            for _ in range((1 + _BATCHES) * self._pieces):
-                before = runner.simulator.debts[0]
-                runner.advance(self._slots // self._pieces)
-                borrowed = (self._prices * (runner.simulator.debts[0] - before)).sum()
-                totals.append(runner.take_totals().penalty.sum() + borrowed)
-        except PenaltyOverflowError:
+            for _ in range(steps):
+                before = runner.simulator.debts
+                runner.advance(slots)
+                borrowed = (prices * (runner.simulator.debts - before)).sum(axis=1)
+                totals.append(runner.take_totals().penalty.sum(axis=1) + borrowed)
+        except (PenaltyOverflowError, InputError):  # an evaluation of this policy will say why
             return np.full(_BATCHES, np.inf)
-        return np.reshape(totals[self._pieces :], (self._pieces, _BATCHES)).sum(axis=0)
+        # The limit cannot bar what a fallback action uses.
+        slack = (FEASIBLE_ENERGY_USE - 1) * budgets * steps * slots
+        if at_limits and (runner.simulator.debts.mean(axis=0) > limits + slack).any():
+            return np.full(_BATCHES, np.inf)
+        return np.reshape(totals[self._pieces :], (self._pieces, _BATCHES)).mean(axis=0) / slots
 
 
 def clearly_less(scores: np.ndarray, others: np.ndarray, standard_errors: float) -> bool:

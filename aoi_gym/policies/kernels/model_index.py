@@ -4,6 +4,9 @@ An *option* is an action that is not always the idle one, and its *offer* is wha
 idling. A device takes its best option that needs no resource, and bids what the others gain over
 that. If all bids are for the same, that is Algorithm 1. Otherwise a tournament tree with eight
 branches finds the highest bid, so that a grant takes log N steps.
+
+A device that takes an option is *active*. If more are active than a policy allows, those with the
+lowest offers idle after all.
 """
 
 from typing import NamedTuple
@@ -40,6 +43,7 @@ class Auction(NamedTuple):
     has_free_options: bool  # whether some option can need nothing more
     fees: np.ndarray  # by cell: taken off a bid for its rank only; empty if all are equal
     wanted: np.ndarray  # `needs.wanted` by cell; empty if no bid is ever withdrawn
+    most_active: int
     levels: np.ndarray  # the rows at which the tree's levels begin. The last is the root.
     tree: np.ndarray  # (rows, LANES): each device's best bid, then the highest of each row below
     bids: np.ndarray  # (K, options, LANES): the offers, until they are turned into bids
@@ -47,6 +51,7 @@ class Auction(NamedTuple):
     free: np.ndarray
     best_cells: np.ndarray  # (K, LANES): those of the best bids
     winners: np.ndarray  # (K,) Requests
+    offers: np.ndarray  # as `bids`, and kept as they were; empty if all devices may be active
 
 
 class IndexRule(NamedTuple):
@@ -85,6 +90,9 @@ def schedule(auction: Auction, states: np.ndarray, offers: np.ndarray, taken: np
 
 @inlined
 def _settle(auction: Auction, states: np.ndarray, taken: np.ndarray) -> None:
+    for block in range(len(auction.offers)):
+        for option in range(len(auction.options)):
+            store(auction.offers[block, option], load(auction.bids[block, option]))
     for block in range(len(states)):
         _place_bids(auction, block, states[block], taken[block])
     closed = resources.serve_bases(auction.needs, states, auction.free)
@@ -92,6 +100,24 @@ def _settle(auction: Auction, states: np.ndarray, taken: np.ndarray) -> None:
         _give_to_the_highest(auction, states, taken)
     else:
         _give_one_by_one(auction, states, taken, closed)
+    if len(auction.offers):
+        _limit_the_active(auction, states, taken)
+
+
+@inlined
+def _limit_the_active(auction: Auction, states: np.ndarray, taken: np.ndarray) -> None:
+    for block in range(len(states)):
+        actions = load(taken[block]) - load(states[block]) * auction.width
+        offer = convert(NO_BID, np.float64)
+        for option in range(len(auction.options)):
+            is_taken = actions == auction.options[option]
+            offer = where(is_taken, load(auction.offers[block, option]), offer)
+        store(auction.tree[block], offer)
+        auction.winners[block].offload = 0
+    award(auction.tree[: len(states)], auction.winners, auction.most_active)
+    for block in range(len(states)):
+        idle = resources.base_cells(auction.needs, auction.width, load(states[block]))
+        store(taken[block], where(auction.winners[block].offload, load(taken[block]), idle))
 
 
 @inlined

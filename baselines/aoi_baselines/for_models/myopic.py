@@ -4,17 +4,21 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from aoi_baselines.for_models.limited_index import LimitedIndex
+from aoi_baselines.trials import Trials
+from aoi_gym import progress
 from aoi_gym.mdp.process import COST
-from aoi_gym.policies.model_index import Offers, TabulatedIndex
+from aoi_gym.policies.model_index import Offers
 from aoi_gym.scenario import ScenarioLike
 from aoi_gym.scenario.fields import ROUNDING
 from aoi_gym.scenario.model_system import ModelType
 
 
-class Myopic(TabulatedIndex):
+class Myopic(LimitedIndex):
     """Resources go to the actions that take the most off this slot's and the next slot's cost.
 
     The next slot is counted at its least cost. An action whose gain comes later is never taken.
+    Under interference, it tunes how many devices act at once, on random numbers of its own.
     """
 
     name = "myopic"
@@ -24,6 +28,10 @@ class Myopic(TabulatedIndex):
     def __init__(self, scenario: ScenarioLike) -> None:
         super().__init__(scenario)
         self._tables  # noqa: B018  (refuses at once if it needs a hidden field)
+        if self.scenario.interference is not None:
+            with progress.task("tuning the myopic rule"):
+                trials = Trials(self.scenario)
+                self.most_active = trials.best_limit(self.limited_to, self.scenario.num_devices)
 
     def _offers(self) -> Iterable[Offers]:
         return map(_gains, self.system.types)

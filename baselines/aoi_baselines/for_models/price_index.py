@@ -6,26 +6,44 @@ a is ranked by its advantage Q(i) − Q(a), and is wanted while it would gain wi
     Q(i) − Q(a) + Σ y_r (u_r(a) − u_r(i)) > 0.
 
 A budget's price rises with its debt. That changes the advantage by the Q-values of its use.
+
+In the bound, a device that has prepared for a resource always gets it. In a run, too many prepare
+at once and spend their budgets waiting, so the number of devices that act may be limited.
 """
 
-from collections.abc import Iterable
+import copy
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from aoi_baselines.for_models.aloha import Aloha
+from aoi_baselines.for_models.limited_index import LimitedIndex
+from aoi_baselines.for_models.myopic import Myopic
+from aoi_baselines.for_models.uniform import ModelRandomPolicy
+from aoi_baselines.for_models.whittle import ModelWhittle
+from aoi_baselines.pricing.fallback import Plan, SimpleRule, with_fallback
 from aoi_baselines.trials import LEAST_PRICE, Trials
 from aoi_gym import progress
 from aoi_gym.bounds.tight.models import ModelBound, model_bound
+from aoi_gym.errors import AoIError, NotApplicableError
 from aoi_gym.evaluation.energy import debt_prices
 from aoi_gym.mdp.policy_iteration import PolicyIteration
 from aoi_gym.mdp.process import with_cost
-from aoi_gym.policies.model_index import Offers, TabulatedIndex
+from aoi_gym.policies.base import ModelPolicy
+from aoi_gym.policies.compiled import Loop
+from aoi_gym.policies.model_auction import auctioneer_of
+from aoi_gym.policies.model_index import Offers
 from aoi_gym.scenario import Scenario, ScenarioLike
 from aoi_gym.scenario.caching import per_scenario
 from aoi_gym.scenario.model_scales import model_scales
 from aoi_gym.scenario.model_system import ModelType, model_system_of
 from aoi_gym.scenario.population import EnergyMode
+from aoi_gym.simulator import Observed
+from aoi_gym.simulator.model_simulator import ModelSimulator
 
 _STRETCH = 4  # of the trials, as the gains to be told apart are often under 0.5 %
 _TIE = 1e-12  # of the Q-values, which leave out the gain of each state's own recurrent class
@@ -39,6 +57,7 @@ class Hyperparameters(NamedTuple):
     fee: float = 1.0  # the share of that price which counts when actions are ranked
     debt_feedback: float = 0.5  # the share of a budget's price that is gone when the debt is zero
     debt_target: float = 0.55  # where a debt has the bound's price, as a share of its limit
+    most_active: int | None = None  # the devices that may do other than idle in one slot
 
 
 _FOR_RESOURCES = {"planning": (0.25, 0.5, 1.0, 1.4, 2.0, 4.0), "reserve": (0.0, 0.4)}
@@ -89,9 +108,12 @@ def _over_idling(device: ModelType, values: np.ndarray) -> np.ndarray:
     return np.where(abs(by_pair - idle) > _TIE * abs(idle), by_pair - idle, 0.0)
 
 
-class _Rule(TabulatedIndex):
+class _Rule(LimitedIndex):
+    name = "price-index"
+
     def __init__(self, scenario: Scenario, planner: _Planner, terms: Hyperparameters) -> None:
         super().__init__(scenario)
+        self.most_active = terms.most_active
         self.offers = [
             self._of_type(kind, planner, terms) for kind in range(len(self.system.types))
         ]
@@ -113,39 +135,82 @@ class _Rule(TabulatedIndex):
         return self.offers
 
 
-class ModelPriceIndex(TabulatedIndex):
+class ModelPriceIndex(ModelPolicy):
     """Devices trade resources and budgets at the tight bound's prices, with no tuning.
 
     Making one takes some seconds, in which it tunes a few hyperparameters, its `terms`, on random
-    numbers of its own.
+    numbers of its own. `notes` says if it has fallen back to a simpler rule, or if its trials
+    could not tell whether one does better.
     """
 
     name = "price-index"
 
     def __init__(self, scenario: ScenarioLike, energy: EnergyMode = "mask") -> None:
         super().__init__(scenario, energy)
-        if any(device.tables.hidden for device in self.system.types):
-            raise self._needing_hidden_fields()
-        self._planned, self.terms = _plan(self.scenario)
+        if hidden := dict.fromkeys(name for t in self.system.types for name in t.tables.hidden):
+            raise NotApplicableError(
+                f"{self._label} does not apply: it needs a field that is hidden "
+                f"({', '.join(hidden)})"
+            )
+        # A Python function may answer differently by now.
+        plan = _plan if self.scenario.interference else _remembered_plan
+        rule, self.terms, notes = plan(self.scenario)
+        self._rule = copy.copy(rule)  # one that draws keeps its place in its random numbers
+        self.notes = (*notes, *getattr(rule, "notes", ()))
+        if rule.always_limited:
+            self.always_limited, self._admission = True, rule._admission
 
-    def _offers(self) -> Iterable[Offers]:
-        return self._planned
+    def begin_runs(self, seed: int) -> None:
+        if begin_runs := getattr(self._rule, "begin_runs", None):
+            begin_runs(seed)
+
+    def _decide(self, seen: Observed, masks: np.ndarray) -> np.ndarray:
+        return self._rule._decide(seen, masks)
+
+    def loop(self, simulator: ModelSimulator) -> Loop:
+        return self._rule.loop(simulator)
 
 
-@per_scenario
-def _plan(scenario: Scenario) -> tuple[list[Offers], Hyperparameters]:
-    system, bound = model_system_of(scenario), model_bound(scenario)
-    candidates = dict(_FOR_RESOURCES) if any(bound.resource_prices.values()) else {}
-    amounts = {amount for each in system.types for amount in np.unique(each.resource_uses)} - {0}
-    if candidates and (len(system.resources) > 1 or len(amounts) > 1):
-        candidates |= _FOR_UNLIKE_NEEDS
+def _plan(scenario: Scenario) -> Plan[ModelPolicy]:
+    bound = model_bound(scenario)
     with progress.task("tuning the price index"):
-        trials, make = (
-            Trials(scenario, bound, _STRETCH),
-            partial(_Rule, scenario, _Planner(scenario, bound)),
-        )
-        if system.budget_names and trials.debts_settle:
-            candidates |= _FOR_BUDGETS
-        terms = Hyperparameters()
-        terms = trials.best(make, terms, candidates, standard_errors=2.0) if candidates else terms
-        return make(terms).offers, terms
+        trials = _short_trials(scenario, bound, independent=True)
+        return with_fallback(_own_plan(scenario, bound), trials, _simple_rules(scenario))
+
+
+_remembered_plan = per_scenario(_plan)
+
+
+def _short_trials(scenario: Scenario, bound: ModelBound, independent: bool = False) -> Trials:
+    """For greater differences than those of tuning. They are stretched only to let runs settle."""
+    trials = Trials(scenario, bound, independent=independent)
+    return trials if trials.are_long_enough else Trials(scenario, bound, _STRETCH, independent)
+
+
+def _own_plan(scenario: Scenario, bound: ModelBound) -> Plan[ModelPolicy]:
+    system, trials = model_system_of(scenario), Trials(scenario, bound, _STRETCH)
+    make, first = partial(_Rule, scenario, _Planner(scenario, bound)), Hyperparameters()
+    candidates: dict[str, Any] = {}
+    can_prepare = system.resources and auctioneer_of(system).has_free_options
+    if can_prepare or system.interference:
+        devices = scenario.num_devices
+        limit = _short_trials(scenario, bound).best_limit(make(first).limited_to, devices)
+        candidates["most_active"] = [n for n in (limit, math.ceil(1.1 * limit)) if n < devices]
+    if any(bound.resource_prices.values()):
+        candidates |= _FOR_RESOURCES
+        amounts = {amount for each in system.types for amount in np.unique(each.resource_uses)}
+        if len(system.resources) > 1 or len(amounts - {0}) > 1:
+            candidates |= _FOR_UNLIKE_NEEDS
+    if system.budget_names and trials.debts_settle:
+        candidates |= _FOR_BUDGETS
+    terms = trials.best(make, first, candidates, standard_errors=2.0)
+    return Plan(make(terms), terms)
+
+
+def _simple_rules(scenario: Scenario) -> Iterator[SimpleRule[ModelPolicy]]:
+    kinds: list[Any] = [Myopic, ModelWhittle, ModelRandomPolicy]
+    if scenario.interference is None:  # else tuning it would take longer than all the rest
+        kinds.append(Aloha)
+    for kind in kinds:
+        with suppress(AoIError):
+            yield SimpleRule(kind(scenario), kind.name)

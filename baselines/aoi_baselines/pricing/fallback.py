@@ -1,47 +1,74 @@
-"""What the price index falls back to, where a bound that is far out of reach misleads it."""
+"""What the price index falls back to, where a bound that is out of reach misleads it."""
 
-from collections.abc import Iterator
-from contextlib import suppress
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from aoi_baselines.kadota import KadotaMaxWeight
-from aoi_baselines.paper_policies import MaxReduction, MaxWeight
 from aoi_baselines.trials import Trials, clearly_less
-from aoi_baselines.yardsticks import AgeThreshold
-from aoi_gym.errors import AoIError
-from aoi_gym.policies import IndexPolicy
-from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.pacing import usual_ages
-from aoi_gym.scenario.system import system_of
 
-_NEAR_THE_BOUND = 1.04  # no rule can be far ahead of one that is this close
-_MARGIN = 0.02
+Rule = TypeVar("Rule")
+
+MARGIN = 0.005  # of the penalty: a simple rule that is ahead by less counts as level
+_MARGIN_IF_UNSETTLED = 0.1  # such trials meet only some of the states of a slow chain
+_STANDARD_ERRORS = 2.0
+_ADVICE = "Compare it with the other baselines."
 
 
-class SimpleRule(NamedTuple):
-    rule: IndexPolicy
+class Plan(NamedTuple, Generic[Rule]):
+    rule: Rule
+    parameters: Any  # those of the price index's own rule, even if `rule` is another
+    notes: tuple[str, ...] = ()
+
+
+class SimpleRule(NamedTuple, Generic[Rule]):
+    rule: Rule
     words: str
 
 
-def best_simple_rule(
-    scenario: Scenario, trials: Trials, own: IndexPolicy, bound: float
-) -> SimpleRule | None:
-    """The best that is clearly ahead of the `own` rule, if any is."""
-    if not trials.are_long_enough:  # a rule could win by running a battery down
-        return None
-    if (scores := trials.scores(own)).mean() <= _NEAR_THE_BOUND * bound:
-        return None
-    tried = [(trials.scores(each.rule), each) for each in _simple_rules(scenario)]
-    ahead = [pair for pair in tried if clearly_less(pair[0], scores / (1 + _MARGIN), 2.0)]
-    return min(ahead, key=lambda pair: pair[0].mean())[1] if ahead else None
+def with_fallback(
+    plan: Plan[Rule], trials: Trials, simple_rules: Iterable[SimpleRule[Rule]]
+) -> Plan[Rule]:
+    """The plan with the best simple rule that is clearly ahead of its own, if there is one.
+
+    A note says so, or that the trials could not tell. The rules are made only if they are needed.
+    """
+    if not trials.are_run:
+        return _noted(plan, "With so many devices, it was not tried against simple rules.")
+    # Where debts have time to settle, they start as a user's do: they may never reach a rule's aim.
+    settled = trials.are_long_enough
+    own = trials.scores(plan.rule, fresh=settled)
+    if own.mean() <= trials.bound + MARGIN * abs(trials.bound):
+        return plan
+    tried = [(trials.scores(each.rule, fresh=settled), each) for each in simple_rules]
+    ahead = [pair for pair in tried if pair[0].mean() < _lowered(own, MARGIN).mean()]
+    ahead.sort(key=lambda pair: pair[0].mean())
+    for scores, (rule, words) in ahead:
+        if _wins(rule, scores, own, trials):
+            note = f"It falls back to {words}, which did better than its own rule in its trials."
+            return plan._replace(rule=rule, notes=(note,))
+    if ahead:
+        return _noted(plan, f"Its trials could not tell whether {ahead[0][1].words} does better.")
+    if not settled:
+        return _noted(plan, "Its trials were too short to tell whether a simple rule does better.")
+    return plan
 
 
-def _simple_rules(scenario: Scenario) -> Iterator[SimpleRule]:
-    for kind in (MaxWeight, MaxReduction, KadotaMaxWeight):
-        with suppress(AoIError):
-            yield SimpleRule(kind(scenario), kind.name)
-    usual = usual_ages(system_of(scenario))
-    for age in np.unique([1, *np.geomspace(usual.min() / 3, 2 * usual.max(), 10).round().clip(1)]):
-        yield SimpleRule(AgeThreshold(scenario, age), f"starting a job from age {age:,.0f}")
+def _wins(rule: Any, scores: np.ndarray, own: np.ndarray, trials: Trials) -> bool:
+    if not trials.are_long_enough:
+        return clearly_less(scores, _lowered(own, _MARGIN_IF_UNSETTLED), _STANDARD_ERRORS)
+    # Under the bound, a rule has only been spared some rare and lasting loss.
+    least = _lowered(np.full_like(scores, trials.bound), MARGIN)
+    return (
+        clearly_less(scores, _lowered(own, MARGIN), _STANDARD_ERRORS)
+        and not clearly_less(scores, least, _STANDARD_ERRORS)
+        and clearly_less(trials.scores(rule), own, _STANDARD_ERRORS)  # also with nothing to borrow
+    )
+
+
+def _lowered(scores: np.ndarray, share: float) -> np.ndarray:
+    return scores * (1 - share * np.sign(scores))
+
+
+def _noted(plan: Plan[Rule], doubt: str) -> Plan[Rule]:
+    return plan._replace(notes=(*plan.notes, f"{doubt} {_ADVICE}"))
