@@ -1,7 +1,8 @@
 """The learning curve: periodic evaluations, on seeds of their own, and their figure."""
 
 import math
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,12 @@ import numpy as np
 from aoi_agents.running.agent import Agent
 from aoi_agents.running.records import Plan, Point, Yardsticks
 from aoi_agents.units import cycles_of
+from aoi_gym import progress
 from aoi_gym.bounds.summary import Bounds
-from aoi_gym.errors import AoIError, PenaltyOverflowError
-from aoi_gym.evaluation import evaluate
+from aoi_gym.errors import PenaltyOverflowError
+from aoi_gym.evaluation import Evaluation, evaluate
 from aoi_gym.files.text import PathLike
+from aoi_gym.policies import Policy
 from aoi_gym.reports import figures
 from aoi_gym.scenario import Scenario
 from aoi_gym.scenario.any_system import any_system_of
@@ -30,31 +33,39 @@ def periodic_options(scenario: Scenario, energy: EnergyMode) -> dict[str, Any]:
     return {"warmup": warmup, "slots": 2 * warmup, "runs": runs, "energy": energy, **fixed}
 
 
-def _baseline(scenario: Scenario, plan: Plan) -> str:
+@contextmanager
+def stepping(work: str) -> Iterator[dict[str, Any]]:
+    """Options of `evaluate` with which it counts its steps, which it can only do in this thread."""
+    with progress.task(work):
+        yield {"jobs": 1, "progress": lambda _: progress.step()}
+
+
+def baseline_names(scenario: Scenario, plan: Plan) -> tuple[str, ...]:
     if not scenario.has_models:
-        return "max-weight"
-    return "threshold-aloha" if plan.decentralized and scenario.has_collisions else "price-index"
+        return ("max-weight",)
+    if plan.decentralized and scenario.has_collisions:
+        # Where devices cannot settle into turns, the second can be the better.
+        return ("slot-keeping", "threshold-aloha")
+    return ("price-index",)
 
 
-def measure_yardsticks(scenario: Scenario, plan: Plan) -> Yardsticks:
-    bounds, name, found = Bounds.of(scenario), _baseline(scenario, plan), {}
-    with suppress(AoIError):  # a baseline needs more of a scenario than learning does
-        penalty = evaluate(name, scenario, **periodic_options(scenario, plan.energy)).penalty
-        found[name.replace("-", "_")] = penalty
+def bound_yardsticks(scenario: Scenario) -> Yardsticks:
+    bounds = Bounds.of(scenario)
     return Yardsticks(
-        **found,
         tight=bounds.tight.value if bounds.tight else None,
         p4=bounds.p4.value if bounds.p4 and not bounds.p4.loose else None,
     )
 
 
+def evaluate_briefly(policy: Policy, scenario: Scenario, plan: Plan) -> Evaluation:
+    with stepping("evaluating") as options:
+        return evaluate(policy, scenario, **periodic_options(scenario, plan.energy), **options)
+
+
 def measure_point(agent: Agent) -> Point:
-    steps, options = (
-        agent.history.steps,
-        periodic_options(agent.scenario, agent.history.plan.energy),
-    )
+    steps = agent.history.steps
     try:
-        found = evaluate(agent, agent.scenario, **options)
+        found = evaluate_briefly(agent, agent.scenario, agent.history.plan)
     except PenaltyOverflowError:
         return Point(steps=steps, penalty=None, ci95=None, energy_use=None)
     return Point(steps=steps, penalty=found.penalty, ci95=found.ci95, energy_use=found.energy_use)
@@ -67,8 +78,8 @@ def plot_learning_curve(agent: Agent, path: PathLike, overwrite: bool = False) -
     steps, penalty, ci95, energy_use = np.array(points, float).reshape(-1, 4).T
     lines = [
         *(
-            (x, name, {"color": figures.COLOURS[1]})
-            for name, x in history.yardsticks.baselines.items()
+            (x, name, {"color": figures.COLOURS[number]})
+            for number, (name, x) in enumerate(history.yardsticks.baselines.items(), 1)
         ),
         (history.yardsticks.tight, "tight bound", figures.TIGHT_LINE),
         (history.yardsticks.p4, "P4 bound", figures.P4_LINE),
@@ -97,4 +108,4 @@ def plot_learning_curve(agent: Agent, path: PathLike, overwrite: bool = False) -
             bottom.axhline(100, color="black", linewidth=1)
             bottom.set_ylabel(f"{'use' if history.has_models else 'energy'}, %\nof budget")
         figure.axes[-1].set(xlabel="steps, in millions", xlim=(0, None))
-        figures.shared_legend(figure)
+        figures.shared_legend(figure, columns=2 if len(history.yardsticks.baselines) > 1 else 4)

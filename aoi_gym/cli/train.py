@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from aoi_agents.running.records import History
 
 _INTERRUPTED = 130
-_REPORT_LENGTH = 5  # times that of a periodic evaluation
 
 
 def train(
@@ -34,8 +33,13 @@ def train(
     ] = None,
     seed: Annotated[int | None, Option(help="One seed gives one agent; default 0.")] = None,
     decentralized: Annotated[
-        bool, Option("--decentralized", help="For device models: each device decides alone.")
-    ] = False,
+        bool | None,
+        Option(
+            "--decentralized/--central",
+            help="For device models: each device decides alone, or one scheduler for all. By "
+            "default they decide alone only where they can collide.",
+        ),
+    ] = None,
     resume: Annotated[bool, Option("--resume", help="Go on from the last checkpoint.")] = False,
     json: options.Json = False,
     force: options.Force = False,
@@ -58,6 +62,7 @@ def train(
                 decentralized=decentralized,
                 resume=resume,
                 overwrite=force,
+                report=False,  # below, so that it can be shown
                 progress=advance,
                 on_evaluation=_tell_latest,
             )
@@ -85,24 +90,13 @@ def _tell_latest(history: "History") -> None:
 
 
 def _report(agent: "Agent", out: Path, json: bool) -> None:
-    from aoi_agents.curve import periodic_options
-    from aoi_agents.training import REPORT
-    from aoi_gym import evaluation, reports
+    from aoi_agents.training import write_report
     from aoi_gym.reports import tables
     from aoi_gym.reports.relevance import shown_notes
 
-    history = agent.history
-    periodic = periodic_options(agent.scenario, history.plan.energy)
-    settings = evaluation.Settings(
-        slots=_REPORT_LENGTH * periodic["slots"],
-        warmup=_REPORT_LENGTH * periodic["warmup"],
-        runs=max(periodic["runs"], 4),
-        energy=history.plan.energy,
-    )
-    policies: dict = {str(out): agent} | {name: name for name in history.yardsticks.baselines}
-    with console.progress_bar("evaluating", len(policies) * settings.total_slots) as advance:
-        result = evaluation.compare(policies, agent.scenario, **vars(settings), progress=advance)
-    reports.save_comparison(result, out / REPORT, overwrite=True)
+    with console.progress_bar("evaluating", None):
+        result = write_report(agent, out)
+    history, settings = agent.history, result.settings
     if json:
         console.print_json(result.to_dict())
         return

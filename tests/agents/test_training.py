@@ -78,7 +78,7 @@ def after_one_rollout(preset, algorithm):
     from aoi_agents.training import session
 
     scenario = aoi_gym.load_scenario(preset)
-    learner, history = session._begin(scenario, {"algorithm": algorithm})
+    learner, history = session._begin(scenario, session.Plan(algorithm=algorithm))
     learner.begin_round(0, 0), learner.learn_rollout()
     return learner, session.agent_class(history)(learner.agent_tensors(), history, scenario)
 

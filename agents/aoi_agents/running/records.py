@@ -10,6 +10,7 @@ from aoi_gym.scenario.system import EnergyMode
 
 Algorithm = Literal["shared", "flat", "lagrangian"]
 ALGORITHMS = get_args(Algorithm)
+_LEARNING_SHARE = 0.95  # of a plan's minutes; the rest is for the last evaluation
 
 
 def channels_per_device(scenario: Scenario) -> float:
@@ -37,7 +38,7 @@ class Plan(_Record):
     def share_done(self, steps: int, seconds: float) -> float:
         if self.steps:
             return min(steps / self.steps, 1.0)
-        return min(seconds / (60 * self.minutes), 1.0) if self.minutes else 1.0
+        return min(seconds / (_LEARNING_SHARE * 60 * self.minutes), 1.0) if self.minutes else 1.0
 
 
 class Point(_Record):
@@ -56,6 +57,7 @@ class Yardsticks(_Record):
     tight: float | None
     p4: float | None
     price_index: float | None = None
+    slot_keeping: float | None = None
     threshold_aloha: float | None = None
 
     @property

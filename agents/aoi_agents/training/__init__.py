@@ -5,12 +5,12 @@ from aoi_gym.errors import require_extra
 for _library in ("sb3_contrib", "tensorboard"):
     require_extra(_library, "train")
 
+from aoi_agents.training.report import REPORT, write_report  # noqa: E402
 from aoi_agents.training.session import (  # noqa: E402
     CHOICES_FIGURE,
     CURVE_FIGURE,
     LOGS,
-    REPORT,
     train,
 )
 
-__all__ = ["CHOICES_FIGURE", "CURVE_FIGURE", "LOGS", "REPORT", "train"]
+__all__ = ["CHOICES_FIGURE", "CURVE_FIGURE", "LOGS", "REPORT", "train", "write_report"]

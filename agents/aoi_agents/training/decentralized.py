@@ -18,6 +18,7 @@ from aoi_agents.running.agent import Tensors
 from aoi_agents.running.model_network import RAMPS
 from aoi_agents.training.models import ModelLearner, ModelSettings, Rollout
 from aoi_agents.training.shared import gumbel_noise
+from aoi_gym import progress
 from aoi_gym.scenario import Scenario
 from aoi_gym.simulator.model_simulator import ModelSimulator
 
@@ -65,12 +66,15 @@ class DecentralizedLearner(ModelLearner):
             self._generator.integers(2**63),
             self._settings.stretch,
         )
-        most = self._trial(best, seed)
-        for has_thresholds in self._fields_with_thresholds():
-            for factors in (best / step**has_thresholds, best * step**has_thresholds):
-                if (reward := self._trial(factors, seed)) > most:
-                    best, most = factors, reward
-        self._stretch(best)
+        try:
+            with progress.task("trying other thresholds"):
+                most = self._trial(best, seed)
+                for has_thresholds in self._fields_with_thresholds():
+                    for factors in (best / step**has_thresholds, best * step**has_thresholds):
+                        if (reward := self._trial(factors, seed)) > most:
+                            best, most = factors, reward
+        finally:  # the time may run out during a trial
+            self._stretch(best)
 
     def _fields_with_thresholds(self) -> Iterator[np.ndarray]:
         """For each place of a field: (types, fields), where it has more values than ramps."""
@@ -100,6 +104,7 @@ class DecentralizedLearner(ModelLearner):
             logits = self._logits(heads, simulator.states, debts)
             noisy = logits + gumbel_noise(generator, logits.shape)
             simulator.step(np.where(simulator.action_masks(), noisy, -np.inf).argmax(axis=2))
+            progress.step()
             if 2 * slot >= slots:
                 total += (self._own_rewards(simulator.taken, debts) @ self._units).sum()
         return total

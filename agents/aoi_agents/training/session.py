@@ -2,9 +2,10 @@
 
 import hashlib
 import json
+import logging
 import math
 import sys
-import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -22,22 +23,26 @@ from aoi_agents.running.agent import Agent, agent_class
 from aoi_agents.running.records import ALGORITHMS, History, Plan, channels_per_device
 from aoi_agents.training.built_in import BuiltInLearner
 from aoi_agents.training.central import CentralLearner
+from aoi_agents.training.clock import Clock
 from aoi_agents.training.decentralized import DecentralizedLearner
 from aoi_agents.training.flat import FlatLearner
 from aoi_agents.training.learner import Learner
+from aoi_agents.training.report import REPORT, write_report
 from aoi_agents.training.shared import SharedLearner
 from aoi_gym.errors import AoIError, InputError, NotApplicableError, unknown, whole_number
 from aoi_gym.files.text import PathLike
 from aoi_gym.files.writing import json_text, refuse_existing
 from aoi_gym.limits import MAX_SLOTS
+from aoi_gym.policies import Policy
 from aoi_gym.policies.global_seeds import borrowed_generators
+from aoi_gym.policies.lookup import make_policy
 from aoi_gym.policies.model_auction import auctioneer_of
 from aoi_gym.presets import all_preset_names
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
 from aoi_gym.scenario.fields import is_number
 from aoi_gym.scenario.model_system import model_system_of
 
-CURVE_FIGURE, CHOICES_FIGURE, REPORT = "learning-curve.png", "choices.png", "report.json"
+CURVE_FIGURE, CHOICES_FIGURE = "learning-curve.png", "choices.png"
 LOGS = "tensorboard"
 _OUTPUTS = (
     storage.RECORD,
@@ -49,6 +54,8 @@ _OUTPUTS = (
     LOGS,
 )
 _EVALUATIONS = 20  # at most
+_BASELINES_SHARE = 0.25  # the most of a plan's minutes that they get
+_LOGGER = logging.getLogger("aoi_gym.training")
 
 
 def train(
@@ -59,23 +66,30 @@ def train(
     steps: int | None = None,
     minutes: float | None = None,
     seed: int | None = None,
-    decentralized: bool = False,
+    decentralized: bool | None = None,
     resume: bool = False,
     overwrite: bool = False,
+    report: bool = True,
     progress: Callable[[float], None] | None = None,
     on_evaluation: Callable[[History], None] | None = None,
 ) -> Agent:
-    """Train an agent, and with `out` save it in that folder with its logs and figures.
+    """Train an agent, and with `out` save it in that folder with its logs, figures and report.
 
     `algorithm` is "shared" (the default), "flat" or "lagrangian". A step is one slot of one
     environment. One `seed` (default 0) and number of `steps` give one result, whereas `minutes`
     depends on the machine. With neither, "shared" stops once its rollouts no longer improve, which
     also gives one result for one seed. `resume` goes on from the last checkpoint in `out`, with the
     options recorded there, and starts afresh if there is none. `progress` is called with each
-    further share of the work.
+    further share of the work, and with 0 at the start. `report=False` leaves out the final
+    comparison in `report.json`.
 
-    Device models take only "shared", which then runs for a fixed number of steps. `decentralized`
-    trains an agent that each of them runs alone.
+    `minutes` count from this call. The curve leaves out baselines that need over a quarter of
+    them, and an evaluation that would overrun them. The bounds, compiling and one rollout are
+    never cut short, and the figures and the report come afterwards.
+
+    Device models take only "shared", which then runs for a fixed number of steps. A `decentralized`
+    agent is one that each of them runs alone, and is the default where they can collide. No agent
+    is central under interference, or if a hidden field decides which actions are allowed.
 
     On built-in devices, a plateau is 1 round without a gain of 1 % on the paper's model, 7 on the
     extended model and 20 with a shared edge. The learning rate and the noise then fade over half as
@@ -83,6 +97,7 @@ def train(
     300 slots apart. "flat" and "lagrangian" take 2 million. A checkpoint is written after each
     round, and the periodic evaluations use seeds from 2⁴⁰ on.
     """
+    clock = Clock(progress or _ignore)
     loaded = load_scenario(scenario)
     asked = _checked_options(algorithm, steps, minutes, seed)
     asked |= _control(loaded, algorithm, decentralized)
@@ -97,21 +112,34 @@ def train(
         if folder and resume and (folder / storage.RECORD).exists():
             tensors, history = storage.read_agent(folder)
             _require_same(history, loaded, asked, folder)
-            return agent_class(history)(tensors, history, loaded)
+            agent = agent_class(history)(tensors, history, loaded)
+            if report and not (folder / REPORT).exists():
+                _report(agent, folder, {})
+            return agent
+        baselines: dict[str, Policy] = {}
         if folder and resume and (folder / storage.CHECKPOINT).exists():
             learner, history = _resume(loaded, asked, folder)
+            _announce(history.plan)
+            clock.add_earlier(history.seconds, history.cpu_seconds)
+            clock.tell(history.share_done)
         else:
-            learner, history = _begin(loaded, asked)
+            plan = Plan.model_validate({"decentralized": loaded.has_collisions} | asked)
+            _announce(plan)
+            clock.tell(0.0)
+            learner, history = _begin(loaded, plan)
+            history, baselines = _with_baselines(history, learner.simulator.scenario, clock)
             if folder:
                 _clear(folder, overwrite)
                 storage.save_checkpoint(learner.state(), history, folder)
         if folder:
             learner.logger.output_formats.append(TensorBoardOutputFormat(str(folder / LOGS)))
             stack.callback(learner.logger.close)
-        history = _learn(learner, history, folder, progress or _ignore, on_evaluation or _ignore)
+        history = _learn(learner, history, folder, clock, on_evaluation or _ignore)
         agent = agent_class(history)(learner.agent_tensors(), history, loaded)
         if folder:
             _finish(agent, folder)
+            if report:  # a miniature's baselines do not fit the scenario itself
+                _report(agent, folder, baselines if learner.simulator.scenario is loaded else {})
         return agent
 
 
@@ -139,8 +167,10 @@ def _checked_options(algorithm: Any, steps: Any, minutes: Any, seed: Any) -> dic
     return asked
 
 
-def _control(scenario: Scenario, algorithm: str | None, decentralized: bool) -> dict[str, bool]:
-    """The field `decentralized` of a `Plan`, if it is set."""
+def _control(
+    scenario: Scenario, algorithm: str | None, decentralized: bool | None
+) -> dict[str, bool]:
+    """The field `decentralized` of a `Plan`, if the caller or the scenario leaves no choice."""
     if not scenario.has_models:
         if decentralized:
             raise NotApplicableError(
@@ -152,7 +182,16 @@ def _control(scenario: Scenario, algorithm: str | None, decentralized: bool) -> 
         raise NotApplicableError(f"{algorithm} is for built-in devices; train models with shared")
     # An auction knows nothing of interference, and must not see a hidden field.
     has_auction = not scenario.interference and auctioneer_of(model_system_of(scenario)).is_observed
-    return {} if has_auction and not decentralized else {"decentralized": True}
+    if not has_auction:
+        return {"decentralized": True}
+    return {} if decentralized is None else {"decentralized": bool(decentralized)}
+
+
+def _announce(plan: Plan) -> None:
+    if plan.decentralized:
+        _LOGGER.info("training a decentralised agent: each device decides from its own state alone")
+    else:
+        _LOGGER.info("training a central agent: one scheduler decides for all devices")
 
 
 @contextmanager
@@ -208,8 +247,7 @@ def _make_learner(scenario: Scenario, plan: Plan) -> SharedLearner | FlatLearner
     return kind(miniature(scenario), plan.seed)
 
 
-def _begin(scenario: Scenario, asked: dict[str, Any]) -> tuple[Learner, History]:
-    plan = Plan(**asked)
+def _begin(scenario: Scenario, plan: Plan) -> tuple[Learner, History]:
     learner = _make_learner(scenario, plan)
     if not (plan.steps or plan.minutes):
         plan = plan.model_copy(
@@ -219,18 +257,43 @@ def _begin(scenario: Scenario, asked: dict[str, Any]) -> tuple[Learner, History]
         str(scenario.name)
     )
     length = f"--steps {plan.steps} " if plan.steps else f"--minutes {plan.minutes:g} "
+    control = "--decentralized " if plan.decentralized else ""
+    if scenario.has_collisions and not plan.decentralized:
+        control = "--central "
     return learner, History(
         command=f"aoi-gym train {scenario.name if is_preset else storage.RECORD} --out DIR "
         f"--algorithm {plan.algorithm} {length * (not plan.until_plateau)}"
-        f"{'--decentralized ' * plan.decentralized}--seed {plan.seed}",
+        f"{control}--seed {plan.seed}",
         plan=plan,
         settings=learner.settings(),
         scenario=_recorded(scenario),
         function_values=_function_values(scenario),
         channels_per_device=channels_per_device(scenario),
         servers_per_device=(scenario.edge_servers or 0) / scenario.num_devices,
-        yardsticks=curve.measure_yardsticks(learner.simulator.scenario, plan),
+        yardsticks=curve.bound_yardsticks(learner.simulator.scenario),
     )
+
+
+def _with_baselines(
+    history: History, scenario: Scenario, clock: Clock
+) -> tuple[History, dict[str, Policy]]:
+    """Add their penalties to the yardsticks. Also returns those that were measured, by name."""
+    names = curve.baseline_names(scenario, history.plan)
+    measured, penalties = {}, {}
+    reasons = dict.fromkeys(names, "it takes too much of the time given")
+    with clock.allowing(history.plan, _BASELINES_SHARE):
+        for name in names:
+            try:
+                policy = make_policy(name, scenario)
+                found = curve.evaluate_briefly(policy, scenario, history.plan)
+                measured[name], penalties[name.replace("-", "_")] = policy, found.penalty
+            except AoIError as error:  # a baseline needs more of a scenario than learning does
+                reasons[name] = str(error)
+    for name in names:
+        if name not in measured:
+            _LOGGER.info("the baseline %s is left out of the curve: %s", name, reasons[name])
+    yardsticks = history.yardsticks.model_copy(update=penalties)
+    return history.model_copy(update={"yardsticks": yardsticks}), measured
 
 
 def _recorded(scenario: Scenario) -> dict[str, Any]:
@@ -279,38 +342,41 @@ def _learn(
     learner: Learner,
     history: History,
     folder: Path | None,
-    progress: Callable[[float], None],
+    clock: Clock,
     on_evaluation: Callable[[History], None],
 ) -> History:
     plan, steps, forbidden = history.plan, history.steps, history.forbidden
-    began = time.monotonic() - history.seconds
-    cpu_began = time.process_time() - history.cpu_seconds
     learner.share_done = history.share_done
-    progress(learner.share_done)
     while learner.share_done < 1:
         earlier = learner.share_done
         learner.begin_round(plan.seed, history.rounds)
         for _ in range(learner.round_rollouts):
             forbidden += learner.learn_rollout()
             steps += learner.rollout_steps
-            seconds = time.monotonic() - began
-            share = history.share_at(steps, seconds)
-            progress(share - learner.share_done)
-            learner.share_done = share
-            if share == 1:
+            learner.share_done = history.share_at(steps, clock.seconds)
+            clock.tell(learner.share_done)
+            if learner.share_done == 1:
                 break
-        learner.end_round()
+        with clock.allowing(plan):
+            learner.end_round()
+        seconds = clock.seconds
+        learner.share_done = history.share_at(steps, seconds)
         counts = {"rounds": history.rounds + 1, "steps": steps, "forbidden": forbidden}
-        times = {"seconds": seconds, "cpu_seconds": time.process_time() - cpu_began}
+        times = {"seconds": seconds, "cpu_seconds": clock.cpu_seconds}
         history = _with_round(history.model_copy(update=counts | times), learner)
-        evaluating = int(_EVALUATIONS * learner.share_done) > int(_EVALUATIONS * earlier)
-        if evaluating:
-            history = _evaluated(learner, history)
+        points = len(history.curve)
+        if int(_EVALUATIONS * learner.share_done) > int(_EVALUATIONS * earlier):
+            with clock.allowing(plan):
+                history = _evaluated(learner, history)
         if folder:
             storage.save_checkpoint(learner.state(), history, folder)
         learner.logger.dump(steps)
-        if evaluating:
+        if len(history.curve) > points:
             on_evaluation(history)
+        if plan.minutes:  # the evaluation may have taken the rest of them
+            history = history.model_copy(update={"seconds": clock.seconds})
+            learner.share_done = history.share_done
+            clock.tell(learner.share_done)
     return history
 
 
@@ -344,3 +410,10 @@ def _finish(agent: Agent, folder: Path) -> None:
     # An agent that lets a penalty overflow, or devices that Max-Weight cannot run, have no picture.
     with suppress(AoIError):
         plot_choices(agent, folder / CHOICES_FIGURE, overwrite=True)
+
+
+def _report(agent: Agent, folder: Path, baselines: dict[str, Policy]) -> None:
+    try:
+        write_report(agent, folder, baselines)
+    except AoIError as error:  # the caller must still get the agent
+        warnings.warn(f"the agent is saved, but without {REPORT}: {error}", stacklevel=3)
