@@ -2,10 +2,13 @@
 
 python benchmarks/agents.py [CASE ...]             # finished cases are kept
 python benchmarks/agents.py --publish [CASE ...]   # also renews those rows of the table
+python benchmarks/agents.py --rivals [CASE ...]    # trains nothing; renews the published baselines
 """
 
 import argparse
+import functools
 import json
+import math
 import shutil
 import subprocess
 import sys
@@ -19,6 +22,7 @@ from aoi_gym.files.records import record_header
 from aoi_gym.files.writing import json_text, write_atomically
 
 DOCS = Path(__file__).parents[1] / "docs"
+DATA = DOCS / "results" / "agents.json"
 UNSEEN_SEED = 5000  # of the evaluation; no training meets its runs
 EXTENDED = ("lossy", "arrivals", "fading", "harvesting", "hidden-fading", "busy-edge")
 # case: (preset, algorithm, training seed)
@@ -36,14 +40,13 @@ CASES |= {f"{name}.seed-{seed}": (name, "shared", seed) for name in MODELS for s
 
 def rivals_on(preset: str) -> tuple[str, ...]:
     if preset in MODELS:
-        return ("threshold-aloha",) if preset in ACCESS else ("price-index",)
+        return ("threshold-aloha", "slot-keeping") if preset in ACCESS else ("price-index",)
     return "max-weight", "price-index"
 
 
 def command_seconds(case: str, folder: Path) -> float:
     preset, algorithm, seed = CASES[case]
     options = [f"--out={folder}", f"--algorithm={algorithm}", f"--seed={seed}", "--force"]
-    options += ["--decentralized"] * (preset in ACCESS)
     start = time.perf_counter()
     command = [sys.executable, "-m", "aoi_gym", "train", preset, *options]
     subprocess.run(command, capture_output=True, check=True)
@@ -79,6 +82,25 @@ def measure(case: str, work: Path) -> dict:
         row[name] = {"penalty": rival.penalty, "feasible": rival.feasible}
         row[name] |= {"agent_minus": found.minus(rival, charged=True)._asdict()}
     write_atomically(result, json_text(row))
+    return row
+
+
+@functools.cache
+def evaluated(name: str, preset: str, **settings):
+    return aoi_gym.evaluate(name, preset, **settings)
+
+
+def with_current_rivals(row: dict) -> dict:
+    """The agent's own runs are not kept, so the interval against a changed baseline is unpaired."""
+    for name in rivals_on(row["preset"]):
+        rival = evaluated(name, row["preset"], **row["settings"])
+        if name not in row or not math.isclose(row[name]["penalty"], rival.penalty):
+            difference = {
+                "mean": row["charged_penalty"] - rival.charged_penalty,
+                "ci95": math.hypot(row["ci95"], rival.ci95),
+            }
+            found = {"penalty": rival.penalty, "feasible": rival.feasible}
+            row = row | {name: found | {"agent_minus": difference}}
     return row
 
 
@@ -125,6 +147,17 @@ def with_table(page: str, marker: str, lines: list[str]) -> str:
     return before + marker + "\n".join([*old[:2], *lines, *old[old.index("") :]])
 
 
+def published_rows() -> dict[str, dict]:
+    return {row["name"]: row for row in json.loads(DATA.read_text())["rows"]}
+
+
+def publish_rows(renewed: list[dict]) -> None:
+    rows = list((published_rows() | {row["name"]: row for row in renewed}).values())
+    write_atomically(DATA, json_text(record_header("agent-results", 2) | {"rows": rows}), True)
+    page = with_table((DOCS / "training.md").read_text("utf-8"), "agents", preset_lines(rows))
+    write_atomically(DOCS / "training.md", page, True)
+
+
 def publish(renewed: list[dict], work: Path) -> None:
     for preset in {row["preset"] for row in renewed}:
         # People quote a shipped agent's results, so none is ever replaced.
@@ -132,13 +165,7 @@ def publish(renewed: list[dict], work: Path) -> None:
             home.mkdir()
             for name in (storage.WEIGHTS, storage.RECORD):
                 shutil.copyfile(work / f"{preset}.seed-0" / name, home / name)
-    data = DOCS / "results" / "agents.json"
-    rows = list(
-        {row["name"]: row for row in json.loads(data.read_text())["rows"] + renewed}.values()
-    )
-    write_atomically(data, json_text(record_header("agent-results", 2) | {"rows": rows}), True)
-    page = with_table((DOCS / "training.md").read_text("utf-8"), "agents", preset_lines(rows))
-    write_atomically(DOCS / "training.md", page, True)
+    publish_rows(renewed)
     agent = aoi_agents.load_pretrained("random-access")
     aoi_agents.plot_choices(agent, DOCS / "figures" / "random-access.png", overwrite=True)
     agent = aoi_agents.load_pretrained("busy-edge")
@@ -152,14 +179,20 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of: {', '.join(CASES)}")
     parser.add_argument("--work", type=Path, default=Path("runs", "agents"))
     parser.add_argument("--publish", action="store_true")
+    parser.add_argument("--rivals", action="store_true")
     arguments = parser.parse_args()
     if set(arguments.cases) - set(CASES):
         parser.error("name only the cases that --help lists")
     rows = []
     for case in arguments.cases or CASES:
-        rows.append(measure(case, arguments.work))
+        if arguments.rivals:
+            rows.append(with_current_rivals(published_rows()[case]))
+        else:
+            rows.append(measure(case, arguments.work))
         print(table_line(rows[-1]), flush=True)
-    if arguments.publish:
+    if arguments.rivals:
+        publish_rows(rows)
+    elif arguments.publish:
         publish(rows, arguments.work)
 
 

@@ -16,10 +16,10 @@ import numpy as np
 import aoi_gym
 from aoi_gym.benchmarking import Benchmark
 from aoi_gym.files.writing import json_text, write_atomically
-from aoi_gym.policies.lookup import BASELINES
+from aoi_gym.policies.lookup import ACCESS_BASELINES, BASELINES
 from aoi_gym.reports.tables import TextTable
 
-OPEN_POLICIES = ("pretrained", "price-index", "threshold-aloha", "aloha", "random")
+OPEN_POLICIES = ("pretrained", "price-index", *ACCESS_BASELINES, "random")
 DOCS = Path(__file__).parents[1] / "docs"
 TABLE = re.compile(r"\A(\|.*\n)*")
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 import aoi_gym
-from aoi_baselines import Aloha, ThresholdAloha
+from aoi_baselines import Aloha, SlotKeeping, ThresholdAloha
 from aoi_gym.models import Modes
 from aoi_gym.reports import comparison_table
 
@@ -23,8 +23,9 @@ def outage(actions, state):
 
 link = Modes(modes={"low": (1, {"energy": 1}), "high": (1, {"energy": 4})})
 scenario = {"interference": outage, "devices": [{"count": 6, "model": link}]}
-# Leave out the threshold and the probability to have them tuned, which takes about a minute.
+# Leave out a policy's numbers to have them tuned, which takes up to a quarter of a minute.
 policies = {
+    "slot keeping": SlotKeeping(scenario, period=3, failures=3, probability=1),
     "threshold ALOHA": ThresholdAloha(scenario, threshold=3, probability=0.8),
     "ALOHA": Aloha(scenario, probability=0.5),
 }

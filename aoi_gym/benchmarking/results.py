@@ -13,7 +13,7 @@ from aoi_gym.benchmarking.scores import (
     Score,
     with_batteries,
 )
-from aoi_gym.benchmarking.suites import SCORING, Suite, load_suite
+from aoi_gym.benchmarking.suites import SCORING, SUITE_NAMES, Suite, load_suite
 from aoi_gym.errors import InputError
 from aoi_gym.files.records import read_record
 from aoi_gym.files.text import PathLike
@@ -27,7 +27,9 @@ class Benchmark(ScoreSheet):
 
     def on(self, suite: Suite | str) -> "Benchmark":
         """The scores on a suite that is part of this one. A bare name means this one's version."""
-        part = load_suite(suite, self.scoring)
+        own = self.suite.removeprefix("part of ")
+        is_own = own in SUITE_NAMES and own.rpartition("-v")[0] == suite
+        part = load_suite(own if is_own else suite, self.scoring)
         tasks = {label: task for label in part.tasks if (task := self.tasks.get(label))}
         if not _alike(tasks, part.records(), same_runs=part.is_published):
             raise InputError(f"{part.name} is not contained in these scores on {self.suite}")

@@ -49,8 +49,10 @@ _SUITES = {
 _MODELS = ("harq", "power-control", "aoii", "fcfs", "relays", "multi-channel", "conflict-grid")
 _ACCESS = ("random-access", "lossy-access")
 _SUITES["models-v2"] = _MODELS
-# The presets on which the best known policy is more than 10 % over the bound.
+# The presets on which the best known policy is far from the bound.
 _SUITES["open-v2"] = ("aoii", "conflict-grid", *_ACCESS)
+# Slot keeping attains the bound of random-access. The runs and the scoring are those of version 2.
+_SUITES["open-v3"] = ("aoii", "conflict-grid", "lossy-access")
 SUITE_NAMES = tuple(_SUITES)
 # Their slow chains need these slots to be measured as precisely as the other scenarios.
 _SLOTS_IN_VERSION = {1: {}, 2: {"hidden-fading": 30_000, "harvesting": 40_000}}
@@ -140,7 +142,7 @@ class Suite:
         }
 
 
-def load_suite(suite: "Suite | str", version: int = SCORING) -> Suite:
+def load_suite(suite: "Suite | str", version: int | None = None) -> Suite:
     """A published suite. A name without a version means `version`, by default the newest.
 
     A scenario's number, from which its seeds follow, is its place in `all-v2` followed by
@@ -148,15 +150,19 @@ def load_suite(suite: "Suite | str", version: int = SCORING) -> Suite:
     """
     if isinstance(suite, Suite):
         return suite
-    name = next((name for name in _SUITES if name in (suite, f"{suite}-v{version}")), None)
+    if version is None:
+        meant = [name for name in _SUITES if name.rpartition("-v")[0] == suite]
+    else:
+        meant = [f"{suite}-v{version}"]
+    name = next((name for name in reversed(_SUITES) if name in (suite, *meant)), None)
     if name is None:
         raise InputError(unknown("suite", suite, _SUITES))
-    version = int(name.rpartition("-v")[2])
+    scoring = 1 if name.endswith("-v1") else SCORING
     tasks = {}
     for label in _SUITES[name]:
-        scenario, slots = _scenario(label), _SLOTS_IN_VERSION[version].get(label, _SLOTS)
+        scenario, slots = _scenario(label), _SLOTS_IN_VERSION[scoring].get(label, _SLOTS)
         tasks[label] = Task(scenario, slots, _warmup(scenario), _RUNS)
-    return Suite(name, tasks, version, _SUITES[f"all-v{version}"] + _MODELS + _ACCESS)
+    return Suite(name, tasks, scoring, _SUITES[f"all-v{scoring}"] + _MODELS + _ACCESS)
 
 
 def _scenario(label: str) -> Scenario:

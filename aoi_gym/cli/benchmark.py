@@ -14,7 +14,7 @@ def benchmark(
         str,
         Argument(
             metavar="SUITE",
-            help="paper, presets, random, all, models or open; -v2 fixes the version.",
+            help="paper, presets, random, all, models or open; -v2 or the like fixes the version.",
         ),
     ] = "paper",
     policy: Annotated[

@@ -3,6 +3,7 @@
 import itertools
 import pickle
 from dataclasses import replace
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -182,3 +183,16 @@ def test_a_score_unpacks_as_it_did_and_keeps_its_notes():
     assert tuple(score) == ("p", "s", 0, 0.5, 2.0, None, None, None, True)
     for copy in (pickle.loads(pickle.dumps(score)), score._replace(policy="q")):
         assert copy.notes == ("Doubtful.",)
+
+
+def test_the_newest_open_problems_are_those_of_version_2_without_random_access():
+    old, new = load_suite("open-v2"), load_suite("open")
+    assert list(old.tasks) == ["aoii", "conflict-grid", "random-access", "lossy-access"]
+    assert (new.name, new.scoring, load_suite("open", 2).name) == ("open-v3", 2, "open-v2")
+    kept = {label: task for label, task in old.records().items() if label != "random-access"}
+    assert new.records() == kept
+    results = Path(__file__).parents[2] / "docs/results"
+    released = Benchmark.load(results / "benchmark-open-v2.json")
+    assert released.on("open").suite == "open-v2" and "random-access" in released.on("open").tasks
+    stock = Benchmark.load(results / "benchmark-open-stock.json")
+    assert (released.on("open-v3") | stock.on("open")).suite == "open-v3"
