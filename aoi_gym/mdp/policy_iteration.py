@@ -43,14 +43,13 @@ class PolicyIteration:
     def __init__(self, process: DecisionProcess, policy: np.ndarray | None = None) -> None:
         self.process = process
         self.policy = process.first_pairs if policy is None else policy
-        self._latest: tuple[np.ndarray, Evaluation] | None = None
+        self._latest: tuple[np.ndarray, Evaluation | None] = self.policy, None
 
     def _evaluation(self, weights: Mapping[str, float]) -> Evaluation:
         """Of `policy`, for these amounts and all that were weighted before."""
         names = [COST, *(name for name in weights if name in self.process.amounts)]
-        usual = self.process.start
-        if self._latest:
-            policy, known = self._latest
+        (policy, known), usual = self._latest, self.process.start
+        if known:
             if policy is self.policy and set(names) <= set(known.names):
                 return known
             names, usual = [*known.names, *names], known.visits

@@ -3,7 +3,8 @@
 A state's index is the highest price of the resource at which acting there is optimal. Under one
 policy, the advantage of acting is linear in the price. So we raise the price to the next root of
 those lines, solve again, and note which states have turned passive. The process is indexable if
-none turns back.
+none turns back. One that turns back to gain less than 2 % of the price passes, and keeps the price
+at which it first turned passive as its index.
 """
 
 from collections.abc import Callable, Mapping

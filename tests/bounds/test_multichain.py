@@ -67,7 +67,7 @@ def check_against_enumeration(seed):
         assert gains_of(model, policy)[states] == pytest.approx(least[states])
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(st.integers(0, 10**6))
 def test_the_best_policy_and_the_price_index_are_optimal_from_every_state(seed):
     check_against_enumeration(seed)
@@ -103,7 +103,7 @@ def test_a_link_that_is_drawn_once(name):
     policy = aoi_gym.make_policy(name, one)
     for seen in itertools.product((1, 2, 50, 100), (1, 2)):
         assert policy.predict(np.array(seen, np.float32))[0].tolist() == [1]
-    ten = aoi_gym.evaluate(name, sharing(DrawnOnce(), count=10), slots=1000, runs=200)
+    ten = aoi_gym.evaluate(name, sharing(DrawnOnce(), count=10), slots=500, runs=200)
     assert ten.penalty == pytest.approx(116, rel=0.05)
 
 

@@ -24,6 +24,7 @@ class ModelWhittle(TabulatedIndex):
     """The resource goes to the devices that would pay the most for a unit of it.
 
     Making one tests each model's indexability, and raises `NotApplicableError` if that fails.
+    A state that turns back to acting passes if it gains less than 2 % of the price by that.
     """
 
     name = "whittle"
