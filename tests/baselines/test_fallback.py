@@ -74,6 +74,13 @@ def test_a_model_whose_debts_never_reach_their_aim_falls_back():
     assert "falls back to myopic" in found.policy_notes[0]
 
 
+@pytest.mark.parametrize(("seed", "most"), [(2_000_039, 0.04), (2_000_047, 0.01)])
+def test_neither_tied_classes_nor_a_needless_limit_mislead_it(seed, most):
+    scenario = arbitrary_scenario(random.Random(seed), groups=3, count=8, places=8)
+    found = evaluate("price-index", scenario, slots=10_000, runs=2)
+    assert found.feasible and found.gap_tight < most
+
+
 def test_a_battery_that_is_slow_to_settle_does_not_stop_the_fallback(monkeypatch):
     monkeypatch.setattr("aoi_baselines.price_index._PLANNING_WORK", 0.05)
     device = {
@@ -122,12 +129,14 @@ class Scripted(NamedTuple):
         (Scripted(), 110, [109.9, 120], 110, None),
         (Scripted(), 110, [108, 103, np.inf], 103, "falls back to 103"),
         (Scripted(), np.inf, [150], 150, "falls back to 150"),
+        (Scripted(), (200, *[1e3] * 8, 1e60), [150], 150, "falls back to 150"),
         (Scripted(), np.inf, [np.inf], np.inf, None),
         (Scripted(bound=-100), -90, [-95, -80], -95, "falls back to -95"),
         (Scripted(), 110, [(90, 126)], 110, "could not tell whether (90, 126)"),
         (Scripted(), 110, [80], 110, "could not tell whether 80"),  # it is under the bound
         (Scripted(are_long_enough=False), 110, [105], 110, "could not tell whether 105"),
         (Scripted(are_long_enough=False), 110, [120], 110, "too short"),
+        (Scripted(are_long_enough=False), 50, [120], 50, "too short"),
         (Scripted(are_long_enough=False), 150, [120], 120, "falls back to 120"),
         (Scripted(are_run=False), 150, [120], 150, "so many devices"),
     ],

@@ -47,6 +47,8 @@ from aoi_gym.simulator.model_simulator import ModelSimulator
 
 _STRETCH = 4  # of the trials, as the gains to be told apart are often under 0.5 %
 _TIE = 1e-12  # of the Q-values, which leave out the gain of each state's own recurrent class
+_TIE_BREAKING = 1 - 1e-5
+_LASTING = 1e9  # slots of a budget: an action that uses so much more has changed the class
 
 
 class Hyperparameters(NamedTuple):
@@ -90,12 +92,17 @@ class _Planner:
         return dict(self.bound.groups[self.system.first_groups[kind]].budget_prices)
 
     def _solve(self, kind: int, planning: float) -> _Advantages:
+        """At a budget's price, recurrent classes that use more and less of it can tie. A policy
+        that has both gives the use no finite Q-values, so a slightly lower price picks one."""
         device, solver = self.system.types[kind], self._solvers[kind]
         rents = {name: planning * price for name, price in self.bound.resource_prices.items()}
-        prices = rents | {n: p + rents.get(n, 0.0) for n, p in self.budget_prices(kind).items()}
-        solver.solve(prices)
+        for factor in (1.0, _TIE_BREAKING):
+            own = {n: factor * p + rents.get(n, 0.0) for n, p in self.budget_prices(kind).items()}
+            solver.solve(prices := rents | own)
+            uses = {n: _over_idling(device, solver.q_values({n: 1.0})) for n in device.budgets}
+            if all(abs(uses[n]).max() < _LASTING * device.budgets[n] for n in uses):
+                break
         progress.step()
-        uses = {name: _over_idling(device, solver.q_values({name: 1.0})) for name in device.budgets}
         priced = -_over_idling(device, solver.q_values(with_cost(prices)))
         return _Advantages(priced, _over_idling(device, device.process.weighted(rents)), uses)
 
@@ -191,11 +198,6 @@ def _own_plan(scenario: Scenario, bound: ModelBound) -> Plan[ModelPolicy]:
     system, trials = model_system_of(scenario), Trials(scenario, bound, _STRETCH)
     make, first = partial(_Rule, scenario, _Planner(scenario, bound)), Hyperparameters()
     candidates: dict[str, Any] = {}
-    can_prepare = system.resources and auctioneer_of(system).has_free_options
-    if can_prepare or system.interference:
-        devices = scenario.num_devices
-        limit = _short_trials(scenario, bound).best_limit(make(first).limited_to, devices)
-        candidates["most_active"] = [n for n in (limit, math.ceil(1.1 * limit)) if n < devices]
     if any(bound.resource_prices.values()):
         candidates |= _FOR_RESOURCES
         amounts = {amount for each in system.types for amount in np.unique(each.resource_uses)}
@@ -203,6 +205,12 @@ def _own_plan(scenario: Scenario, bound: ModelBound) -> Plan[ModelPolicy]:
             candidates |= _FOR_UNLIKE_NEEDS
     if system.budget_names and trials.debts_settle:
         candidates |= _FOR_BUDGETS
+    # Last, as a limit can hide a fault that another hyperparameter would cure.
+    can_prepare = system.resources and auctioneer_of(system).has_free_options
+    if can_prepare or system.interference:
+        devices = scenario.num_devices
+        limit = _short_trials(scenario, bound).best_limit(make(first).limited_to, devices)
+        candidates["most_active"] = [n for n in (limit, math.ceil(1.1 * limit)) if n < devices]
     terms = trials.best(make, first, candidates, standard_errors=2.0)
     return Plan(make(terms), terms)
 

@@ -9,9 +9,10 @@ from aoi_baselines.trials import Trials, clearly_less
 
 Rule = TypeVar("Rule")
 
-MARGIN = 0.005  # of the penalty: a simple rule that is ahead by less counts as level
+_MARGIN = 0.005  # of the penalty: a simple rule that is ahead by less counts as level
 _MARGIN_IF_UNSETTLED = 0.1  # such trials meet only some of the states of a slow chain
 _STANDARD_ERRORS = 2.0
+_NEARLY_ALL = 0.9  # of ten batches, which a level rule wins once in 100 times
 _ADVICE = "Compare it with the other baselines."
 
 
@@ -38,10 +39,11 @@ def with_fallback(
     # Where debts have time to settle, they start as a user's do: they may never reach a rule's aim.
     settled = trials.are_long_enough
     own = trials.scores(plan.rule, fresh=settled)
-    if own.mean() <= trials.bound + MARGIN * abs(trials.bound):
+    over_bound = own.mean() - trials.bound  # unsettled runs can read far under it
+    if (over_bound if settled else abs(over_bound)) <= _MARGIN * abs(trials.bound):
         return plan
     tried = [(trials.scores(each.rule, fresh=settled), each) for each in simple_rules]
-    ahead = [pair for pair in tried if pair[0].mean() < _lowered(own, MARGIN).mean()]
+    ahead = [pair for pair in tried if pair[0].mean() < _lowered(own, _MARGIN).mean()]
     ahead.sort(key=lambda pair: pair[0].mean())
     for scores, (rule, words) in ahead:
         if _wins(rule, scores, own, trials):
@@ -56,14 +58,20 @@ def with_fallback(
 
 def _wins(rule: Any, scores: np.ndarray, own: np.ndarray, trials: Trials) -> bool:
     if not trials.are_long_enough:
-        return clearly_less(scores, _lowered(own, _MARGIN_IF_UNSETTLED), _STANDARD_ERRORS)
+        return _is_ahead(scores, _lowered(own, _MARGIN_IF_UNSETTLED))
     # Under the bound, a rule has only been spared some rare and lasting loss.
-    least = _lowered(np.full_like(scores, trials.bound), MARGIN)
+    least = _lowered(np.full_like(scores, trials.bound), _MARGIN)
     return (
-        clearly_less(scores, _lowered(own, MARGIN), _STANDARD_ERRORS)
+        _is_ahead(scores, _lowered(own, _MARGIN))
         and not clearly_less(scores, least, _STANDARD_ERRORS)
-        and clearly_less(trials.scores(rule), own, _STANDARD_ERRORS)  # also with nothing to borrow
+        and _is_ahead(trials.scores(rule), own)  # also with nothing to borrow
     )
+
+
+def _is_ahead(scores: np.ndarray, others: np.ndarray) -> bool:
+    """One huge batch makes a huge standard error, so a lead in nearly all batches also counts."""
+    leads_throughout = np.mean(scores < others) >= _NEARLY_ALL and scores.mean() < others.mean()
+    return bool(leads_throughout) or clearly_less(scores, others, _STANDARD_ERRORS)
 
 
 def _lowered(scores: np.ndarray, share: float) -> np.ndarray:
