@@ -99,4 +99,5 @@ class Multichain:
         for part in np.flatnonzero(shares > _NOTICED).tolist():
             own = mixture([{**best[part], _SLOTS: 1.0}], [shares[part]])
             rates |= {f"{name} in component {part}": rate for name, rate in own.items()}
-        return Solution([rates], float(shares @ gains), sum(each.work for each in solutions))
+        lower_bound = max(shares @ gains - stopping.doubt() * np.ptp(gains), min(gains))
+        return Solution([rates], float(lower_bound), sum(each.work for each in solutions))

@@ -37,6 +37,7 @@ class Evaluation(NamedTuple):
     leaky_biases: np.ndarray  # before the refinement
     visits: np.ndarray  # by state: per slot, in the long run from the start
     rates: Rates  # of all amounts, from the start
+    unfinished: float  # the highest probability, from any state, of leaking before a class
     fill: int  # the entries of the factors
 
 
@@ -62,7 +63,16 @@ def evaluate_policy(
     gains, leaky_biases = chain.gains_and_biases(amounts)
     more_gains, more_biases = chain.gains_and_biases(LEAK * leaky_biases)
     biases = chain.centred(leaky_biases + more_biases)
-    return Evaluation(names, gains + more_gains, biases, leaky_biases, visits, rates, chain.fill)
+    return Evaluation(
+        names,
+        gains + more_gains,
+        biases,
+        leaky_biases,
+        visits,
+        rates,
+        chain.unfinished(),
+        chain.fill,
+    )
 
 
 def _recurrent_classes(transitions: sparse.csr_array) -> np.ndarray:
@@ -140,6 +150,14 @@ class _StoppedChain:
         means = sums[:, :-1] / sums[:, -1:]
         means[self._recurrent] = by_class[self._classes]
         return means
+
+    def unfinished(self) -> float:
+        if self._is_unichain:
+            return 0.0
+        arrivals = self._transitions[:, self._references].sum(axis=1)
+        finished = self._refined(self._factors.solve(arrivals))
+        finished[self._recurrent] = 1
+        return 1 - float(finished.min())
 
     def long_run_visits(self, start: np.ndarray) -> np.ndarray:
         shares, visits = np.ones(1), np.zeros(len(start))

@@ -22,7 +22,7 @@ _GAIN_TIE = 1e-10
 _TOLERANCE = 1e-10
 _FOR_EVER = 1e12  # the slots for which a change of the gain counts in a Q-value
 _MOST_ROUNDS = 100
-_LOOKAHEAD = 20
+_LOOKAHEAD, _MOST_GAIN_STEPS = 20, 1000
 _FILL_PER_SECOND = 5e6
 
 
@@ -65,6 +65,17 @@ class PolicyIteration:
     def time_shares(self) -> np.ndarray:
         """By state, in the long run of `policy` from the start."""
         return self._evaluation({}).visits * self.process.duration[self.policy]
+
+    def doubt(self) -> float:
+        """The share of the spread of the classes' gains by which those of `policy` may be too high.
+
+        It is 1 if a state can lower its gain, and otherwise above 0 only for a very slow chain.
+        """
+        found = self._evaluation({})
+        gains = found.gains[:, found.names.index(COST)]
+        if len(gains) > 1 and (self._gain_changes(gains, self.policy) < 0).any():
+            return 1.0
+        return found.unfinished
 
     def q_values(self, weights: Mapping[str, float]) -> np.ndarray:
         """Each pair's weighted amounts beyond its state's gain, if `policy` follows it for ever.
@@ -134,9 +145,10 @@ class PolicyIteration:
 
     def _with_lower_gains(self, gains: np.ndarray, changes: np.ndarray) -> np.ndarray:
         policy = self.policy
-        for _ in range(_LOOKAHEAD):
+        for _ in range(_MOST_GAIN_STEPS):  # a lower gain spreads by one state in each
             best = self.process.minimising_pairs(changes)
-            if not (is_better := changes[best] < 0).any():
+            is_better = changes[best] < 0
+            if not (is_better & (best != policy)).any():
                 break
             policy = np.where(is_better, best, policy)
             gains = gains + np.minimum(changes[best], 0)

@@ -150,5 +150,35 @@ def test_slow_chains(solve, rate):
 def test_a_rare_way_to_a_lower_gain_is_worth_any_wait(rate):
     moves = (((0, 1, 0), (1 - rate, 0, rate)), ((0, 1, 0),) * 2, ((0, 0, 1),) * 2)
     scenario = alone(Tabular(costs=((0, 100), (3, 3), (1, 1)), moves=moves))
-    assert optimal(scenario).value == pytest.approx(1)
+    assert tight_bound(scenario).value == pytest.approx(1)
     assert best_policy(scenario).action(Place()) == "1"
+
+
+def test_a_chain_too_slow_to_follow_keeps_a_valid_bound_and_has_no_optimum():
+    # Half of the runs end at the cost 3 at once, and half at the cost 1 after 10¹⁴ slots.
+    rows = ((0, 0.5, 0.5, 0), (0, 1, 0, 0), (0, 0, 1 - 1e-14, 1e-14), (0, 0, 0, 1))
+    scenario = alone(chain((0, 3, 0, 1), rows))
+    found = tight_bound(scenario)
+    assert found.value <= 2 and "lower than it need be" in found.notes[0]
+    with pytest.raises(aoi_gym.BoundError, match="very slow chain"):
+        optimal(scenario)
+
+
+class Ladder(aoi_gym.DeviceModel):
+    """To quit costs 3 for ever, and to reach the top, 300 rungs up, costs 1 for ever."""
+
+    start, actions = Place(), ("quit", "climb")
+
+    def cost(self, state, action):
+        return 1 if state.number == 300 else 3
+
+    def step(self, state, action):
+        if state.number in (-1, 300):
+            return [(1, state)]
+        return [(1, Place(state.number + 1 if action == "climb" else -1))]
+
+
+def test_a_lower_gain_is_found_that_takes_more_choices_than_there_are_rounds():
+    scenario = load_scenario(alone(Ladder()))
+    assert optimal(scenario).value == pytest.approx(1)
+    assert best_policy(scenario).action(Place()) == "climb"
