@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import aoi_gym
+from aoi_baselines.for_models.price_index import _own_plan
 from aoi_gym import best_policy, load_scenario, optimal, tight_bound
 from tests.device_models import alone, sharing
 
@@ -58,7 +59,8 @@ def check_against_enumeration(seed):
     least = gains_of(model, list(itertools.product((0, 1), repeat=8))).min(axis=0)
     scenario = load_scenario(alone(model))
     assert (tight_bound(scenario).value, optimal(scenario).value) == pytest.approx([least[0]] * 2)
-    table, index = best_policy(scenario), aoi_gym.make_policy("price-index", scenario)
+    # The index's own rule, as random trials decide whether it falls back to another.
+    table, index = best_policy(scenario), _own_plan(scenario, tight_bound(scenario))[0]
     states = table["number"]
     chosen = [index.predict(np.array([state], np.float32))[0][0] for state in states]
     for actions in (table["action"].astype(int), chosen):
