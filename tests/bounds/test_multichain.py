@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import aoi_gym
-from aoi_baselines.for_models.price_index import _own_plan
 from aoi_gym import best_policy, load_scenario, optimal, tight_bound
 from tests.device_models import alone, sharing
 
@@ -59,8 +58,7 @@ def check_against_enumeration(seed):
     least = gains_of(model, list(itertools.product((0, 1), repeat=8))).min(axis=0)
     scenario = load_scenario(alone(model))
     assert (tight_bound(scenario).value, optimal(scenario).value) == pytest.approx([least[0]] * 2)
-    # The index's own rule, as random trials decide whether it falls back to another.
-    table, index = best_policy(scenario), _own_plan(scenario, tight_bound(scenario))[0]
+    table, index = best_policy(scenario), aoi_gym.make_policy("price-index", scenario)
     states = table["number"]
     chosen = [index.predict(np.array([state], np.float32))[0][0] for state in states]
     for actions in (table["action"].astype(int), chosen):
@@ -71,6 +69,7 @@ def check_against_enumeration(seed):
 
 @settings(max_examples=20)
 @given(st.integers(0, 10**6))
+@example(28)  # in whose trials a simple rule was lucky
 def test_the_best_policy_and_the_price_index_are_optimal_from_every_state(seed):
     check_against_enumeration(seed)
 

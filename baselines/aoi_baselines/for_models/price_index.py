@@ -181,11 +181,21 @@ class ModelPriceIndex(ModelPolicy):
 def _plan(scenario: Scenario) -> Plan[ModelPolicy]:
     bound = model_bound(scenario)
     with progress.task("tuning the price index"):
+        if _is_unconstrained(scenario):
+            terms = Hyperparameters()
+            return Plan(_Rule(scenario, _Planner(scenario, bound), terms), terms)
         trials = _short_trials(scenario, bound, independent=True)
         return with_fallback(_own_plan(scenario, bound), trials, _simple_rules(scenario))
 
 
 _remembered_plan = per_scenario(_plan)
+
+
+def _is_unconstrained(scenario: Scenario) -> bool:
+    """Each device's best policy is then optimal, and random trials could only mislead."""
+    system = model_system_of(scenario)
+    is_shared = system.resources and scenario.num_devices > 1
+    return not (is_shared or system.budget_names or scenario.has_collisions)
 
 
 def _short_trials(scenario: Scenario, bound: ModelBound, independent: bool = False) -> Trials:
