@@ -51,7 +51,7 @@ def variance_notes(scenario: Scenario) -> list[str]:
     ]
 
 
-def in_step_notes(system: System) -> list[str]:
+def sampling_notes(system: System) -> list[str]:
     """Where samples come at a pace of their own, and the devices cannot keep in step with it."""
     return [*_meeting_notes(system), *_in_flight_notes(system)]
 

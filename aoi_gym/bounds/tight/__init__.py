@@ -3,7 +3,7 @@
 import copy
 from dataclasses import replace
 
-from aoi_gym.bounds.caveats import in_step_notes, require_finite_mean, variance_notes
+from aoi_gym.bounds.caveats import require_finite_mean, sampling_notes, variance_notes
 from aoi_gym.bounds.tight.base_model import base_model_bound
 from aoi_gym.bounds.tight.replay import without_replay
 from aoi_gym.bounds.tight.solution import TightBound, TightGroup
@@ -40,7 +40,7 @@ def _tight_bound(scenario: Scenario) -> TightBound:
         return replace(bound, notes=(note, *bound.notes), coarse=True)
     require_finite_mean(scenario)
     bound = base_model_bound(system) if system.is_base_model else _extended_bound(scenario)
-    return replace(bound, notes=(*bound.notes, *in_step_notes(system), *variance_notes(scenario)))
+    return replace(bound, notes=(*bound.notes, *sampling_notes(system), *variance_notes(scenario)))
 
 
 def _extended_bound(scenario: Scenario) -> TightBound:
