@@ -3,8 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from aoi_gym.envs.registration import register_environments
-from aoi_gym.errors import (
+from aoi_gym.core.errors import (
     AoIError,
     BoundError,
     InfiniteMeanError,
@@ -13,21 +12,22 @@ from aoi_gym.errors import (
     NotApplicableError,
     PenaltyOverflowError,
 )
+from aoi_gym.envs.registration import register_environments
 from aoi_gym.presets import preset_names
 
 if TYPE_CHECKING:
     from aoi_gym.benchmarking import benchmark
     from aoi_gym.bounds.best_policy import best_policy
     from aoi_gym.bounds.optimum import optimal
-    from aoi_gym.bounds.p4 import p4_bound
     from aoi_gym.bounds.tight import tight_bound
     from aoi_gym.evaluation import compare, evaluate, trace
     from aoi_gym.fitting import fit_penalty
-    from aoi_gym.modelling.device_model import DeviceModel
     from aoi_gym.policies import IndexPolicy, ModelIndexPolicy, Policy, Weights, make_policy
     from aoi_gym.scenario import Scenario, load_scenario, random_scenario, save_scenario
     from aoi_gym.simulator import Observed
     from aoi_gym.sweeps import sweep
+    from aoi_gym.systems.built_in.bounds.p4 import p4_bound
+    from aoi_gym.systems.tabular.modelling.device_model import DeviceModel
 
 __version__ = "0.3.0"
 
@@ -67,9 +67,9 @@ __all__ = [
 _HOMES = {
     "benchmarking": ("benchmark",),
     "bounds.best_policy": ("best_policy",),
-    "modelling.device_model": ("DeviceModel",),
+    "systems.tabular.modelling.device_model": ("DeviceModel",),
     "bounds.optimum": ("optimal",),
-    "bounds.p4": ("p4_bound",),
+    "systems.built_in.bounds.p4": ("p4_bound",),
     "bounds.tight": ("tight_bound",),
     "evaluation": ("compare", "evaluate", "trace"),
     "fitting": ("fit_penalty",),

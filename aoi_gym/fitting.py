@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
-from aoi_gym.errors import InputError, unknown, whole_number
-from aoi_gym.limits import MAX_AGE, MAX_RUNS
-from aoi_gym.scenario.penalties import Exponential, PenaltyKind, Power, Saturating
+from aoi_gym.core.errors import InputError, unknown, whole_number
+from aoi_gym.core.limits import MAX_AGE, MAX_RUNS
+from aoi_gym.systems.built_in.devices.penalties import Exponential, PenaltyKind, Power, Saturating
 
 _LARGEST_LOSS = 1e100
 

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from aoi_gym.core.engine import BaseSimulator
+from aoi_gym.core.errors import InputError, require_extra, unknown, whole_number
 from aoi_gym.envs.common import Meter
 from aoi_gym.envs.device_view import agent_names, device_rows, device_space
 from aoi_gym.envs.registration import DEFAULT_SCENARIO, EPISODE_SLOTS
 from aoi_gym.envs.single import AoIEnv
-from aoi_gym.errors import InputError, require_extra, unknown, whole_number
 from aoi_gym.scenario import ScenarioLike
-from aoi_gym.scenario.system import EnergyMode
 from aoi_gym.simulator import Observed, Simulator
-from aoi_gym.simulator.base import BaseSimulator
-from aoi_gym.simulator.model_simulator import ModelSimulator
+from aoi_gym.systems.built_in.system import EnergyMode
+from aoi_gym.systems.tabular.engine.simulator import ModelSimulator
 
 require_extra("pettingzoo", "multiagent")
 

@@ -18,8 +18,8 @@ from pathlib import Path
 import aoi_agents
 import aoi_gym
 from aoi_agents.running import lookup, storage
-from aoi_gym.files.records import record_header
-from aoi_gym.files.writing import json_text, write_atomically
+from aoi_gym.core.files.records import record_header
+from aoi_gym.core.files.writing import json_text, write_atomically
 
 DOCS = Path(__file__).parents[1] / "docs"
 DATA = DOCS / "results" / "agents.json"

@@ -21,8 +21,8 @@ import numpy as np
 import aoi_gym
 from aoi_baselines.yardsticks import AgeThreshold
 from aoi_gym.bounds.summary import Bounds
+from aoi_gym.core.files.writing import csv_text, refuse_existing, write_atomically
 from aoi_gym.evaluation import Settings
-from aoi_gym.files.writing import csv_text, refuse_existing, write_atomically
 from aoi_gym.policies.base import is_compiled
 from aoi_gym.policies.lookup import BASELINES
 from tests.extremes import extreme_scenario

@@ -7,15 +7,15 @@ import statistics
 import time
 
 import aoi_gym
-from aoi_gym.bounds.tight.waiting_device import WaitingDevice
-from aoi_gym.device_mdp.age_sweep import AgeSweep
-from aoi_gym.device_mdp.discretisation import Discretisation
-from aoi_gym.device_mdp.effort import sweep_discretisation
-from aoi_gym.device_mdp.renewal import RenewalSolver
-from aoi_gym.device_mdp.slotted import slotted_process
-from aoi_gym.device_mdp.solvers import GeneralSolver
 from aoi_gym.mdp.policy_iteration import PolicyIteration
-from aoi_gym.scenario.system import system_of
+from aoi_gym.systems.built_in.bounds.waiting_device import WaitingDevice
+from aoi_gym.systems.built_in.device_mdp.age_sweep import AgeSweep
+from aoi_gym.systems.built_in.device_mdp.discretisation import Discretisation
+from aoi_gym.systems.built_in.device_mdp.effort import sweep_discretisation
+from aoi_gym.systems.built_in.device_mdp.renewal import RenewalSolver
+from aoi_gym.systems.built_in.device_mdp.slotted import slotted_process
+from aoi_gym.systems.built_in.device_mdp.solvers import GeneralSolver
+from aoi_gym.systems.built_in.system import system_of
 
 CAP, ROUNDS = 160, 5
 

@@ -16,7 +16,7 @@ from joblib import Parallel, delayed
 import aoi_gym
 import aoi_gym.benchmarking
 from aoi_baselines import PriceIndex, suited_policies
-from aoi_gym.files.writing import csv_text, refuse_existing, write_atomically
+from aoi_gym.core.files.writing import csv_text, refuse_existing, write_atomically
 from aoi_gym.policies.lookup import MODEL_BASELINES
 from aoi_gym.reports.tables import TextTable, number, percent
 from tests.baselines.radio import radios

@@ -16,8 +16,8 @@ import numpy as np
 
 import aoi_gym
 from aoi_baselines import suited_policies
+from aoi_gym.core.files.writing import csv_text, refuse_existing, write_atomically
 from aoi_gym.evaluation import DEFAULT_POLICIES, Comparison
-from aoi_gym.files.writing import csv_text, refuse_existing, write_atomically
 from aoi_gym.reports import figures
 from aoi_gym.reports.tables import TextTable, number, percent
 

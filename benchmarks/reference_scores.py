@@ -15,7 +15,7 @@ import numpy as np
 
 import aoi_gym
 from aoi_gym.benchmarking import Benchmark
-from aoi_gym.files.writing import json_text, write_atomically
+from aoi_gym.core.files.writing import json_text, write_atomically
 from aoi_gym.policies.lookup import ACCESS_BASELINES, BASELINES
 from aoi_gym.reports.tables import TextTable
 

@@ -20,8 +20,8 @@ import math
 import numpy as np
 
 import aoi_gym
-from aoi_gym.scenario.pacing import cycles, settling_slots
-from aoi_gym.scenario.system import system_of
+from aoi_gym.systems.built_in.pacing import cycles, settling_slots
+from aoi_gym.systems.built_in.system import system_of
 
 KEPT = 10
 SLOTS, RUNS = 10_000, 10

@@ -11,9 +11,9 @@ import gymnasium as gym
 import numpy as np
 
 import aoi_gym  # noqa: F401
-from aoi_gym.jit.compiling import Shortcut
-from aoi_gym.simulator.kernels import stepping
-from aoi_gym.simulator.thread_pool import with_own_scratch
+from aoi_gym.core.jit.compiling import Shortcut
+from aoi_gym.systems.built_in.engine.kernels import stepping
+from aoi_gym.systems.built_in.engine.thread_pool import with_own_scratch
 
 BATCH, ROUNDS = 1024, 101
 

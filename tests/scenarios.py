@@ -3,7 +3,7 @@
 from hypothesis import strategies as st
 
 from aoi_gym import load_scenario
-from aoi_gym.scenario.system import system_of
+from aoi_gym.systems.built_in.system import system_of
 from tests import oracle
 
 

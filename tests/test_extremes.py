@@ -15,13 +15,13 @@ from tests.extremes import extreme_scenario, in_other_units, tiny_scenario
 randoms = st.randoms(use_true_random=True)
 SHORT = {"slots": 2000, "warmup": 0, "runs": 2, "bounds": False}
 SMALL_LIMITS = {
-    "aoi_gym.bounds.optimum.built_in.MAX_STATES": 3000,
-    "aoi_gym.bounds.optimum.built_in.MAX_STATES_WITHOUT_BUDGETS": 3000,
-    "aoi_gym.bounds.tight.extended._ROUGH_WORK": 0.01,
-    "aoi_gym.bounds.tight.extended._FINE_WORK": 0.02,
-    "aoi_gym.bounds.tight.extended._MOST_WORK": 1,
-    "aoi_gym.bounds.optimum.built_in._MOST_WORK": 1,
-    "aoi_gym.device_mdp.solvers._SWEEP_WORK": 0.01,
+    "aoi_gym.systems.built_in.bounds.optimum.MAX_STATES": 3000,
+    "aoi_gym.systems.built_in.bounds.optimum.MAX_STATES_WITHOUT_BUDGETS": 3000,
+    "aoi_gym.systems.built_in.bounds.extended._ROUGH_WORK": 0.01,
+    "aoi_gym.systems.built_in.bounds.extended._FINE_WORK": 0.02,
+    "aoi_gym.systems.built_in.bounds.extended._MOST_WORK": 1,
+    "aoi_gym.systems.built_in.bounds.optimum._MOST_WORK": 1,
+    "aoi_gym.systems.built_in.device_mdp.solvers._SWEEP_WORK": 0.01,
     "aoi_baselines.price_index._PLANNING_WORK": 0.01,
     "aoi_baselines.trials._MOST_SLOTS_PER_BATCH": 2000,
     "aoi_baselines.whittle._WORK": 0.005,
@@ -145,7 +145,7 @@ def test_for_one_device_the_bound_the_optimum_and_the_price_index_agree(rng):
         assume(not bound.coarse)
         # Or else the optimum of one device would simply be the bound.
         coarse = replace(bound, coarse=True)
-        patch.setattr("aoi_gym.bounds.optimum.built_in.tight_bound", lambda _: coarse)
+        patch.setattr("aoi_gym.systems.built_in.bounds.optimum.tight_bound", lambda _: coarse)
         best = optimal(scenario)
     allowance = bound.error + best.error + 1e-6 * rare_cost(scenario)
     assert best.value == pytest.approx(bound.value, rel=3e-5, abs=allowance)

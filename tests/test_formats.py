@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import aoi_gym
-from aoi_gym.scenario.system import system_of
+from aoi_gym.systems.built_in.system import system_of
 
 SAMPLES = Path(__file__).with_name("samples")
 

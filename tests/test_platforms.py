@@ -12,9 +12,10 @@ import psutil
 import pytest
 from packaging.requirements import Requirement
 
-from aoi_gym import InputError, limits
+from aoi_gym import InputError
 from aoi_gym.cli.console import print_table
-from aoi_gym.files import writing
+from aoi_gym.core import limits
+from aoi_gym.core.files import writing
 
 
 @pytest.fixture

@@ -151,7 +151,7 @@ def test_a_sweep_is_not_resumed_once_its_measurements_have_changed(tmp_path):
 
 
 def test_a_function_is_known_by_its_code_and_by_what_it_refers_to():
-    from aoi_gym.files.provenance import object_digest
+    from aoi_gym.core.files.provenance import object_digest
 
     def threshold(age):
         class Rule:

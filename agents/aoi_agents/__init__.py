@@ -5,7 +5,7 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from aoi_agents.former_names import FormerNames
-from aoi_gym.errors import require_extra
+from aoi_gym.core.errors import require_extra
 
 if TYPE_CHECKING:
     from aoi_agents.choices_figure import plot_choices

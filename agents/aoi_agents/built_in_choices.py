@@ -7,12 +7,12 @@ import numpy as np
 from aoi_agents.curve import periodic_options
 from aoi_agents.miniature import miniature
 from aoi_agents.running.built_in_agent import BuiltInAgent
-from aoi_gym.files.text import PathLike
+from aoi_gym.core.files.text import PathLike
 from aoi_gym.policies import PolicyDriver, make_policy
 from aoi_gym.reports import figures
-from aoi_gym.scenario.features import DeviceType
-from aoi_gym.scenario.system import System
 from aoi_gym.simulator import Observed, Simulator, first_keys
+from aoi_gym.systems.built_in.devices.features import DeviceType
+from aoi_gym.systems.built_in.system import System
 
 _GROUPS = 4  # at most
 _CELLS = 64

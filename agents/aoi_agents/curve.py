@@ -10,16 +10,16 @@ import numpy as np
 from aoi_agents.running.agent import Agent
 from aoi_agents.running.records import Plan, Point, Yardsticks
 from aoi_agents.units import cycles_of
-from aoi_gym import progress
 from aoi_gym.bounds.summary import Bounds
-from aoi_gym.errors import PenaltyOverflowError
+from aoi_gym.core import progress
+from aoi_gym.core.errors import PenaltyOverflowError
+from aoi_gym.core.files.text import PathLike
 from aoi_gym.evaluation import Evaluation, evaluate
-from aoi_gym.files.text import PathLike
 from aoi_gym.policies import Policy
 from aoi_gym.reports import figures
 from aoi_gym.scenario import Scenario
 from aoi_gym.scenario.any_system import any_system_of
-from aoi_gym.scenario.system import EnergyMode
+from aoi_gym.systems.built_in.system import EnergyMode
 
 PERIODIC_SEED = 2**40  # far from any that a final report is likely to use
 _WARMUPS = (2000, 20_000)  # the least and the most

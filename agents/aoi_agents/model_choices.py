@@ -7,10 +7,10 @@ import numpy as np
 from aoi_agents.curve import periodic_options
 from aoi_agents.miniature import miniature
 from aoi_agents.running.agent import Agent
+from aoi_gym.core.files.text import PathLike
 from aoi_gym.evaluation.tracing import trace
-from aoi_gym.files.text import PathLike
-from aoi_gym.modelling.tables import ModelTables
 from aoi_gym.reports import figures
+from aoi_gym.systems.tabular.modelling.tables import ModelTables
 
 _GROUPS, _LINES, _DEVICES, _SLOTS = 4, 5, 40, 120  # the most that are shown
 _ROWS = 400_000  # of the trace

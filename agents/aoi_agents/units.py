@@ -3,9 +3,9 @@
 import numpy as np
 
 from aoi_gym.scenario.any_system import AnySystem
-from aoi_gym.scenario.model_scales import usual_visits
-from aoi_gym.scenario.model_system import ModelSystem
-from aoi_gym.scenario.scales import Scales
+from aoi_gym.systems.built_in.scales import Scales
+from aoi_gym.systems.tabular.scales import usual_visits
+from aoi_gym.systems.tabular.system import ModelSystem
 
 _CYCLES = (5.0, 5000.0)  # the least and the most for a model
 

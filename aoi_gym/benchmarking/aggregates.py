@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoi_gym.errors import InputError, unknown
+from aoi_gym.core.errors import InputError, unknown
 
 RESAMPLES = 10_000
 _SCORES_AT_ONCE = 2**20

@@ -4,9 +4,9 @@ import pickle
 from dataclasses import dataclass
 from typing import Any
 
-from aoi_gym.errors import InputError
+from aoi_gym.core.errors import InputError
+from aoi_gym.core.files import provenance
 from aoi_gym.evaluation.comparing import ready_policy
-from aoi_gym.files import provenance
 from aoi_gym.policies import Policy
 from aoi_gym.policies.global_seeds import borrowed_generators
 from aoi_gym.policies.lookup import imported, is_import_path

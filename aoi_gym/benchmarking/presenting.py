@@ -11,10 +11,10 @@ from aoi_gym.benchmarking.aggregates import performance_profile
 from aoi_gym.benchmarking.footnotes import Footnotes
 from aoi_gym.benchmarking.score_sheet import ScoreSheet
 from aoi_gym.benchmarking.scores import Score
-from aoi_gym.errors import InputError
+from aoi_gym.core.errors import InputError
+from aoi_gym.core.files.text import PathLike
+from aoi_gym.core.files.writing import csv_text, json_text, write_atomically
 from aoi_gym.evaluation.notes import INFEASIBLE, notes_column
-from aoi_gym.files.text import PathLike
-from aoi_gym.files.writing import csv_text, json_text, write_atomically
 from aoi_gym.reports import figures
 from aoi_gym.reports.tables import NotedTable, TextTable, number
 

@@ -14,9 +14,9 @@ from aoi_gym.benchmarking.scores import (
     with_batteries,
 )
 from aoi_gym.benchmarking.suites import SCORING, SUITE_NAMES, Suite, load_suite
-from aoi_gym.errors import InputError
-from aoi_gym.files.records import read_record
-from aoi_gym.files.text import PathLike
+from aoi_gym.core.errors import InputError
+from aoi_gym.core.files.records import read_record
+from aoi_gym.core.files.text import PathLike
 from aoi_gym.reports.tables import NotedTable
 
 MOST_SEEDS = 1000

@@ -16,7 +16,7 @@ from aoi_gym.benchmarking.scores import Score
 from aoi_gym.benchmarking.suites import Suite, load_suite
 from aoi_gym.bounds.summary import Bounds
 from aoi_gym.bounds.tight import tight_bound
-from aoi_gym.errors import (
+from aoi_gym.core.errors import (
     AoIError,
     InfiniteMeanError,
     InputError,
@@ -24,11 +24,11 @@ from aoi_gym.errors import (
     PenaltyOverflowError,
     whole_number,
 )
+from aoi_gym.core.files.text import PathLike
 from aoi_gym.evaluation import Evaluation
 from aoi_gym.evaluation.comparing import labelled
 from aoi_gym.evaluation.running import run_policy
 from aoi_gym.evaluation.totals import Totals, of_runs
-from aoi_gym.files.text import PathLike
 from aoi_gym.policies import Policy
 from aoi_gym.sweeps.folder import finish_cells
 from aoi_gym.sweeps.parcel import Parcel, users_modules

@@ -14,8 +14,8 @@ from aoi_gym.benchmarking.scores import (
     faults_of_version_1,
 )
 from aoi_gym.benchmarking.suites import FIRST_RUN, SCORING
-from aoi_gym.errors import InputError, unknown
-from aoi_gym.files.records import record_header
+from aoi_gym.core.errors import InputError, unknown
+from aoi_gym.core.files.records import record_header
 
 FORMAT_VERSION = 2
 THRESHOLDS = np.arange(101) / 100

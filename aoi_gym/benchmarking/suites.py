@@ -4,11 +4,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from aoi_gym.errors import InputError, unknown
+from aoi_gym.core.errors import InputError, unknown
 from aoi_gym.evaluation import Settings
 from aoi_gym.evaluation.settings import stretch_needed
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario, random_scenario
-from aoi_gym.scenario.system import system_of
+from aoi_gym.systems.built_in.system import system_of
 
 # Version 2 charges for batteries that are run down, gives each scenario runs of its own, and has
 # an interval that covers.

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aoi_gym.errors import NotApplicableError, whole_number
-from aoi_gym.files.text import PathLike
-from aoi_gym.files.writing import csv_columns, write_atomically
+from aoi_gym.core.errors import NotApplicableError, whole_number
+from aoi_gym.core.files.text import PathLike
+from aoi_gym.core.files.writing import csv_columns, write_atomically
 from aoi_gym.scenario import ScenarioLike, load_scenario
 
 if TYPE_CHECKING:
-    from aoi_gym.modelling.tables import ModelTables
+    from aoi_gym.systems.tabular.modelling.tables import ModelTables
 
 _TIE = 1e-6  # of the gain
 
@@ -55,10 +55,10 @@ def best_policy(scenario: ScenarioLike, group: int = 0) -> PolicyTable:
     If a run can end up for ever in one of several parts of the states, each part has such a
     certificate, and g is the least mean of their gains that can be reached from `start`.
     """
-    from aoi_gym.bounds.tight.models import model_bound  # these load SciPy's solvers
     from aoi_gym.mdp.policy_iteration import PolicyIteration
     from aoi_gym.mdp.process import with_cost
-    from aoi_gym.scenario.model_system import model_system_of
+    from aoi_gym.systems.tabular.bounds.tight import model_bound  # these load SciPy's solvers
+    from aoi_gym.systems.tabular.system import model_system_of
 
     if not (loaded := load_scenario(scenario)).has_models:
         raise NotApplicableError(

@@ -3,11 +3,11 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from aoi_gym.bounds.p4 import P4Bound, p4_bound
 from aoi_gym.bounds.tight import TightBound, tight_bound
-from aoi_gym.errors import AoIError, InfiniteMeanError
+from aoi_gym.core.errors import AoIError, InfiniteMeanError
 from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.system import system_of
+from aoi_gym.systems.built_in.bounds.p4 import P4Bound, p4_bound
+from aoi_gym.systems.built_in.system import system_of
 
 
 @dataclass(frozen=True)

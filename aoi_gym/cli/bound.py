@@ -6,9 +6,9 @@ from typing import Annotated
 from typer import Option
 
 from aoi_gym.cli import console, options
-from aoi_gym.errors import BoundError
-from aoi_gym.files.records import record_header, result_version
-from aoi_gym.files.writing import refuse_existing
+from aoi_gym.core.errors import BoundError
+from aoi_gym.core.files.records import record_header, result_version
+from aoi_gym.core.files.writing import refuse_existing
 
 
 def bound(

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from aoi_gym.cli import console, options
-from aoi_gym.errors import InputError
-from aoi_gym.files.records import require_known_version, result_version, result_within
-from aoi_gym.files.text import read_json
+from aoi_gym.core.errors import InputError
+from aoi_gym.core.files.records import require_known_version, result_version, result_within
+from aoi_gym.core.files.text import read_json
 
 if TYPE_CHECKING:
     from aoi_gym.evaluation import Comparison

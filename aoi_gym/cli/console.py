@@ -12,9 +12,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from aoi_gym.files.text import printable
-from aoi_gym.files.writing import json_text
-from aoi_gym.progress import listening
+from aoi_gym.core.files.text import printable
+from aoi_gym.core.files.writing import json_text
+from aoi_gym.core.progress import listening
 
 
 def _console(stderr: bool = False) -> Console:

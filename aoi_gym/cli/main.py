@@ -18,8 +18,8 @@ from aoi_gym.cli.sweep import sweep
 from aoi_gym.cli.trace import trace
 from aoi_gym.cli.train import train
 from aoi_gym.cli.watch import watch
-from aoi_gym.errors import AoIError
-from aoi_gym.files.importing import searching
+from aoi_gym.core.errors import AoIError
+from aoi_gym.core.files.importing import searching
 
 app = typer.Typer(
     no_args_is_help=True,

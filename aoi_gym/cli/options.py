@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from aoi_gym.files.importing import import_users_code
+from aoi_gym.core.files.importing import import_users_code
 
 POLICY_HELP = (
     "max-weight, max-reduction, price-index, whittle, kadota-max-weight, randomized, max-age, "

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from aoi_gym.cli import console, options
-from aoi_gym.errors import InputError
+from aoi_gym.core.errors import InputError
 
 
 def scenarios(

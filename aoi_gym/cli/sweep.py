@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from aoi_gym.cli import console, options
-from aoi_gym.errors import InputError
+from aoi_gym.core.errors import InputError
 
 
 def sweep(

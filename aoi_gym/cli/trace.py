@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from aoi_gym.cli import console, options
-from aoi_gym.files.writing import refuse_existing
+from aoi_gym.core.files.writing import refuse_existing
 
 
 def trace(

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option, Typer
 
 from aoi_gym.cli import console, options
-from aoi_gym.files.writing import refuse_existing
+from aoi_gym.core.files.writing import refuse_existing
 
 if TYPE_CHECKING:
     from aoi_gym.tracking.cache import PathCache

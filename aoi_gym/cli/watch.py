@@ -8,9 +8,9 @@ from typing import Annotated
 from typer import Option
 
 from aoi_gym.cli import console, options
-from aoi_gym.errors import InputError, whole_number
-from aoi_gym.files.writing import refuse_existing, write_atomically
-from aoi_gym.limits import MAX_SLOTS, require_memory
+from aoi_gym.core.errors import InputError, whole_number
+from aoi_gym.core.files.writing import refuse_existing, write_atomically
+from aoi_gym.core.limits import MAX_SLOTS, require_memory
 
 _DEFAULT_SLOTS = 100
 
@@ -38,7 +38,7 @@ def watch(
     from aoi_gym.rendering import Viewer
     from aoi_gym.rendering.timeline import RECENT_SLOTS
     from aoi_gym.simulator import first_keys
-    from aoi_gym.simulator.simulator import make_simulator
+    from aoi_gym.systems.built_in.engine.simulator import make_simulator
 
     if not 0.01 <= fps <= 1000:
         raise InputError(f"fps must be from 0.01 to 1000, not {fps}")

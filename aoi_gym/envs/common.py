@@ -10,8 +10,8 @@ from typing import Any, Protocol
 from gymnasium import Wrapper
 from gymnasium.envs.registration import EnvSpec
 
+from aoi_gym.core.engine import BaseSimulator
 from aoi_gym.scenario import Scenario
-from aoi_gym.simulator.base import BaseSimulator
 
 
 class Meter(Protocol):

@@ -5,8 +5,8 @@ from gymnasium import spaces
 
 from aoi_gym.envs.spaces import observation_space, system_space
 from aoi_gym.scenario.any_system import AnySystem
-from aoi_gym.scenario.model_system import ModelSystem
 from aoi_gym.simulator import Observed
+from aoi_gym.systems.tabular.system import ModelSystem
 
 
 def agent_names(devices: int) -> list[str]:

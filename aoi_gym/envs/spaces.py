@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from aoi_gym.errors import InputError, unknown
+from aoi_gym.core.errors import InputError, unknown
 from aoi_gym.scenario.any_system import AnySystem
-from aoi_gym.scenario.features import BASE_ROWS, ROWS
-from aoi_gym.scenario.features.declaration import LARGEST_ENERGY
-from aoi_gym.scenario.system import System
-from aoi_gym.simulator.model_packing import cells_of
+from aoi_gym.systems.built_in.devices.features import BASE_ROWS, ROWS
+from aoi_gym.systems.built_in.devices.features.declaration import LARGEST_ENERGY
+from aoi_gym.systems.built_in.system import System
+from aoi_gym.systems.tabular.engine.cells import cells_of
 
 
 def action_space(system: AnySystem) -> spaces.MultiDiscrete:

@@ -9,16 +9,16 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from aoi_gym.core.engine import NO_HORIZON, Step, episode_key
+from aoi_gym.core.errors import InputError, unknown, whole_number
+from aoi_gym.core.limits import count_jobs
 from aoi_gym.envs import spaces
 from aoi_gym.envs.common import SimulatorEnv
 from aoi_gym.envs.registration import DEFAULT_SCENARIO, EPISODE_SLOTS
-from aoi_gym.errors import InputError, unknown, whole_number
-from aoi_gym.limits import count_jobs
 from aoi_gym.rendering import RENDER_FPS, RENDER_MODES, make_viewer
 from aoi_gym.scenario import ScenarioLike
-from aoi_gym.scenario.system import EnergyMode
-from aoi_gym.simulator.base import NO_HORIZON, Step, episode_key
-from aoi_gym.simulator.simulator import make_simulator
+from aoi_gym.systems.built_in.engine.simulator import make_simulator
+from aoi_gym.systems.built_in.system import EnergyMode
 
 
 class AoIVectorEnv(SimulatorEnv, VectorEnv):

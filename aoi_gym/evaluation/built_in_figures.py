@@ -9,7 +9,7 @@ from aoi_gym.bounds.tight import TightBound
 from aoi_gym.evaluation.energy import energy_shares, keeps_budgets, run_charges
 from aoi_gym.evaluation.totals import Totals
 from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.system import system_of
+from aoi_gym.systems.built_in.system import system_of
 
 
 @dataclass(frozen=True)

@@ -5,20 +5,20 @@ from dataclasses import replace
 from typing import Any
 
 from aoi_gym.bounds.summary import Bounds
-from aoi_gym.errors import InputError
+from aoi_gym.core.engine import require_room
+from aoi_gym.core.errors import InputError
+from aoi_gym.core.limits import count_jobs
 from aoi_gym.evaluation.model_figures import model_tails
 from aoi_gym.evaluation.results import Comparison, Evaluation
 from aoi_gym.evaluation.running import Progress, run_policy
 from aoi_gym.evaluation.settings import RUNS, Settings
 from aoi_gym.evaluation.tails import AgeCounts, checked_deadlines
 from aoi_gym.evaluation.totals import ModelTotals
-from aoi_gym.limits import count_jobs
 from aoi_gym.policies import Policy
 from aoi_gym.policies.base import ScenarioPolicy
 from aoi_gym.policies.lookup import repeatable_policy
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
-from aoi_gym.scenario.system import EnergyMode
-from aoi_gym.simulator.base import require_room
+from aoi_gym.systems.built_in.system import EnergyMode
 from aoi_gym.unwrapping import as_trained
 from aoi_gym.unwrapping.replayed import name_of
 

@@ -7,8 +7,8 @@ import numpy as np
 from aoi_gym.bounds.tight import TightBound
 from aoi_gym.evaluation.totals import Totals
 from aoi_gym.scenario.any_system import AnySystem
-from aoi_gym.scenario.model_system import ModelSystem
-from aoi_gym.scenario.system import System
+from aoi_gym.systems.built_in.system import System
+from aoi_gym.systems.tabular.system import ModelSystem
 
 FEASIBLE_ENERGY_USE = 1.01
 

@@ -3,10 +3,10 @@
 import itertools
 from collections.abc import Callable
 
-from aoi_gym.errors import InputError
+from aoi_gym.core.engine import BaseSimulator
+from aoi_gym.core.errors import InputError
 from aoi_gym.evaluation.settings import Settings
 from aoi_gym.evaluation.totals import AnyTotals, joined, of_runs, take_totals
-from aoi_gym.simulator.base import BaseSimulator
 from aoi_gym.unwrapping.in_environment import PolicyInEnv
 from aoi_gym.wrappers.stacks import ask_cores
 

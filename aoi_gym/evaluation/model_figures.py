@@ -11,11 +11,11 @@ from aoi_gym.evaluation.energy import FEASIBLE_ENERGY_USE, charges_for, debt_pri
 from aoi_gym.evaluation.tails import Distribution, Tails
 from aoi_gym.evaluation.totals import ModelTotals
 from aoi_gym.mdp.process import COST
-from aoi_gym.modelling.caps import CapUse, cap_uses, caps_that_matter
-from aoi_gym.modelling.tables import ModelTables
 from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.model_system import model_system_of
-from aoi_gym.simulator.model_packing import cells_of
+from aoi_gym.systems.tabular.engine.cells import cells_of
+from aoi_gym.systems.tabular.modelling.caps import CapUse, cap_uses, caps_that_matter
+from aoi_gym.systems.tabular.modelling.tables import ModelTables
+from aoi_gym.systems.tabular.system import model_system_of
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from aoi_gym.bounds.summary import Bounds
-from aoi_gym.errors import InputError, unknown
+from aoi_gym.core.errors import InputError, unknown
+from aoi_gym.core.files.records import record_header, result_version
 from aoi_gym.evaluation.built_in_figures import GroupResult as GroupResult
 from aoi_gym.evaluation.built_in_figures import built_in_figures, share
 from aoi_gym.evaluation.model_figures import model_figures
@@ -25,7 +26,6 @@ from aoi_gym.evaluation.settings import Settings
 from aoi_gym.evaluation.statistics import Interval, mean_interval
 from aoi_gym.evaluation.tails import Tails
 from aoi_gym.evaluation.totals import AnyTotals, ModelTotals
-from aoi_gym.files.records import record_header, result_version
 from aoi_gym.scenario import Scenario
 
 

@@ -7,7 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
-from aoi_gym.errors import InputError, NotApplicableError
+from aoi_gym.core.engine import require_room
+from aoi_gym.core.errors import InputError, NotApplicableError
 from aoi_gym.evaluation.metering import run_in_env
 from aoi_gym.evaluation.settings import Settings
 from aoi_gym.evaluation.tails import AgeCounts
@@ -17,8 +18,7 @@ from aoi_gym.policies.base import is_compiled
 from aoi_gym.policies.global_seeds import seeded
 from aoi_gym.scenario import Scenario
 from aoi_gym.simulator import first_keys
-from aoi_gym.simulator.base import require_room
-from aoi_gym.simulator.simulator import make_simulator
+from aoi_gym.systems.built_in.engine.simulator import make_simulator
 from aoi_gym.unwrapping.in_environment import PolicyInEnv
 
 Progress = Callable[[int], None]  # told how many more slots have been simulated

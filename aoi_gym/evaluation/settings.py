@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from aoi_gym.errors import whole_number
-from aoi_gym.limits import MAX_RUNS, MAX_SLOTS
+from aoi_gym.core.errors import whole_number
+from aoi_gym.core.limits import MAX_RUNS, MAX_SLOTS
+from aoi_gym.core.population import EnergyMode, require_energy_mode
 from aoi_gym.scenario import Scenario
 from aoi_gym.scenario.any_system import any_system_of, replay_period, settling_slots
-from aoi_gym.scenario.population import EnergyMode, require_energy_mode
 
 SLOTS, WARMUP, RUNS = 100_000, 20_000, 10
 _SETTLING_TIMES = 12  # in a warm-up

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.errors import InputError
+from aoi_gym.core.errors import InputError
+from aoi_gym.core.fields import is_number
 from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.fields import is_number
 from aoi_gym.simulator import Simulator
-from aoi_gym.simulator.kernels import state
+from aoi_gym.systems.built_in.engine.kernels import state
 
 PERCENTILES = (50, 90, 99, 99.9)
 _AGES = 2**32  # a key is group × this + age

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.jit.records import from_blocks
+from aoi_gym.core.engine import BaseSimulator
+from aoi_gym.core.jit.records import from_blocks
 from aoi_gym.simulator import Simulator
-from aoi_gym.simulator.base import BaseSimulator
-from aoi_gym.simulator.model_simulator import ModelSimulator
+from aoi_gym.systems.tabular.engine.simulator import ModelSimulator
 
 _RUN_COUNTS = ("channel_slots", "denied", "forbidden")
 

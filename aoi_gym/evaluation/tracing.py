@@ -4,21 +4,21 @@ from typing import Any
 
 import numpy as np
 
+from aoi_gym.core.files.text import PathLike
+from aoi_gym.core.files.writing import csv_columns, write_atomically
+from aoi_gym.core.limits import require_memory
 from aoi_gym.evaluation.comparing import PolicyLike, ready_policy
 from aoi_gym.evaluation.running import Runner
 from aoi_gym.evaluation.settings import Settings
-from aoi_gym.files.text import PathLike
-from aoi_gym.files.writing import csv_columns, write_atomically
-from aoi_gym.limits import require_memory
 from aoi_gym.mdp.process import COST
 from aoi_gym.policies.global_seeds import seeded
 from aoi_gym.scenario import ScenarioLike, load_scenario
-from aoi_gym.scenario.features import TRACE_COLUMNS
-from aoi_gym.scenario.model_group import debt_row
-from aoi_gym.scenario.system import EnergyMode
 from aoi_gym.simulator import Simulator
-from aoi_gym.simulator.kernels import state
-from aoi_gym.simulator.model_simulator import ModelSimulator
+from aoi_gym.systems.built_in.devices.features import TRACE_COLUMNS
+from aoi_gym.systems.built_in.engine.kernels import state
+from aoi_gym.systems.built_in.system import EnergyMode
+from aoi_gym.systems.tabular.engine.simulator import ModelSimulator
+from aoi_gym.systems.tabular.group import debt_row
 
 _STAGES = np.array(["idle", "local", "transmit", "edge"], object)
 _RELEASED_ORDER = ("link", "lost", "harvest")

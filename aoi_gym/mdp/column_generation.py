@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym import progress
-from aoi_gym.errors import BoundError
+from aoi_gym.core import progress
+from aoi_gym.core.errors import BoundError
 from aoi_gym.mdp.process import COST, Limit, Prices, Rates, Solver
 from aoi_gym.mdp.single_limit import Column, find_price
 

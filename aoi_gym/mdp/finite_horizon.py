@@ -5,7 +5,7 @@ With V₀ = 0, V_t = min over actions (c + P V_{t−1}) is the least cost of the
 
 import numpy as np
 
-from aoi_gym import progress
+from aoi_gym.core import progress
 from aoi_gym.mdp.listing import TooManyStatesError
 from aoi_gym.mdp.process import DecisionProcess, Prices, Solution, with_cost
 

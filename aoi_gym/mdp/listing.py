@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from scipy import sparse
 
-from aoi_gym import progress
-from aoi_gym.errors import BoundError
-from aoi_gym.limits import require_memory
+from aoi_gym.core import progress
+from aoi_gym.core.errors import BoundError
+from aoi_gym.core.limits import require_memory
 from aoi_gym.mdp.process import DecisionProcess
 
 State = TypeVar("State", bound=Hashable)

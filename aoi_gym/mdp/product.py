@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from aoi_gym.errors import BoundError
-from aoi_gym.limits import require_memory
+from aoi_gym.core.errors import BoundError
+from aoi_gym.core.limits import require_memory
 from aoi_gym.mdp.process import COST, DecisionProcess
 
 # Gives (parts, joint actions): each part's amount of this name.

@@ -8,7 +8,7 @@ mixture has one column over the limit and one under it, and the next price is wh
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from aoi_gym.errors import BoundError
+from aoi_gym.core.errors import BoundError
 from aoi_gym.mdp.process import Prices, Rates, Solution, Solver, mixture, priced_cost
 
 TOLERANCE = 1e-10

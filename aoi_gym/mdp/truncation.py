@@ -15,7 +15,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoi_gym.errors import PenaltyOverflowError
+from aoi_gym.core.errors import PenaltyOverflowError
 from aoi_gym.mdp.process import Rates
 
 AT_CAP, NEAR_CAP = "(at the cap)", "(near the cap)"

@@ -6,7 +6,7 @@ gain (Odoni's bounds). Steps of part of the way keep a periodic process from osc
 
 import numpy as np
 
-from aoi_gym import progress
+from aoi_gym.core import progress
 from aoi_gym.mdp.process import DecisionProcess, Prices, Solution, with_cost
 
 _STEP = 0.7

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym import progress
-from aoi_gym.errors import AoIError
+from aoi_gym.core import progress
+from aoi_gym.core.errors import AoIError
 from aoi_gym.mdp.process import COST, Solver
 
 # By state: the Q-value of resting less that of acting, for weights of the cost and the uses.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.errors import InputError
+from aoi_gym.core.errors import InputError
 from aoi_gym.measurements.cells import MILLISECONDS, first_given, unit_in_name
 from aoi_gym.measurements.clock import Clock, clock_format
 from aoi_gym.measurements.column import Measurements, Request, is_given

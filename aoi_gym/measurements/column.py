@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoi_gym.errors import InputError
+from aoi_gym.core.errors import InputError
 from aoi_gym.measurements.cells import folded_name
 from aoi_gym.measurements.clock import Clock, Spacing, spacing_of
 from aoi_gym.measurements.counter import count_packets

@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from aoi_gym.errors import InputError
-from aoi_gym.limits import MAX_PROBES
+from aoi_gym.core.errors import InputError
+from aoi_gym.core.limits import MAX_PROBES
 from aoi_gym.measurements.cells import folded_name
 from aoi_gym.measurements.selection import is_sender_name
 

@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import islice, pairwise
 
-from aoi_gym.errors import InputError, unknown
+from aoi_gym.core.errors import InputError, unknown
 from aoi_gym.measurements.cells import (
     NUMBER,
     folded_name,

@@ -4,8 +4,8 @@ import re
 from itertools import islice
 from pathlib import Path
 
-from aoi_gym.errors import InputError
-from aoi_gym.files.text import numbered_lines
+from aoi_gym.core.errors import InputError
+from aoi_gym.core.files.text import numbered_lines
 
 WHAT_IS_READ = "aoi-gym reads text: a table with a row for each measurement, or the output of ping"
 

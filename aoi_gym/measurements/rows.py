@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from itertools import chain, islice
 from typing import NamedTuple
 
-from aoi_gym.errors import InputError
-from aoi_gym.files.text import numbered_lines
+from aoi_gym.core.errors import InputError
+from aoi_gym.core.files.text import numbered_lines
 from aoi_gym.measurements.cells import NUMBER, unit_of
 
 MARKS = ("\t", ";", ",", "|")

@@ -4,8 +4,8 @@ import re
 from itertools import islice
 from typing import Any
 
-from aoi_gym.errors import InputError, unknown
-from aoi_gym.files.text import numbered_lines
+from aoi_gym.core.errors import InputError, unknown
+from aoi_gym.core.files.text import numbered_lines
 from aoi_gym.measurements.arrays import read_array
 from aoi_gym.measurements.cells import folded_name
 from aoi_gym.measurements.column import Measurements, Request, is_given

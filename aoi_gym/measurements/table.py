@@ -8,7 +8,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from aoi_gym.errors import InputError
+from aoi_gym.core.errors import InputError
 from aoi_gym.measurements import cells
 from aoi_gym.measurements.clock import ClockFormat, clock_format
 from aoi_gym.measurements.column import Measurements, Request, is_given

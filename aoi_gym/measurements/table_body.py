@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from aoi_gym.errors import InputError
+from aoi_gym.core.errors import InputError
 from aoi_gym.measurements.cells import NUMBER, is_missing, is_value, split_value
 from aoi_gym.measurements.layout import Layout, is_unit_row
 from aoi_gym.measurements.rows import BLANKS, COMMENT, Row, rows_of

@@ -6,20 +6,20 @@ from typing import Any, ClassVar, NamedTuple, TypeGuard
 
 import numpy as np
 
-from aoi_gym.errors import InputError, NotApplicableError
-from aoi_gym.policies.compiled import Loop
-from aoi_gym.policies.scheduling import checked_masks, checked_model_masks
+from aoi_gym.core.errors import InputError, NotApplicableError
+from aoi_gym.core.outline import differences, outline
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
 from aoi_gym.scenario.any_system import any_system_of
-from aoi_gym.scenario.model_system import ModelSystem
-from aoi_gym.scenario.outline import differences, outline
 from aoi_gym.scenario.storage import has_models
-from aoi_gym.scenario.system import EnergyMode, System
 from aoi_gym.simulator import WAIT, Observed, Simulator
-from aoi_gym.simulator.model_packing import cells_of
-from aoi_gym.simulator.model_reading import reader_of
-from aoi_gym.simulator.model_simulator import ModelSimulator
-from aoi_gym.simulator.packing import pack_admission
+from aoi_gym.systems.built_in.engine.packing import pack_admission
+from aoi_gym.systems.built_in.scheduling.compiled import Loop
+from aoi_gym.systems.built_in.scheduling.schedule import checked_masks, checked_model_masks
+from aoi_gym.systems.built_in.system import EnergyMode, System
+from aoi_gym.systems.tabular.engine.cells import cells_of
+from aoi_gym.systems.tabular.engine.reading import reader_of
+from aoi_gym.systems.tabular.engine.simulator import ModelSimulator
+from aoi_gym.systems.tabular.system import ModelSystem
 
 
 class Call(NamedTuple):

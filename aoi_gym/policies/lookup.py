@@ -7,8 +7,8 @@ import re
 from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any
 
-from aoi_gym.errors import AoIError, InputError, unknown
-from aoi_gym.files.importing import admit
+from aoi_gym.core.errors import AoIError, InputError, unknown
+from aoi_gym.core.files.importing import admit
 from aoi_gym.policies.global_seeds import borrowed_generators
 from aoi_gym.policies.model_files import is_model_file, load_model
 from aoi_gym.policies.protocol import Policy

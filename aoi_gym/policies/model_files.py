@@ -5,7 +5,7 @@ import os
 import zipfile
 from typing import Any
 
-from aoi_gym.errors import InputError, require_extra
+from aoi_gym.core.errors import InputError, require_extra
 from aoi_gym.policies.global_seeds import borrowed_generators
 
 # By the module of the saved policy's class. Algorithms that share one also share their `predict`.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.errors import InputError, NotApplicableError
+from aoi_gym.core.errors import InputError, NotApplicableError
 
 
 def split_rows(batch: Any) -> list[Any]:

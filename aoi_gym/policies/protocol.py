@@ -5,10 +5,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from aoi_gym.errors import InputError
+from aoi_gym.core.engine import BaseSimulator, Step
+from aoi_gym.core.errors import InputError
 from aoi_gym.policies.base import ScenarioPolicy
 from aoi_gym.policies.predictor import Predictor
-from aoi_gym.simulator.base import BaseSimulator, Step
 
 
 class Policy(Protocol):

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from aoi_gym.errors import whole_number
+from aoi_gym.core.errors import whole_number
 from aoi_gym.simulator import first_keys
 
 

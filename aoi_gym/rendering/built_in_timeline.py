@@ -3,9 +3,9 @@
 import numpy as np
 
 from aoi_gym.rendering.timeline import Bar, Look, Timeline, doubling_shares
-from aoi_gym.scenario.jobs import AT_EDGE, TRANSMITTING
 from aoi_gym.simulator import Simulator
-from aoi_gym.simulator.kernels.state import LOST
+from aoi_gym.systems.built_in.devices.jobs import AT_EDGE, TRANSMITTING
+from aoi_gym.systems.built_in.engine.kernels.state import LOST
 
 QUEUED, LOST_AT_END = AT_EDGE + 1, AT_EDGE + 2
 STAGES = [

@@ -4,9 +4,9 @@ import itertools
 
 import numpy as np
 
-from aoi_gym.files.text import printable
+from aoi_gym.core.files.text import printable
 from aoi_gym.rendering.timeline import Bar, Look, Timeline, doubling_shares
-from aoi_gym.simulator.model_simulator import ModelSimulator
+from aoi_gym.systems.tabular.engine.simulator import ModelSimulator
 
 _IDLE_COLOURS = "#e9ecef", "2"
 _COLOURS = (

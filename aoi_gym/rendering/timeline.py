@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.files.text import printable
-from aoi_gym.simulator.base import BaseSimulator
+from aoi_gym.core.engine import BaseSimulator
+from aoi_gym.core.files.text import printable
 
 RECENT_SLOTS = 60
 MOST_DEVICES_SHOWN = 320

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.errors import InputError, unknown
+from aoi_gym.core.engine import BaseSimulator
+from aoi_gym.core.errors import InputError, unknown
 from aoi_gym.rendering.built_in_timeline import BuiltInTimeline
 from aoi_gym.rendering.model_timeline import ModelTimeline
 from aoi_gym.rendering.terminal import draw_text
 from aoi_gym.rendering.timeline import Timeline
-from aoi_gym.simulator.base import BaseSimulator
 
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 RENDER_FPS = 10

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from aoi_gym.core.files.text import PathLike
 from aoi_gym.evaluation import Comparison
-from aoi_gym.files.text import PathLike
 from aoi_gym.reports import figures
 from aoi_gym.reports.relevance import limits_energy, shown_notes, shows_p4
 from aoi_gym.reports.tables import number

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from aoi_gym.errors import InputError
-from aoi_gym.files.text import PathLike, printable
-from aoi_gym.files.writing import refuse_existing, write_atomically
+from aoi_gym.core.errors import InputError
+from aoi_gym.core.files.text import PathLike, printable
+from aoi_gym.core.files.writing import refuse_existing, write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.errors import InputError
-from aoi_gym.files.text import PathLike
+from aoi_gym.core.errors import InputError
+from aoi_gym.core.fields import ROUNDING
+from aoi_gym.core.files.text import PathLike
+from aoi_gym.measurements.chain_fit import fitted_transitions, quantised, spell_lengths
 from aoi_gym.reports.figures import COLOURS, drawing, label, plain_log_axis
 from aoi_gym.scenario import Reading, ScenarioLike, load_scenario
-from aoi_gym.scenario.chain_fit import fitted_transitions, quantised, spell_lengths
-from aoi_gym.scenario.fields import ROUNDING
 
 _MOST_READINGS, _SHOWN_ROWS = 12, 240
 _DATA, _FIT = {"color": COLOURS[0], "label": "data"}, {"color": COLOURS[1], "label": "fit"}

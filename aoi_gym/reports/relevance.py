@@ -9,7 +9,7 @@ from aoi_gym.bounds.summary import Bounds
 from aoi_gym.evaluation import Comparison
 from aoi_gym.scenario import Scenario
 from aoi_gym.scenario.any_system import any_system_of
-from aoi_gym.scenario.system import system_of
+from aoi_gym.systems.built_in.system import system_of
 
 _ON_P4 = re.compile(r"(^|: )(P4 is (valid|loose|vacuous) here|There is no P4 bound)")
 _NOTICED_CHARGE = 1e-4  # of the penalty

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.files.text import PathLike
+from aoi_gym.core.files.text import PathLike
 from aoi_gym.reports import figures
 
 _MOST_PANELS = 24

@@ -11,14 +11,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from aoi_gym.bounds.summary import Bounds
-from aoi_gym.errors import InputError
+from aoi_gym.core.errors import InputError
+from aoi_gym.core.files.text import PathLike, printable
+from aoi_gym.core.files.writing import csv_text, json_text, refuse_existing, write_atomically
 from aoi_gym.evaluation import Comparison, Evaluation, GroupResult, ModelGroupResult
 from aoi_gym.evaluation.tails import PERCENTILES
-from aoi_gym.files.text import PathLike, printable
-from aoi_gym.files.writing import csv_text, json_text, refuse_existing, write_atomically
 from aoi_gym.reports.relevance import hidden_columns, limits_energy, shown_notes, shows_p4
 from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.model_system import model_system_of
+from aoi_gym.systems.tabular.system import model_system_of
 
 MOST_GROUPS_SHOWN = 12
 _MOST_MEANS = 4  # of the fields, and of the uses that get a column each

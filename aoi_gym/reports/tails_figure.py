@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from aoi_gym.errors import InputError
+from aoi_gym.core.errors import InputError
+from aoi_gym.core.files.text import PathLike
 from aoi_gym.evaluation import Comparison
-from aoi_gym.files.text import PathLike
 from aoi_gym.reports import figures
 from aoi_gym.reports.relevance import shown_notes
 

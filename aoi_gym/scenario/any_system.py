@@ -3,11 +3,11 @@
 import numpy as np
 
 from aoi_gym.scenario.keys import ScenarioKeys
-from aoi_gym.scenario.model_scales import ModelScales, model_scales, model_settling_slots
-from aoi_gym.scenario.model_system import ModelSystem, model_system_of
-from aoi_gym.scenario.pacing import settling_slots as built_in_settling_slots
-from aoi_gym.scenario.scales import Scales
-from aoi_gym.scenario.system import System, system_of
+from aoi_gym.systems.built_in.pacing import settling_slots as built_in_settling_slots
+from aoi_gym.systems.built_in.scales import Scales
+from aoi_gym.systems.built_in.system import System, system_of
+from aoi_gym.systems.tabular.scales import ModelScales, model_scales, model_settling_slots
+from aoi_gym.systems.tabular.system import ModelSystem, model_system_of
 
 AnySystem = System | ModelSystem
 

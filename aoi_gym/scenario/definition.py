@@ -6,18 +6,18 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from aoi_gym.errors import InputError
-from aoi_gym.limits import MAX_NESTING
-from aoi_gym.modelling.device_model import DeviceModel, is_storable
-from aoi_gym.modelling.kinds import ModelTable
+from aoi_gym.core.errors import InputError
+from aoi_gym.core.fields import Part, describe, folded, is_number
+from aoi_gym.core.limits import MAX_NESTING
+from aoi_gym.measurements.measured import Loading
+from aoi_gym.measurements.reading import Reading
 from aoi_gym.scenario.any_system import any_system_of
-from aoi_gym.scenario.delays import Constant
-from aoi_gym.scenario.fields import Part, describe, folded, is_number
 from aoi_gym.scenario.keys import ScenarioKeys
-from aoi_gym.scenario.measured import Loading
-from aoi_gym.scenario.penalties import Function
-from aoi_gym.scenario.processes import Process
-from aoi_gym.scenario.reading import Reading
+from aoi_gym.systems.built_in.devices.delays import Constant
+from aoi_gym.systems.built_in.devices.penalties import Function
+from aoi_gym.systems.built_in.devices.processes import Process
+from aoi_gym.systems.tabular.modelling.device_model import DeviceModel, is_storable
+from aoi_gym.systems.tabular.modelling.kinds import ModelTable
 
 
 class Scenario(ScenarioKeys):

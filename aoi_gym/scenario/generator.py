@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.errors import whole_number
+from aoi_gym.core.errors import whole_number
 from aoi_gym.scenario.definition import Scenario
 
 Table = dict[str, Any]

@@ -15,22 +15,22 @@ from pydantic import (
 )
 from pydantic.json_schema import SkipJsonSchema
 
-from aoi_gym.limits import MAX_DELAY_VALUES, MAX_DEVICES, MAX_REPLAYED_ROWS
-from aoi_gym.modelling.device_model import is_storable
-from aoi_gym.modelling.kinds import ModelTable
-from aoi_gym.scenario.base_model import BaseKeys, Shared
-from aoi_gym.scenario.delays import DelayKind
-from aoi_gym.scenario.features import DeviceGroup
-from aoi_gym.scenario.fields import NonNegative, Numeric, Part, Positive, folded
-from aoi_gym.scenario.model_group import (
+from aoi_gym.core.fields import NonNegative, Numeric, Part, Positive, folded
+from aoi_gym.core.limits import MAX_DELAY_VALUES, MAX_DEVICES, MAX_REPLAYED_ROWS
+from aoi_gym.systems.built_in.devices.base_model import BaseKeys, Shared
+from aoi_gym.systems.built_in.devices.delays import DelayKind
+from aoi_gym.systems.built_in.devices.features import DeviceGroup
+from aoi_gym.systems.built_in.devices.penalties import Function
+from aoi_gym.systems.built_in.devices.processes import Replay
+from aoi_gym.systems.tabular.group import (
     Amounts,
     ModelGroup,
     first_overloads,
     likely_typos,
     problems_of,
 )
-from aoi_gym.scenario.penalties import Function
-from aoi_gym.scenario.processes import Replay
+from aoi_gym.systems.tabular.modelling.device_model import is_storable
+from aoi_gym.systems.tabular.modelling.kinds import ModelTable
 
 # Version 2 adds the features' keys, 3 device models, and 4 replayed series. A scenario is
 # written in the oldest version that holds it.

@@ -8,11 +8,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from aoi_gym.errors import InputError, unknown
-from aoi_gym.files.records import result_within
-from aoi_gym.files.text import PathLike, printable, read_json, read_text
-from aoi_gym.files.writing import json_text, write_atomically
-from aoi_gym.limits import MAX_NESTING
+from aoi_gym.core.errors import InputError, unknown
+from aoi_gym.core.files.records import result_within
+from aoi_gym.core.files.text import PathLike, printable, read_json, read_text
+from aoi_gym.core.files.writing import json_text, write_atomically
+from aoi_gym.core.limits import MAX_NESTING
 from aoi_gym.presets import all_preset_names, preset_path
 from aoi_gym.scenario.definition import Scenario
 from aoi_gym.scenario.keys import names_models

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoi_gym.errors import InputError
-from aoi_gym.jit.records import count_blocks
+from aoi_gym.core.errors import InputError
+from aoi_gym.core.jit.records import count_blocks
 from aoi_gym.scenario import ScenarioLike, load_scenario
 from aoi_gym.scenario.any_system import AnySystem, any_system_of
-from aoi_gym.scenario.features import BASE_ROWS, FEATURE_ROWS
-from aoi_gym.simulator.kernels import masks, state
-from aoi_gym.simulator.packing import with_ceilings
+from aoi_gym.systems.built_in.devices.features import BASE_ROWS, FEATURE_ROWS
+from aoi_gym.systems.built_in.engine.kernels import masks, state
+from aoi_gym.systems.built_in.engine.packing import with_ceilings
 
 _BaseRows = NamedTuple("_BaseRows", [(name, np.ndarray) for name in BASE_ROWS])  # type: ignore[misc]
 

@@ -4,14 +4,14 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+from aoi_gym.core.fields import exceeds
+from aoi_gym.core.files.provenance import source_files
 from aoi_gym.evaluation.notes import notes_column, notes_on
-from aoi_gym.files.provenance import source_files
 from aoi_gym.policies.lookup import policy_target
 from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.features import DeviceType
-from aoi_gym.scenario.fields import exceeds
-from aoi_gym.scenario.penalties import Exponential
-from aoi_gym.scenario.system import system_of
+from aoi_gym.systems.built_in.devices.features import DeviceType
+from aoi_gym.systems.built_in.devices.penalties import Exponential
+from aoi_gym.systems.built_in.system import system_of
 
 _NEAR_THE_BOUND = 0.02  # further off, the price index may now fall back to a simpler rule
 

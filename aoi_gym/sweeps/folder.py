@@ -9,11 +9,11 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from aoi_gym.errors import InputError
-from aoi_gym.files.provenance import own_digest
-from aoi_gym.files.records import read_record, record_header, release
-from aoi_gym.files.writing import json_text, write_atomically
-from aoi_gym.limits import count_jobs
+from aoi_gym.core.errors import InputError
+from aoi_gym.core.files.provenance import own_digest
+from aoi_gym.core.files.records import read_record, record_header, release
+from aoi_gym.core.files.writing import json_text, write_atomically
+from aoi_gym.core.limits import count_jobs
 from aoi_gym.sweeps import inputs
 from aoi_gym.sweeps.workers import run_tasks
 

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.errors import InputError
+from aoi_gym.core.errors import InputError
+from aoi_gym.core.files.provenance import value_digest
+from aoi_gym.core.files.text import PathLike
+from aoi_gym.core.files.writing import csv_text, write_atomically
+from aoi_gym.core.limits import MAX_SWEEP_CELLS
 from aoi_gym.evaluation import Settings, compare
 from aoi_gym.evaluation.comparing import usual_policies
-from aoi_gym.files.provenance import value_digest
-from aoi_gym.files.text import PathLike
-from aoi_gym.files.writing import csv_text, write_atomically
-from aoi_gym.limits import MAX_SWEEP_CELLS
 from aoi_gym.policies.lookup import policy_target
 from aoi_gym.reports.sweep_figure import plot_sweep
 from aoi_gym.reports.tables import html_page, rows_table

@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from aoi_gym.files.provenance import is_installed
+from aoi_gym.core.files.provenance import is_installed
 
 _CODE_AND_CACHES = (".py", ".pyc", ".nbi", ".nbc")
 _SYSTEM_FOLDERS = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/")

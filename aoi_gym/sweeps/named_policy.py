@@ -4,8 +4,8 @@ import hashlib
 from dataclasses import dataclass
 from pathlib import Path
 
-from aoi_gym.errors import InputError
-from aoi_gym.files import provenance
+from aoi_gym.core.errors import InputError
+from aoi_gym.core.files import provenance
 from aoi_gym.policies import POLICY_NAMES, Policy
 from aoi_gym.policies.lookup import policy_target, repeatable_policy
 from aoi_gym.policies.model_files import is_model_file, require_loadable

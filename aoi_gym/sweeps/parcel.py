@@ -6,8 +6,8 @@ from typing import Any
 
 from gymnasium.vector.utils import CloudpickleWrapper
 
-from aoi_gym.errors import InputError
-from aoi_gym.files import provenance
+from aoi_gym.core.errors import InputError
+from aoi_gym.core.files import provenance
 from aoi_gym.scenario import Scenario
 
 

@@ -18,8 +18,8 @@ from typing import Any, NamedTuple
 from gymnasium.vector.utils import CloudpickleWrapper
 from joblib import Parallel, delayed
 
-from aoi_gym.errors import AoIError, InputError, require_extra
-from aoi_gym.files.importing import searched_folders, searching
+from aoi_gym.core.errors import AoIError, InputError, require_extra
+from aoi_gym.core.files.importing import searched_folders, searching
 from aoi_gym.policies.global_seeds import borrowed_generators
 
 _CONNECT_SECONDS = 10

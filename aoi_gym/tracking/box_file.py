@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.errors import InputError
-from aoi_gym.files.text import PathLike, read_text
+from aoi_gym.core.errors import InputError
+from aoi_gym.core.files.text import PathLike, read_text
 from aoi_gym.tracking.geometry import MAX_COORDINATE, NO_BOX, Boxes
 
 _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)(e[+-]?[0-9]+)?|[+-]?nan")

@@ -15,10 +15,10 @@ import joblib
 import numpy as np
 from numpy.typing import NDArray
 
-from aoi_gym.errors import InputError, whole_number
-from aoi_gym.files.text import PathLike, read_json
-from aoi_gym.files.writing import safe_file_name, write_atomically
-from aoi_gym.limits import MAX_JOBS
+from aoi_gym.core.errors import InputError, whole_number
+from aoi_gym.core.files.text import PathLike, read_json
+from aoi_gym.core.files.writing import safe_file_name, write_atomically
+from aoi_gym.core.limits import MAX_JOBS
 from aoi_gym.tracking import csrt
 from aoi_gym.tracking.clip import Clip
 from aoi_gym.tracking.geometry import NO_BOX, Boxes, PixelBox, iou, whole_pixels

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from aoi_gym.errors import MissingExtraError
+from aoi_gym.core.errors import MissingExtraError
 from aoi_gym.tracking.geometry import NO_BOX, Boxes, PixelBox, whole_pixels, within_image
 from aoi_gym.tracking.video import Image, opencv
 

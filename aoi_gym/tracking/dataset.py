@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.errors import InputError, unknown, whole_number
-from aoi_gym.files.text import PathLike, printable
-from aoi_gym.limits import MAX_NESTING
+from aoi_gym.core.errors import InputError, unknown, whole_number
+from aoi_gym.core.files.text import PathLike, printable
+from aoi_gym.core.limits import MAX_NESTING
 from aoi_gym.tracking import vid
 from aoi_gym.tracking.box_file import read_boxes
 from aoi_gym.tracking.clip import Clip, visible_clip

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from aoi_gym.core.errors import InputError
+from aoi_gym.core.files.text import PathLike
 from aoi_gym.envs.single import AoIEnv, refuse_env_config
-from aoi_gym.errors import InputError
-from aoi_gym.files.text import PathLike
 from aoi_gym.scenario import ScenarioLike
-from aoi_gym.scenario.system import EnergyMode
 from aoi_gym.simulator import Simulator
+from aoi_gym.systems.built_in.system import EnergyMode
 from aoi_gym.tracking.cache import PathCache
 from aoi_gym.tracking.dataset import Dataset, read_dataset
 from aoi_gym.tracking.playback import CLIP_FRAMES, Playback

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.files.text import PathLike
+from aoi_gym.core.files.text import PathLike
 from aoi_gym.reports import figures
 from aoi_gym.reports.tables import MOST_GROUPS_SHOWN
 from aoi_gym.tracking.profile import Profile

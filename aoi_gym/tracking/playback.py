@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aoi_gym.errors import InputError, whole_number
-from aoi_gym.limits import require_memory
+from aoi_gym.core.errors import InputError, whole_number
+from aoi_gym.core.limits import require_memory
 from aoi_gym.tracking.cache import PathCache, Stretch
 from aoi_gym.tracking.dataset import Dataset
 

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from aoi_gym.errors import InputError
-from aoi_gym.files.records import read_record, record_header
-from aoi_gym.files.text import PathLike
-from aoi_gym.files.writing import csv_text, json_text, write_atomically
+from aoi_gym.core.errors import InputError
+from aoi_gym.core.files.records import read_record, record_header
+from aoi_gym.core.files.text import PathLike
+from aoi_gym.core.files.writing import csv_text, json_text, write_atomically
 from aoi_gym.scenario import Scenario, save_scenario
 from aoi_gym.tracking import figures, tables
 from aoi_gym.tracking.dataset import Dataset

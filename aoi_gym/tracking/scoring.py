@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.errors import InputError
+from aoi_gym.core.errors import InputError
 from aoi_gym.evaluation import Settings, mean_interval
 from aoi_gym.evaluation.energy import energy_shares, keeps_budgets
 from aoi_gym.evaluation.totals import Totals
 from aoi_gym.policies import Policy, PolicyDriver
 from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.features import BASE_ROWS
-from aoi_gym.scenario.system import system_of
 from aoi_gym.simulator import Simulator, first_keys
+from aoi_gym.systems.built_in.devices.features import BASE_ROWS
+from aoi_gym.systems.built_in.system import system_of
 from aoi_gym.tracking.cache import PathCache
 from aoi_gym.tracking.dataset import Dataset
 from aoi_gym.tracking.playback import CLIP_FRAMES, Playback

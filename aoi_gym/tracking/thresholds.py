@@ -2,9 +2,9 @@
 
 import re
 
-from aoi_gym.errors import InputError
+from aoi_gym.core.errors import InputError
 from aoi_gym.scenario import Scenario, load_scenario
-from aoi_gym.scenario.penalties import PenaltyKind
+from aoi_gym.systems.built_in.devices.penalties import PenaltyKind
 
 PRESET = "tracking"
 

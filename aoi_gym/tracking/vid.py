@@ -6,9 +6,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from aoi_gym.errors import InputError
-from aoi_gym.files.text import read_text
-from aoi_gym.limits import require_memory
+from aoi_gym.core.errors import InputError
+from aoi_gym.core.files.text import read_text
+from aoi_gym.core.limits import require_memory
 from aoi_gym.tracking.geometry import MAX_COORDINATE, Boxes
 from aoi_gym.tracking.video import entries
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from aoi_gym.errors import InputError, require_extra
+from aoi_gym.core.errors import InputError, require_extra
 
 Image = NDArray[np.uint8]
 

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
-from aoi_gym.errors import InputError
+from aoi_gym.core.errors import InputError
 from aoi_gym.scenario import Scenario
 from aoi_gym.scenario.any_system import any_system_of
 from aoi_gym.unwrapping import saved_models

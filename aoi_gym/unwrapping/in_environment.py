@@ -9,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
-from aoi_gym.errors import InputError
+from aoi_gym.core.errors import InputError
 from aoi_gym.policies.base import ScenarioPolicy
 from aoi_gym.policies.predictor import stack_rows
 from aoi_gym.scenario import Scenario

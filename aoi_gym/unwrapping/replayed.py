@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from aoi_gym.core.errors import InputError
 from aoi_gym.envs.device_view import agent_names, device_rows
-from aoi_gym.errors import InputError
 from aoi_gym.policies.base import Call, ScenarioPolicy
 from aoi_gym.policies.predictor import Predictor, split_rows, stack_rows
 from aoi_gym.scenario import Scenario
 from aoi_gym.scenario.any_system import AnySystem
-from aoi_gym.scenario.system import EnergyMode
 from aoi_gym.simulator import Observed
+from aoi_gym.systems.built_in.system import EnergyMode
 from aoi_gym.unwrapping.known_wrappers import Stack, Stages
 from aoi_gym.wrappers import transforms
 

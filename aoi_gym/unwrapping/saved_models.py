@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from aoi_gym.core.errors import InputError
 from aoi_gym.envs.device_view import device_space
 from aoi_gym.envs.spaces import action_space, system_space
-from aoi_gym.errors import InputError
 from aoi_gym.scenario.any_system import AnySystem
-from aoi_gym.scenario.model_system import ModelSystem
-from aoi_gym.simulator.model_packing import cells_of
+from aoi_gym.systems.tabular.engine.cells import cells_of
+from aoi_gym.systems.tabular.system import ModelSystem
 from aoi_gym.unwrapping.known_wrappers import Stages
 from aoi_gym.wrappers import stacks, transforms
 

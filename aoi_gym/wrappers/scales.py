@@ -1,5 +1,5 @@
 """The released home of `Scales`."""
 
-from aoi_gym.scenario.scales import Scales
+from aoi_gym.systems.built_in.scales import Scales
 
 __all__ = ["Scales"]

@@ -7,10 +7,10 @@ from typing import Any
 
 from gymnasium.vector import AsyncVectorEnv
 
-from aoi_gym.errors import InputError
+from aoi_gym.core.engine import BaseSimulator
+from aoi_gym.core.errors import InputError
 from aoi_gym.scenario import Scenario, load_scenario
-from aoi_gym.scenario.system import EnergyMode
-from aoi_gym.simulator.base import BaseSimulator
+from aoi_gym.systems.built_in.system import EnergyMode
 
 
 def inner_envs(env: Any) -> list[Any]:

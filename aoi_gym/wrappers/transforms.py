@@ -7,15 +7,15 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
+from aoi_gym.core.errors import InputError
+from aoi_gym.core.fields import is_number
 from aoi_gym.envs.spaces import system_space
-from aoi_gym.errors import InputError
 from aoi_gym.policies import schedule
-from aoi_gym.policies.model_auction import schedule_models
 from aoi_gym.scenario.any_system import AnySystem, observation_units, scales_of
-from aoi_gym.scenario.fields import is_number
-from aoi_gym.scenario.scales import Scales
-from aoi_gym.scenario.system import System
 from aoi_gym.simulator import Observed
+from aoi_gym.systems.built_in.scales import Scales
+from aoi_gym.systems.built_in.system import System
+from aoi_gym.systems.tabular.scheduling.auction import schedule_models
 from aoi_gym.wrappers.stacks import simulator_of as simulator_of
 
 LARGEST_SCALED = 10.0

@@ -7,8 +7,8 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from aoi_gym.errors import InputError
-from aoi_gym.scenario.outline import outline
+from aoi_gym.core.errors import InputError
+from aoi_gym.core.outline import outline
 from aoi_gym.wrappers import stacks, transforms
 
 __all__ = [

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.device_mdp.exogenous import Levels
-from aoi_gym.device_mdp.solvers import DeviceSolver
 from aoi_gym.mdp.process import Prices, with_cost
-from aoi_gym.policies.grid import Grid, usual_grid
-from aoi_gym.scenario.features import DeviceType
-from aoi_gym.scenario.jobs import LOCAL, OFFLOAD, WAIT
-from aoi_gym.scenario.system import System
+from aoi_gym.systems.built_in.device_mdp.exogenous import Levels
+from aoi_gym.systems.built_in.device_mdp.solvers import DeviceSolver
+from aoi_gym.systems.built_in.devices.features import DeviceType
+from aoi_gym.systems.built_in.devices.jobs import LOCAL, OFFLOAD, WAIT
+from aoi_gym.systems.built_in.scheduling.grid import Grid, usual_grid
+from aoi_gym.systems.built_in.system import System
 
 _FINE = 16  # levels
 _TRUSTED = 0.7  # of the cap; nearer to it, values feel that the penalty stops rising

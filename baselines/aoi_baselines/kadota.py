@@ -5,12 +5,12 @@ import numpy as np
 
 from aoi_baselines import kernels
 from aoi_baselines.drawing import DrawingPolicy
-from aoi_gym.errors import NotApplicableError
+from aoi_gym.core.errors import NotApplicableError
 from aoi_gym.mdp.single_limit import Column, find_price
 from aoi_gym.policies import IndexPolicy, Weights
 from aoi_gym.scenario import ScenarioLike
-from aoi_gym.scenario.features import DeviceType
-from aoi_gym.scenario.system import System
+from aoi_gym.systems.built_in.devices.features import DeviceType
+from aoi_gym.systems.built_in.system import System
 
 _RATES = np.geomspace(1e-4, 1, 2001)  # the probabilities of being picked that are tried
 _AGES = np.unique(np.concatenate([np.arange(1, 1025), np.geomspace(1024, 4e6, 1024).round()]))

@@ -16,19 +16,19 @@ from aoi_baselines.pricing.fallback import Plan, SimpleRule, with_fallback
 from aoi_baselines.pricing.thresholds import ThresholdParameters, ThresholdRule
 from aoi_baselines.trials import Trials
 from aoi_baselines.yardsticks import AgeThreshold
-from aoi_gym import progress
-from aoi_gym.bounds.caveats import blaming_infinite_mean
 from aoi_gym.bounds.tight import TightBound, tight_bound
-from aoi_gym.bounds.tight.base_model import base_model_bound
-from aoi_gym.bounds.tight.extended import solve_extended
-from aoi_gym.errors import AoIError
+from aoi_gym.core import progress
+from aoi_gym.core.caching import per_scenario
+from aoi_gym.core.errors import AoIError
 from aoi_gym.policies import IndexPolicy, Weights
-from aoi_gym.policies.grid import Grid
 from aoi_gym.scenario import Scenario, ScenarioLike
-from aoi_gym.scenario.caching import per_scenario
-from aoi_gym.scenario.features import DeviceType
-from aoi_gym.scenario.pacing import usual_ages
-from aoi_gym.scenario.system import EnergyMode, system_of
+from aoi_gym.systems.built_in.bounds.base_model import base_model_bound
+from aoi_gym.systems.built_in.bounds.caveats import blaming_infinite_mean
+from aoi_gym.systems.built_in.bounds.extended import solve_extended
+from aoi_gym.systems.built_in.devices.features import DeviceType
+from aoi_gym.systems.built_in.pacing import usual_ages
+from aoi_gym.systems.built_in.scheduling.grid import Grid
+from aoi_gym.systems.built_in.system import EnergyMode, system_of
 
 _CANDIDATES = {
     "overshoot": (0.0, 1.0),

@@ -3,13 +3,13 @@
 from contextlib import suppress
 
 from aoi_baselines.kadota import why_not_randomized
-from aoi_gym.errors import NotApplicableError
+from aoi_gym.core.errors import NotApplicableError
 from aoi_gym.evaluation import DEFAULT_POLICIES
 from aoi_gym.policies.lookup import ACCESS_BASELINES, MODEL_BASELINES, make_policy
-from aoi_gym.policies.model_auction import auctioneer_of
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
-from aoi_gym.scenario.model_system import model_system_of
-from aoi_gym.scenario.system import system_of
+from aoi_gym.systems.built_in.system import system_of
+from aoi_gym.systems.tabular.scheduling.auction import auctioneer_of
+from aoi_gym.systems.tabular.system import model_system_of
 
 
 def suited_policies(scenario: ScenarioLike) -> list[str]:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym import progress
 from aoi_gym.bounds.tight import TightBound
-from aoi_gym.errors import InputError, PenaltyOverflowError
+from aoi_gym.core import progress
+from aoi_gym.core.errors import InputError, PenaltyOverflowError
 from aoi_gym.evaluation import Settings
 from aoi_gym.evaluation.energy import FEASIBLE_ENERGY_USE, debt_prices
 from aoi_gym.evaluation.running import Runner

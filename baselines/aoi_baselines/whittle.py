@@ -8,21 +8,21 @@ from numpy.typing import ArrayLike
 
 from aoi_baselines.advantage_tables import Gains, grid_of, interpolation
 from aoi_baselines.for_models.whittle import ModelWhittle
-from aoi_gym import progress
-from aoi_gym.device_mdp.divergence import cause_of_divergence, hidden_by_cap
-from aoi_gym.device_mdp.resources import CHANNEL
-from aoi_gym.device_mdp.solvers import DeviceSolver, Modeller
-from aoi_gym.errors import InputError, NotApplicableError, PenaltyOverflowError, whole_number
+from aoi_gym.core import progress
+from aoi_gym.core.caching import per_scenario
+from aoi_gym.core.errors import InputError, NotApplicableError, PenaltyOverflowError, whole_number
 from aoi_gym.mdp.process import COST
 from aoi_gym.mdp.truncation import highest_cap, negligible_cost
 from aoi_gym.mdp.whittle import Indices, NotIndexableError, whittle_indices
 from aoi_gym.policies import IndexPolicy, Weights
-from aoi_gym.policies.grid import Grid
 from aoi_gym.scenario import Scenario, ScenarioLike
-from aoi_gym.scenario.caching import per_scenario
-from aoi_gym.scenario.features import DeviceType
-from aoi_gym.scenario.jobs import OFFLOAD, WAIT
-from aoi_gym.scenario.system import EnergyMode, System, system_of
+from aoi_gym.systems.built_in.device_mdp.divergence import cause_of_divergence, hidden_by_cap
+from aoi_gym.systems.built_in.device_mdp.resources import CHANNEL
+from aoi_gym.systems.built_in.device_mdp.solvers import DeviceSolver, Modeller
+from aoi_gym.systems.built_in.devices.features import DeviceType
+from aoi_gym.systems.built_in.devices.jobs import OFFLOAD, WAIT
+from aoi_gym.systems.built_in.scheduling.grid import Grid
+from aoi_gym.systems.built_in.system import EnergyMode, System, system_of
 
 _ACCURACY = 1e-6  # of the cost of the policy that waits until the oldest age with an index
 _NOTICED, _NOTICED_MISS = 1e-4, 0.02

@@ -5,13 +5,18 @@ import numpy as np
 from aoi_baselines import kernels
 from aoi_baselines.drawing import DrawingPolicy
 from aoi_baselines.for_models.uniform import ModelRandomPolicy
-from aoi_gym.jit.records import aligned_zeros
+from aoi_gym.core.jit.records import aligned_zeros
 from aoi_gym.policies import IndexPolicy, Weights
 from aoi_gym.policies.base import CompiledPolicy
-from aoi_gym.policies.compiled import Loop, decide_batch, new_bids, observing_loop
 from aoi_gym.scenario import ScenarioLike
-from aoi_gym.scenario.features import DeviceType
 from aoi_gym.simulator import Observed, Simulator
+from aoi_gym.systems.built_in.devices.features import DeviceType
+from aoi_gym.systems.built_in.scheduling.compiled import (
+    Loop,
+    decide_batch,
+    new_bids,
+    observing_loop,
+)
 
 
 class MaxAge(IndexPolicy):

@@ -12,9 +12,9 @@ import aoi_gym
 from aoi_agents.miniature import miniature
 from aoi_gym import InputError
 from aoi_gym.models import Harq, Modes, RandomAccess
-from aoi_gym.policies.model_auction import auctioneer_of
-from aoi_gym.scenario.model_system import model_system_of
 from aoi_gym.simulator import Simulator
+from aoi_gym.systems.tabular.scheduling.auction import auctioneer_of
+from aoi_gym.systems.tabular.system import model_system_of
 from tests.device_models import Fading, Sensor, capture, model_scenarios, sharing
 
 SHORT = {"slots": 200, "warmup": 0, "runs": 2, "bounds": False}

@@ -9,7 +9,7 @@ import pytest
 
 import aoi_gym
 from aoi_gym import InputError
-from aoi_gym.errors import PenaltyOverflowError
+from aoi_gym.core.errors import PenaltyOverflowError
 from aoi_gym.models import RandomAccess
 from tests.agents.test_training import stop_past
 from tests.device_models import capture, sharing
@@ -82,7 +82,7 @@ def test_a_report_that_fails_does_not_cost_the_agent(quick, tmp_path, monkeypatc
 
 def test_the_report_does_not_tune_the_baselines_again(quick, tmp_path):
     tasks = []
-    with aoi_gym.progress.listening(lambda name, steps: steps or tasks.append(name)):
+    with aoi_gym.core.progress.listening(lambda name, steps: steps or tasks.append(name)):
         quick.train(crowd(capture), tmp_path, steps=1)
     assert tasks.count("tuning slot keeping") == 1
     assert names_in_report(tmp_path)[1:] == ["slot-keeping", "threshold-aloha"]

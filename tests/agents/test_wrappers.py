@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import aoi_gym
 from aoi_gym import InputError, wrappers
-from aoi_gym.scenario.scales import Scales
-from aoi_gym.scenario.system import system_of
+from aoi_gym.systems.built_in.scales import Scales
+from aoi_gym.systems.built_in.system import system_of
 from aoi_gym.wrappers import unwrap_policy
 from tests.scenarios import alone, power, scenarios
 

@@ -8,8 +8,8 @@ import pytest
 import aoi_gym
 from aoi_baselines import KadotaMaxWeight, Randomized, Whittle, suited_policies
 from aoi_gym import IndexPolicy, NotApplicableError, Weights, compare, evaluate, tight_bound
-from aoi_gym.device_mdp.discretisation import Discretisation
 from aoi_gym.policies.base import is_compiled
+from aoi_gym.systems.built_in.device_mdp.discretisation import Discretisation
 from tests.reference import EXTENDED_TIGHT, TINY, WHITTLE_ON_LOSSY
 from tests.scenarios import alone, geometric, power, sender, two_links
 
@@ -342,7 +342,9 @@ def test_the_charge_is_followed_when_python_cuts_the_harvest():
 def test_the_price_index_does_not_wait_for_news_of_a_hidden_link(monkeypatch):
     """Energy is so scarce that it would pay to wait for a hint, which only the bound is given."""
     coarse = Discretisation(beliefs=8)
-    monkeypatch.setattr("aoi_gym.device_mdp.effort.sweep_discretisation", lambda *_: coarse)
+    monkeypatch.setattr(
+        "aoi_gym.systems.built_in.device_mdp.effort.sweep_discretisation", lambda *_: coarse
+    )
     link = {"values": [0.95, 0.08], "transitions": [[0.87, 0.13], [0.16, 0.84]], "hidden": True}
     scenario = sender(link_success=link, transmit_energy=1, energy_budget=0.005, debt_limit=8)
     index, blind = compare(["price-index", "max-weight"], scenario, bounds=False).policies

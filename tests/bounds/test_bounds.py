@@ -212,7 +212,7 @@ def test_extreme_budgets():
 
 
 def test_waits_past_the_limit_are_refused(monkeypatch):
-    monkeypatch.setattr("aoi_gym.bounds.tight.base_model.MAX_CAP", 2**17)
+    monkeypatch.setattr("aoi_gym.systems.built_in.bounds.base_model.MAX_CAP", 2**17)
     with pytest.raises(aoi_gym.BoundError, match="raise their budget"):
         tight_bound(alone(local_delay=1, local_energy=1, energy_budget=1e-9))
 

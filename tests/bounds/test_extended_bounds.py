@@ -10,8 +10,8 @@ from scipy.optimize import linprog
 import aoi_gym
 from aoi_gym import BoundError, evaluate, load_scenario, optimal, p4_bound, tight_bound
 from aoi_gym.bounds.summary import Bounds
-from aoi_gym.bounds.tight.edge_capacity import edge_capacity
-from aoi_gym.device_mdp.discretisation import Discretisation
+from aoi_gym.systems.built_in.bounds.edge_capacity import edge_capacity
+from aoi_gym.systems.built_in.device_mdp.discretisation import Discretisation
 from tests.reference import EXTENDED_TIGHT, TINY
 from tests.scenarios import alone, geometric, scenarios, sender, uniform
 
@@ -28,8 +28,10 @@ def bound_at(discretisation, scenario, monkeypatch):
     def chosen(device, cap, wanted, most_work):
         return discretisation and replace(discretisation, focus=wanted.focus)
 
-    monkeypatch.setattr("aoi_gym.device_mdp.effort.sweep_discretisation", lambda *_: None)
-    monkeypatch.setattr("aoi_gym.device_mdp.effort.grid_discretisation", chosen)
+    monkeypatch.setattr(
+        "aoi_gym.systems.built_in.device_mdp.effort.sweep_discretisation", lambda *_: None
+    )
+    monkeypatch.setattr("aoi_gym.systems.built_in.device_mdp.effort.grid_discretisation", chosen)
     return tight_bound(unseen(scenario))
 
 
@@ -175,9 +177,11 @@ def test_a_cycle_out_of_step_with_the_samples_is_solved():
 def test_the_bounds_are_under_the_optimum_and_that_under_a_policy(scenario):
     try:
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr("aoi_gym.bounds.optimum.built_in.MAX_STATES", 2000)
-            patch.setattr("aoi_gym.bounds.optimum.built_in._MOST_WORK", 1)
-            patch.setattr("aoi_gym.bounds.optimum.built_in.MAX_STATES_WITHOUT_BUDGETS", 20_000)
+            patch.setattr("aoi_gym.systems.built_in.bounds.optimum.MAX_STATES", 2000)
+            patch.setattr("aoi_gym.systems.built_in.bounds.optimum._MOST_WORK", 1)
+            patch.setattr(
+                "aoi_gym.systems.built_in.bounds.optimum.MAX_STATES_WITHOUT_BUDGETS", 20_000
+            )
             best = optimal(scenario).value
     except BoundError as error:
         assume("use the tight bound" not in str(error))

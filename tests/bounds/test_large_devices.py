@@ -7,11 +7,12 @@ from hypothesis import strategies as st
 
 import aoi_gym
 from aoi_baselines import PriceIndex
-from aoi_gym import evaluate, progress, tight_bound
-from aoi_gym.device_mdp.age_grid import AgeGrid
-from aoi_gym.device_mdp.discretisation import Discretisation
-from aoi_gym.device_mdp.solvers import GeneralSolver
+from aoi_gym import evaluate, tight_bound
+from aoi_gym.core import progress
 from aoi_gym.mdp.process import priced_cost
+from aoi_gym.systems.built_in.device_mdp.age_grid import AgeGrid
+from aoi_gym.systems.built_in.device_mdp.discretisation import Discretisation
+from aoi_gym.systems.built_in.device_mdp.solvers import GeneralSolver
 from tests import oracle
 from tests.scenarios import device_of, geometric, penalties, prices, sender, small_devices
 
@@ -29,7 +30,7 @@ SLOW_SUN = {
 @pytest.fixture
 def less_work(monkeypatch):
     """A tenth of the usual limit, which keeps these tests quick."""
-    monkeypatch.setattr("aoi_gym.bounds.tight.extended._FINE_WORK", 0.06)
+    monkeypatch.setattr("aoi_gym.systems.built_in.bounds.extended._FINE_WORK", 0.06)
 
 
 @settings(max_examples=30)
@@ -100,7 +101,9 @@ def test_the_price_index_follows_rare_samples(less_work):
 def test_the_price_index_says_when_a_device_is_too_large_for_it(less_work, monkeypatch):
     scenario = sender(count=2, link_success=0.8, sample_interval=20_001)
     assert "plan as if a fresh sample is always there" in PriceIndex(scenario).notes[0]
-    monkeypatch.setattr("aoi_gym.device_mdp.effort.grid_discretisation", lambda *_: None)
+    monkeypatch.setattr(
+        "aoi_gym.systems.built_in.device_mdp.effort.grid_discretisation", lambda *_: None
+    )
     assert "falls back to its rule for the paper's" in PriceIndex(scenario | {"V": 1}).notes[0]
 
 

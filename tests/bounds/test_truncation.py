@@ -11,7 +11,7 @@ from aoi_gym import InfiniteMeanError, optimal, p4_bound, tight_bound
 from aoi_gym.benchmarking import Suite
 from aoi_gym.evaluation import Settings
 from aoi_gym.mdp.truncation import AT_CAP, NEAR_CAP, truncation_error
-from aoi_gym.scenario.penalties import Exponential, Power, Table
+from aoi_gym.systems.built_in.devices.penalties import Exponential, Power, Table
 from tests.scenarios import geometric, sender
 
 OUTAGES = {"values": [1, 0], "transitions": [[0.9998, 0.0002], [0.04, 0.96]]}

@@ -4,14 +4,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from aoi_gym.bounds.tight.waiting_device import WaitingDevice
-from aoi_gym.device_mdp.age_sweep import AgeSweep
-from aoi_gym.device_mdp.discretisation import Discretisation
-from aoi_gym.device_mdp.renewal import RenewalSolver
-from aoi_gym.device_mdp.slotted import NEXT_PLACE, slotted_process
-from aoi_gym.device_mdp.solvers import GeneralSolver
 from aoi_gym.mdp.policy_iteration import PolicyIteration
 from aoi_gym.mdp.process import priced_cost
+from aoi_gym.systems.built_in.bounds.waiting_device import WaitingDevice
+from aoi_gym.systems.built_in.device_mdp.age_sweep import AgeSweep
+from aoi_gym.systems.built_in.device_mdp.discretisation import Discretisation
+from aoi_gym.systems.built_in.device_mdp.renewal import RenewalSolver
+from aoi_gym.systems.built_in.device_mdp.slotted import NEXT_PLACE, slotted_process
+from aoi_gym.systems.built_in.device_mdp.solvers import GeneralSolver
 from tests.scenarios import device_of, geometric, prices, scenarios, sender, small_devices
 
 

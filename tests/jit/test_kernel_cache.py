@@ -9,7 +9,7 @@ import sys
 import numba
 import pytest
 
-from aoi_gym.jit.compiling import Shortcut
+from aoi_gym.core.jit.compiling import Shortcut
 
 SOURCE = """
 from aoi_gym.jit.compiling import kernel

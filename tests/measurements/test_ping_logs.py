@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from aoi_gym import InputError
-from aoi_gym.files.text import read_text
+from aoi_gym.core.files.text import read_text
 from aoi_gym.measurements.column import Request
 from aoi_gym.measurements.sources import read_measurements
 from tests.measuring import delay_mean, saved

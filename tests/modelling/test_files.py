@@ -14,7 +14,7 @@ from gymnasium.envs.registration import EnvSpec
 import aoi_gym
 from aoi_gym import InputError, load_scenario, save_scenario, tight_bound
 from aoi_gym.benchmarking import Benchmark, Suite
-from aoi_gym.modelling import device_model
+from aoi_gym.systems.tabular.modelling import device_model
 from tests.device_models import Sensor, alone, sharing
 from tests.sweeps.test_sweeps import local_cluster
 

@@ -18,7 +18,8 @@ import numpy as np
 import pytest
 
 import aoi_gym
-from aoi_gym import InputError, load_scenario, progress, tight_bound
+from aoi_gym import InputError, load_scenario, tight_bound
+from aoi_gym.core import progress
 from tests.device_models import Age, Sensor, alone, sharing
 
 SHORT = {"slots": 200, "warmup": 20, "runs": 2}

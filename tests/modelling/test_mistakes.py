@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import aoi_gym
-from aoi_gym import BoundError, InputError, NotApplicableError, load_scenario, progress
+from aoi_gym import BoundError, InputError, NotApplicableError, load_scenario
+from aoi_gym.core import progress
 from aoi_gym.models import Harq, Modes, Relay
 from tests.device_models import Age, Link, Sensor, alone, sharing
 
@@ -121,7 +122,7 @@ def test_a_field_without_end_is_named_after_few_states(model, words):
 
 
 def test_too_many_states_name_the_widest_field(monkeypatch):
-    monkeypatch.setattr("aoi_gym.modelling.tables.MAX_MODEL_STATES", 500)
+    monkeypatch.setattr("aoi_gym.systems.tabular.modelling.tables.MAX_MODEL_STATES", 500)
     with pytest.raises(InputError, match=r"states, the limit.* for age, 4 for tries; give age a"):
         load_scenario(alone(Harq(max_age=900)))
 

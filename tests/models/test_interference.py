@@ -7,8 +7,8 @@ from scipy import stats
 
 import aoi_gym
 from aoi_gym import InputError
+from aoi_gym.core.run_generator import RunGenerator
 from aoi_gym.models import RandomAccess
-from aoi_gym.simulator.run_generator import RunGenerator
 from tests.device_models import alone, capture
 
 SHORT = {"slots": 2000, "warmup": 50, "runs": 2}

@@ -10,7 +10,7 @@ import aoi_gym
 from aoi_baselines import SlotKeeping, suited_policies
 from aoi_gym import InputError
 from aoi_gym.models import RandomAccess
-from aoi_gym.simulator.model_simulator import ModelSimulator
+from aoi_gym.systems.tabular.engine.simulator import ModelSimulator
 from tests.device_models import capture, sharing
 
 TURNS = 20 * 21 / 2  # the ages 1 to 20

@@ -6,7 +6,7 @@ import pytest
 import aoi_gym
 from aoi_baselines import Whittle
 from aoi_gym import evaluate, load_scenario, optimal, tight_bound
-from aoi_gym.scenario.system import system_of
+from aoi_gym.systems.built_in.system import system_of
 from tests.extremes import in_other_units
 from tests.scenarios import power, sender
 

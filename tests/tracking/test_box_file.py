@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from aoi_gym.errors import InputError
+from aoi_gym.core.errors import InputError
 from aoi_gym.tracking.box_file import read_boxes
 
 BOXES = [[10.5, 20, 30, 40], [11, 21.25, 30, 40]]

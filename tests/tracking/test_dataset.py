@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from aoi_gym.errors import InputError
+from aoi_gym.core.errors import InputError
 from aoi_gym.tracking import vid
 from aoi_gym.tracking.clip import Clip
 from aoi_gym.tracking.dataset import DatasetWarning, read_dataset

@@ -10,7 +10,7 @@ from PIL import Image
 import aoi_gym
 from aoi_baselines.tracking.experiment import compared
 from aoi_gym.cli.main import main
-from aoi_gym.files.records import read_record
+from aoi_gym.core.files.records import read_record
 from aoi_gym.tracking import records, tables
 from aoi_gym.tracking.cache import PathCache
 from aoi_gym.tracking.dataset import read_dataset

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_agents.running.kernels import EXTENDED_INPUTS, ROW_INPUTS, STATE_INPUTS, TRAITS
-from aoi_gym.scenario.features import DeviceType
-from aoi_gym.scenario.scales import Scales
-from aoi_gym.scenario.system import System
+from aoi_gym.systems.built_in.devices.features import DeviceType
+from aoi_gym.systems.built_in.scales import Scales
+from aoi_gym.systems.built_in.system import System
 
 INPUTS = STATE_INPUTS + TRAITS  # in the paper's model
 

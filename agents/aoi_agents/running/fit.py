@@ -6,12 +6,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from aoi_gym.errors import InputError
+from aoi_gym.core.errors import InputError
 from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.distribution import SlotDistribution
-from aoi_gym.scenario.features import BASE_ROWS, FEATURE_ROWS, DeviceType
-from aoi_gym.scenario.processes import Chain
-from aoi_gym.scenario.system import System, system_of
+from aoi_gym.systems.built_in.devices.distribution import SlotDistribution
+from aoi_gym.systems.built_in.devices.features import BASE_ROWS, FEATURE_ROWS, DeviceType
+from aoi_gym.systems.built_in.devices.processes import Chain
+from aoi_gym.systems.built_in.system import System, system_of
 
 # Numbers rather than a scenario's text, so that a Python penalty or a respelt delay still fits.
 _AGES = (1, 2, 3, 5, 8, 13, 21, 34, 55, 100, 300, 1000)

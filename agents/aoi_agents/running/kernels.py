@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.jit.compiling import inlined, kernel
-from aoi_gym.jit.lanes import (
+from aoi_gym.core.jit.compiling import inlined, kernel
+from aoi_gym.core.jit.lanes import (
     LANES,
     WIDE_LANES,
     Vector,
@@ -22,13 +22,11 @@ from aoi_gym.jit.lanes import (
     where,
     wide_zeros,
 )
-from aoi_gym.policies.kernels.loop import observing_kernels
-from aoi_gym.policies.kernels.selection import award, bid, fall_back
-from aoi_gym.scenario.jobs import LOCAL, WAIT
-from aoi_gym.simulator.kernels import state
-from aoi_gym.simulator.kernels.state import (
-    Observation,
-)
+from aoi_gym.core.kernels.selection import award, bid, fall_back
+from aoi_gym.systems.built_in.devices.jobs import LOCAL, WAIT
+from aoi_gym.systems.built_in.engine.kernels import state
+from aoi_gym.systems.built_in.engine.kernels.state import Observation
+from aoi_gym.systems.built_in.scheduling.kernels.loop import observing_kernels
 
 STATE_INPUTS, TRAITS = 7, 6
 # What any extended scenario adds, and what each further row of its observations does.

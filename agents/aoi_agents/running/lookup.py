@@ -7,8 +7,8 @@ from pathlib import Path
 from aoi_agents.running.agent import Agent, agent_class
 from aoi_agents.running.records import channels_per_device
 from aoi_agents.running.storage import RECORD, read_agent
-from aoi_gym.errors import InputError
-from aoi_gym.files.text import PathLike
+from aoi_gym.core.errors import InputError
+from aoi_gym.core.files.text import PathLike
 from aoi_gym.scenario import ScenarioLike, load_scenario
 
 PRETRAINED = Path(__file__).parents[1] / "pretrained"

@@ -8,12 +8,12 @@ from aoi_agents.running.agent import LOGIT_GAIN, Agent, Tensors
 from aoi_agents.running.model_network import MARK, RAMPS, ModelProfile, forward_pass
 from aoi_agents.running.records import History
 from aoi_gym.policies.base import ModelPolicy
-from aoi_gym.policies.model_draw import Odds, TabulatedDraw
-from aoi_gym.policies.model_index import Offers, TabulatedIndex
+from aoi_gym.policies.tabular.draw import Odds, TabulatedDraw
+from aoi_gym.policies.tabular.index import Offers, TabulatedIndex
 from aoi_gym.scenario import ScenarioLike
-from aoi_gym.scenario.model_system import ModelType
-from aoi_gym.simulator.model_packing import cells_of
-from aoi_gym.simulator.model_reading import reader_of
+from aoi_gym.systems.tabular.engine.cells import cells_of
+from aoi_gym.systems.tabular.engine.reading import reader_of
+from aoi_gym.systems.tabular.system import ModelType
 
 _LEAST_LOGIT = -300.0  # so that an action stays possible where the likelier ones are masked
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.errors import InputError
+from aoi_gym.core.errors import InputError
 from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.model_scales import model_scales, usual_visits
-from aoi_gym.scenario.model_system import ModelSystem, ModelType, model_system_of
+from aoi_gym.systems.tabular.scales import model_scales, usual_visits
+from aoi_gym.systems.tabular.system import ModelSystem, ModelType, model_system_of
 
 RAMPS = 14  # for each field
 _TAIL = (2, 3, 5)  # the last ramps end at these multiples of its usual range

@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from aoi_gym.scenario import Scenario
 from aoi_gym.scenario.keys import names_models
-from aoi_gym.scenario.system import EnergyMode
+from aoi_gym.systems.built_in.system import EnergyMode
 
 Algorithm = Literal["shared", "flat", "lagrangian"]
 ALGORITHMS = get_args(Algorithm)

@@ -12,11 +12,11 @@ from pydantic import ValidationError
 
 from aoi_agents.running.agent import Agent, Tensors, agent_class
 from aoi_agents.running.records import History
-from aoi_gym.errors import InputError
-from aoi_gym.files.records import read_record, record_header
-from aoi_gym.files.writing import json_text, write_atomically
-from aoi_gym.limits import require_memory
-from aoi_gym.scenario.fields import describe
+from aoi_gym.core.errors import InputError
+from aoi_gym.core.fields import describe
+from aoi_gym.core.files.records import read_record, record_header
+from aoi_gym.core.files.writing import json_text, write_atomically
+from aoi_gym.core.limits import require_memory
 
 RECORD, WEIGHTS, CHECKPOINT = "agent.json", "agent.safetensors", "checkpoint.safetensors"
 _LIBRARIES = ("torch", "stable-baselines3", "sb3-contrib", "safetensors")

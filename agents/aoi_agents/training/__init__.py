@@ -1,6 +1,6 @@
 """Training agents with Stable-Baselines3. This needs the `train` extra."""
 
-from aoi_gym.errors import require_extra
+from aoi_gym.core.errors import require_extra
 
 for _library in ("sb3_contrib", "tensorboard"):
     require_extra(_library, "train")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from aoi_gym.policies import schedule
-from aoi_gym.scenario.jobs import LOCAL, OFFLOAD
+from aoi_gym.systems.built_in.devices.jobs import LOCAL, OFFLOAD
 
 
 def auction(

@@ -21,11 +21,11 @@ from aoi_agents.training.shared import (
     gumbel_noise,
 )
 from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.jobs import OFFLOAD
-from aoi_gym.scenario.scales import Scales
-from aoi_gym.scenario.system import system_of
 from aoi_gym.simulator import Observed, Simulator
-from aoi_gym.simulator.kernels.state import FORBIDDEN
+from aoi_gym.systems.built_in.devices.jobs import OFFLOAD
+from aoi_gym.systems.built_in.engine.kernels.state import FORBIDDEN
+from aoi_gym.systems.built_in.scales import Scales
+from aoi_gym.systems.built_in.system import system_of
 
 
 class BuiltInLearner(SharedLearner):

@@ -6,8 +6,8 @@ from aoi_agents.training.model_auction import auction
 from aoi_agents.training.models import ModelLearner, ModelSettings, Rollout
 from aoi_agents.training.shared import MASKED
 from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.model_scales import model_scales
-from aoi_gym.simulator.kernels.model_state import NOTHING_MORE
+from aoi_gym.systems.tabular.engine.kernels.state import NOTHING_MORE
+from aoi_gym.systems.tabular.scales import model_scales
 
 
 class CentralLearner(ModelLearner):

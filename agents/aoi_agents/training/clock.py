@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from aoi_agents.running.records import Plan
-from aoi_gym.progress import listening
+from aoi_gym.core.progress import listening
 
 _FREE_STEPS = 2  # that any work gets, which is all that a compiled evaluation takes
 _LEAST_NEWS = 0.01  # of the training, for a report from within other work
@@ -42,7 +42,7 @@ class Clock:
 
     @contextmanager
     def allowing(self, plan: Plan, share: float = 1.0) -> Iterator[None]:
-        """Leave the block at a step of `aoi_gym.progress`, once it has had this share of the time.
+        """Leave the block at a step of `aoi_gym.core.progress`, once it has had this share of the time.
 
         It is also left when no time remains.
         """

@@ -18,9 +18,9 @@ from aoi_agents.running.agent import Tensors
 from aoi_agents.running.model_network import RAMPS
 from aoi_agents.training.models import ModelLearner, ModelSettings, Rollout
 from aoi_agents.training.shared import gumbel_noise
-from aoi_gym import progress
+from aoi_gym.core import progress
 from aoi_gym.scenario import Scenario
-from aoi_gym.simulator.model_simulator import ModelSimulator
+from aoi_gym.systems.tabular.engine.simulator import ModelSimulator
 
 _REPLAYED_DEVICES = 120_000  # in a rollout, at most. Beyond that, a sample is charged for all.
 _MOST_SLOTS = 3000  # of a jam or a trial

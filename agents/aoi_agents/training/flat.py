@@ -13,8 +13,8 @@ from aoi_agents.training.networks import FlatPolicy
 from aoi_agents.vec_env import AoIVecEnv
 from aoi_gym.scenario import Scenario
 from aoi_gym.scenario.any_system import observation_units
-from aoi_gym.scenario.system import EnergyMode
 from aoi_gym.simulator import Simulator
+from aoi_gym.systems.built_in.system import EnergyMode
 from aoi_gym.wrappers import vector
 from aoi_gym.wrappers.transforms import simulator_of
 

@@ -15,8 +15,8 @@ from stable_baselines3.common.logger import Logger
 from aoi_agents.running.agent import Tensors
 from aoi_agents.training.plateau import Plateau
 from aoi_agents.units import cycles_of, debt_units
-from aoi_gym.limits import require_memory
-from aoi_gym.simulator.base import BaseSimulator
+from aoi_gym.core.engine import BaseSimulator
+from aoi_gym.core.limits import require_memory
 
 _ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 _REDRAWN_DEBTS = 0.25  # in each round, so that all debts stay familiar

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.jit.compiling import inlined, kernel
-from aoi_gym.simulator.kernels import model_resources as resources
-from aoi_gym.simulator.kernels.model_state import NOTHING_MORE, Needs
+from aoi_gym.core.jit.compiling import inlined, kernel
+from aoi_gym.systems.tabular.engine.kernels import resources as resources
+from aoi_gym.systems.tabular.engine.kernels.state import NOTHING_MORE, Needs
 
 _NOBODY = -1
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from aoi_agents.curve import baseline_names, periodic_options, stepping
 from aoi_agents.running.agent import Agent
-from aoi_gym.errors import AoIError
+from aoi_gym.core.errors import AoIError
+from aoi_gym.core.files.text import PathLike
 from aoi_gym.evaluation import Comparison, compare
-from aoi_gym.files.text import PathLike
 from aoi_gym.policies import Policy
 from aoi_gym.policies.lookup import make_policy
 from aoi_gym.reports import save_comparison

@@ -29,18 +29,18 @@ from aoi_agents.training.flat import FlatLearner
 from aoi_agents.training.learner import Learner
 from aoi_agents.training.report import REPORT, write_report
 from aoi_agents.training.shared import SharedLearner
-from aoi_gym.errors import AoIError, InputError, NotApplicableError, unknown, whole_number
-from aoi_gym.files.text import PathLike
-from aoi_gym.files.writing import json_text, refuse_existing
-from aoi_gym.limits import MAX_SLOTS
+from aoi_gym.core.errors import AoIError, InputError, NotApplicableError, unknown, whole_number
+from aoi_gym.core.fields import is_number
+from aoi_gym.core.files.text import PathLike
+from aoi_gym.core.files.writing import json_text, refuse_existing
+from aoi_gym.core.limits import MAX_SLOTS
 from aoi_gym.policies import Policy
 from aoi_gym.policies.global_seeds import borrowed_generators
 from aoi_gym.policies.lookup import make_policy
-from aoi_gym.policies.model_auction import auctioneer_of
 from aoi_gym.presets import all_preset_names
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
-from aoi_gym.scenario.fields import is_number
-from aoi_gym.scenario.model_system import model_system_of
+from aoi_gym.systems.tabular.scheduling.auction import auctioneer_of
+from aoi_gym.systems.tabular.system import model_system_of
 
 CURVE_FIGURE, CHOICES_FIGURE = "learning-curve.png", "choices.png"
 LOGS = "tensorboard"

@@ -18,8 +18,8 @@ from aoi_agents.training.learner import Learner
 from aoi_agents.training.networks import DevicePolicy
 from aoi_agents.training.plateau import Plateau
 from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.system import System
-from aoi_gym.simulator.simulator import make_simulator
+from aoi_gym.systems.built_in.engine.simulator import make_simulator
+from aoi_gym.systems.built_in.system import System
 
 MASKED = -1e4  # the offset of a logit
 WORST_PENALTY = 100.0  # in a device's own unit; a steeper one would swamp the critic

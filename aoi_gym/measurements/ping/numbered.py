@@ -3,7 +3,7 @@
 import math
 import re
 
-from aoi_gym.errors import InputError
+from aoi_gym.core.errors import InputError
 from aoi_gym.measurements.ping import windows
 from aoi_gym.measurements.ping.probes import ADDRESS, TIME, Probes, lines_of
 

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from aoi_gym.errors import InputError
-from aoi_gym.files.text import numbered_lines
-from aoi_gym.limits import MAX_PROBES
+from aoi_gym.core.errors import InputError
+from aoi_gym.core.files.text import numbered_lines
+from aoi_gym.core.limits import MAX_PROBES
 from aoi_gym.measurements.clock import DAY, Clock, Spacing, spacing_of, time_of_day
 from aoi_gym.measurements.column import Measurements
 

@@ -2,7 +2,7 @@
 
 import re
 
-from aoi_gym.errors import InputError
+from aoi_gym.core.errors import InputError
 from aoi_gym.measurements.ping.probes import ADDRESS, TIME, Probes, lines_of
 
 START = re.compile("Pinging .* bytes of data")

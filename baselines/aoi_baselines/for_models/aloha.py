@@ -15,12 +15,12 @@ from aoi_baselines.for_models.senders import (
     tuned,
     winner,
 )
-from aoi_gym import progress
-from aoi_gym.errors import InputError
+from aoi_gym.core import progress
+from aoi_gym.core.caching import per_scenario
+from aoi_gym.core.errors import InputError
+from aoi_gym.core.fields import is_number
 from aoi_gym.scenario import Scenario, ScenarioLike
-from aoi_gym.scenario.caching import per_scenario
-from aoi_gym.scenario.fields import is_number
-from aoi_gym.scenario.model_system import model_system_of
+from aoi_gym.systems.tabular.system import model_system_of
 
 _NO_THRESHOLD = -np.inf
 

@@ -3,9 +3,9 @@
 import copy
 from typing import Self
 
-from aoi_gym.policies.kernels.model_index import Auction
-from aoi_gym.policies.model_auction import auctioneer_of
-from aoi_gym.policies.model_index import TabulatedIndex
+from aoi_gym.policies.tabular.index import TabulatedIndex
+from aoi_gym.systems.tabular.scheduling.auction import auctioneer_of
+from aoi_gym.systems.tabular.scheduling.kernels.index import Auction
 
 
 class LimitedIndex(TabulatedIndex):

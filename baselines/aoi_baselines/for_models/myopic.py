@@ -6,12 +6,12 @@ import numpy as np
 
 from aoi_baselines.for_models.limited_index import LimitedIndex
 from aoi_baselines.trials import Trials
-from aoi_gym import progress
+from aoi_gym.core import progress
+from aoi_gym.core.fields import ROUNDING
 from aoi_gym.mdp.process import COST
-from aoi_gym.policies.model_index import Offers
+from aoi_gym.policies.tabular.index import Offers
 from aoi_gym.scenario import ScenarioLike
-from aoi_gym.scenario.fields import ROUNDING
-from aoi_gym.scenario.model_system import ModelType
+from aoi_gym.systems.tabular.system import ModelType
 
 
 class Myopic(LimitedIndex):

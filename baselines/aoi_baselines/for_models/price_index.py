@@ -27,23 +27,23 @@ from aoi_baselines.for_models.uniform import ModelRandomPolicy
 from aoi_baselines.for_models.whittle import ModelWhittle
 from aoi_baselines.pricing.fallback import Plan, SimpleRule, with_fallback
 from aoi_baselines.trials import LEAST_PRICE, Trials
-from aoi_gym import progress
-from aoi_gym.bounds.tight.models import ModelBound, model_bound
-from aoi_gym.errors import AoIError, NotApplicableError
+from aoi_gym.core import progress
+from aoi_gym.core.caching import per_scenario
+from aoi_gym.core.errors import AoIError, NotApplicableError
+from aoi_gym.core.population import EnergyMode
 from aoi_gym.evaluation.energy import debt_prices
 from aoi_gym.mdp.policy_iteration import PolicyIteration
 from aoi_gym.mdp.process import with_cost
 from aoi_gym.policies.base import ModelPolicy
-from aoi_gym.policies.compiled import Loop
-from aoi_gym.policies.model_auction import auctioneer_of
-from aoi_gym.policies.model_index import Offers
+from aoi_gym.policies.tabular.index import Offers
 from aoi_gym.scenario import Scenario, ScenarioLike
-from aoi_gym.scenario.caching import per_scenario
-from aoi_gym.scenario.model_scales import model_scales
-from aoi_gym.scenario.model_system import ModelType, model_system_of
-from aoi_gym.scenario.population import EnergyMode
 from aoi_gym.simulator import Observed
-from aoi_gym.simulator.model_simulator import ModelSimulator
+from aoi_gym.systems.built_in.scheduling.compiled import Loop
+from aoi_gym.systems.tabular.bounds.tight import ModelBound, model_bound
+from aoi_gym.systems.tabular.engine.simulator import ModelSimulator
+from aoi_gym.systems.tabular.scales import model_scales
+from aoi_gym.systems.tabular.scheduling.auction import auctioneer_of
+from aoi_gym.systems.tabular.system import ModelType, model_system_of
 
 _STRETCH = 4  # of the trials, as the gains to be told apart are often under 0.5 %
 _TIE = 1e-12  # of the Q-values, which leave out the gain of each state's own recurrent class

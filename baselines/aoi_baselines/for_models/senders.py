@@ -7,18 +7,18 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from aoi_baselines.trials import TRIAL_SEED
-from aoi_gym import progress
-from aoi_gym.errors import InputError, NotApplicableError
+from aoi_gym.core import progress
+from aoi_gym.core.errors import InputError, NotApplicableError
+from aoi_gym.core.fields import is_number
 from aoi_gym.evaluation import Settings
 from aoi_gym.evaluation.running import Runner
-from aoi_gym.policies.model_auction import auctioneer_of
-from aoi_gym.policies.model_draw import Odds, TabulatedDraw
+from aoi_gym.policies.tabular.draw import Odds, TabulatedDraw
 from aoi_gym.scenario import ScenarioLike
-from aoi_gym.scenario.fields import is_number
-from aoi_gym.scenario.model_system import ModelSystem
 from aoi_gym.simulator import first_keys
-from aoi_gym.simulator.model_packing import cells_of
-from aoi_gym.simulator.model_simulator import ModelSimulator
+from aoi_gym.systems.tabular.engine.cells import cells_of
+from aoi_gym.systems.tabular.engine.simulator import ModelSimulator
+from aoi_gym.systems.tabular.scheduling.auction import auctioneer_of
+from aoi_gym.systems.tabular.system import ModelSystem
 
 _DEVICE_SLOTS = 400_000  # of a first trial
 _PYTHON_SLOTS = 400  # in its place, where each slot calls Python

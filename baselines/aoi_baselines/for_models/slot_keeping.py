@@ -10,12 +10,12 @@ import numpy as np
 
 from aoi_baselines.for_models.aloha import Aloha
 from aoi_baselines.for_models.senders import Sender, ages_of, checked_probability, trial, tuned
-from aoi_gym import progress
-from aoi_gym.errors import whole_number
-from aoi_gym.limits import MAX_SLOTS
+from aoi_gym.core import progress
+from aoi_gym.core.caching import per_scenario
+from aoi_gym.core.errors import whole_number
+from aoi_gym.core.fields import ROUNDING
+from aoi_gym.core.limits import MAX_SLOTS
 from aoi_gym.scenario import Scenario, ScenarioLike
-from aoi_gym.scenario.caching import per_scenario
-from aoi_gym.scenario.fields import ROUNDING
 
 
 class Rule(NamedTuple):

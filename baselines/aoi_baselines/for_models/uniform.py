@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from aoi_gym.policies.model_draw import Odds, TabulatedDraw
+from aoi_gym.policies.tabular.draw import Odds, TabulatedDraw
 from aoi_gym.scenario import ScenarioLike
-from aoi_gym.simulator.model_packing import cells_of
+from aoi_gym.systems.tabular.engine.cells import cells_of
 
 
 class ModelRandomPolicy(TabulatedDraw):

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym import progress
-from aoi_gym.errors import NotApplicableError, whole_number
+from aoi_gym.core import progress
+from aoi_gym.core.caching import per_scenario
+from aoi_gym.core.errors import NotApplicableError, whole_number
+from aoi_gym.core.population import EnergyMode
 from aoi_gym.mdp.policy_iteration import PolicyIteration
 from aoi_gym.mdp.whittle import Indices, NotIndexableError, whittle_indices
-from aoi_gym.policies.model_index import Offers, TabulatedIndex
+from aoi_gym.policies.tabular.index import Offers, TabulatedIndex
 from aoi_gym.scenario import Scenario, ScenarioLike
-from aoi_gym.scenario.caching import per_scenario
-from aoi_gym.scenario.model_system import ModelSystem, ModelType, model_system_of
-from aoi_gym.scenario.population import EnergyMode
+from aoi_gym.systems.tabular.system import ModelSystem, ModelType, model_system_of
 
 _FEWEST_PRICES, _MOST_PRICES = 60, 100_000
 _OUTCOMES_AT_ALL_PRICES = 2e7

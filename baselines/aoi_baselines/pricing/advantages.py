@@ -8,16 +8,16 @@ import numpy as np
 from aoi_baselines.advantage_tables import Gains, gains_at, grid_of
 from aoi_baselines.pricing.thresholds import settled_debt
 from aoi_baselines.trials import LEAST_PRICE
-from aoi_gym import progress
 from aoi_gym.bounds.tight import TightBound
-from aoi_gym.device_mdp.exogenous import Levels
-from aoi_gym.device_mdp.resources import CHANNEL, ENERGY, SERVER
-from aoi_gym.device_mdp.solvers import DeviceSolver
+from aoi_gym.core import progress
 from aoi_gym.policies import IndexPolicy, Weights
-from aoi_gym.policies.grid import Grid
 from aoi_gym.scenario import ScenarioLike
-from aoi_gym.scenario.features import DeviceType
-from aoi_gym.scenario.system import EnergyMode
+from aoi_gym.systems.built_in.device_mdp.exogenous import Levels
+from aoi_gym.systems.built_in.device_mdp.resources import CHANNEL, ENERGY, SERVER
+from aoi_gym.systems.built_in.device_mdp.solvers import DeviceSolver
+from aoi_gym.systems.built_in.devices.features import DeviceType
+from aoi_gym.systems.built_in.scheduling.grid import Grid
+from aoi_gym.systems.built_in.system import EnergyMode
 
 # The energy prices that a device with a budget is solved at: the bound's, plus these shares of it.
 _PRICE_STEPS = np.array([-0.5, -0.15, 0.0, 0.15, 0.5, 1.5])

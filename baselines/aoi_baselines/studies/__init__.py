@@ -12,9 +12,9 @@ from aoi_baselines.studies.delay import DelayStudy
 from aoi_baselines.studies.energy import EnergyStudy
 from aoi_baselines.studies.v import VStudy
 from aoi_gym.bounds.summary import Bounds
-from aoi_gym.errors import AoIError, InputError, unknown
-from aoi_gym.files.text import PathLike
-from aoi_gym.files.writing import csv_text, write_atomically
+from aoi_gym.core.errors import AoIError, InputError, unknown
+from aoi_gym.core.files.text import PathLike
+from aoi_gym.core.files.writing import csv_text, write_atomically
 from aoi_gym.reports.figures import drawing, shared_legend
 from aoi_gym.scenario import load_scenario
 from aoi_gym.sweeps import first_release

@@ -11,8 +11,8 @@ from aoi_gym.evaluation.totals import Totals
 from aoi_gym.policies import make_policy
 from aoi_gym.reports.figures import COLOURS
 from aoi_gym.scenario import load_scenario
-from aoi_gym.scenario.features import DeviceType
-from aoi_gym.scenario.system import system_of
+from aoi_gym.systems.built_in.devices.features import DeviceType
+from aoi_gym.systems.built_in.system import system_of
 
 PUBLISHED = {
     "max-weight": {"linear": 0.062, "square": 0.047, "composite": 0.129},

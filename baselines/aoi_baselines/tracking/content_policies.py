@@ -5,12 +5,12 @@ from abc import abstractmethod
 import numpy as np
 
 from aoi_baselines.paper_policies import MaxWeight
-from aoi_gym.errors import InputError
+from aoi_gym.core.errors import InputError
 from aoi_gym.policies import schedule
 from aoi_gym.policies.base import BuiltInPolicy
 from aoi_gym.scenario import ScenarioLike
-from aoi_gym.scenario.system import EnergyMode
 from aoi_gym.simulator import Observed
+from aoi_gym.systems.built_in.system import EnergyMode
 from aoi_gym.tracking.scoring import MODEL_ROWS, WITH_IOU, WITH_NCC
 
 

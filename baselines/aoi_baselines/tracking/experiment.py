@@ -7,7 +7,7 @@ from typing import Any
 
 from aoi_baselines.paper_policies import MaxReduction, MaxWeight, default_v
 from aoi_baselines.tracking.content_policies import CIB, NCC
-from aoi_gym.errors import InputError, whole_number
+from aoi_gym.core.errors import InputError, whole_number
 from aoi_gym.evaluation import Settings
 from aoi_gym.evaluation.notes import (
     declared_notes,

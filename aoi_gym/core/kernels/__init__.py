@@ -1,0 +1,1 @@
+"""Private: the compiled code that every engine uses."""

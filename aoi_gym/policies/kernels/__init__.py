@@ -1,1 +1,0 @@
-"""Private. Policies in compiled form, and the one loop that runs them all."""

@@ -1,0 +1,1 @@
+"""The bases of policies that are only for device models."""

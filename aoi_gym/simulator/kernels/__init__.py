@@ -1,1 +1,0 @@
-"""Private. The compiled simulator. `transition` states one slot."""

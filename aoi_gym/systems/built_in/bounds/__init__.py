@@ -1,0 +1,1 @@
+"""Private: the lower bounds and the optimum of built-in devices."""

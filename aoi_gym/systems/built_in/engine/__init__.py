@@ -1,0 +1,1 @@
+"""Private: simulating built-in devices."""

@@ -1,0 +1,1 @@
+"""Private: one slot of built-in devices, compiled."""

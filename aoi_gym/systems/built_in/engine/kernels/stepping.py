@@ -1,0 +1,74 @@
+"""What environments call: actions in, observations out."""
+
+import math
+from typing import TypeAlias
+
+import numpy as np
+
+from aoi_gym.core.jit.compiling import kernel
+from aoi_gym.core.jit.lanes import LANES, convert, load, load_from
+from aoi_gym.systems.built_in.devices.jobs import LOCAL, OFFLOAD
+from aoi_gym.systems.built_in.engine.kernels import state
+from aoi_gym.systems.built_in.engine.kernels.observing import observe_run
+from aoi_gym.systems.built_in.engine.kernels.state import Actions, Observations, World
+from aoi_gym.systems.built_in.engine.kernels.transition import begin, transition
+
+# The actions, the slots after which a run is skipped, and the outputs: the (B, rows × N)
+# observations, (B, N) energies and (4, B) totals. A named tuple would be slower to build.
+StepArrays: TypeAlias = tuple[Actions, int, Observations, np.ndarray, np.ndarray]
+
+STEPPED, OVERFLOW, BAD_ACTION = range(3)
+
+
+@kernel
+def begin_runs(world: World, runs: np.ndarray) -> None:
+    for index in runs:
+        begin(world, index)
+
+
+@kernel
+def step(world: World, arrays: StepArrays) -> int:
+    """Advance by one slot. A bad action changes nothing."""
+    return BAD_ACTION if has_bad_action(arrays[0]) else step_runs(world, arrays, 0, len(world.runs))
+
+
+@kernel
+def step_single(world: World, arrays: StepArrays) -> int:
+    """As `step` for a world of one run, whose arrays lack the runs' axis."""
+    actions, horizon, obs, energies, totals = arrays
+    results = obs.reshape(1, -1), energies.reshape(1, -1), totals.reshape(-1, 1)
+    return step(world, (actions.reshape(1, -1), horizon, *results))
+
+
+@kernel
+def step_runs(world: World, arrays: StepArrays, first: int, last: int) -> int:
+    actions, horizon, obs, energies, totals = arrays
+    obs, energies = obs[:last], energies[:last]  # nothing may spill into another thread's rows
+    count = actions.shape[1]
+    outcome = STEPPED
+    for index in range(max(first, 0), last):  # spares a test for negative indices
+        if world.runs[index].slot >= horizon:
+            continue
+        for block in range(len(world.parameters)):
+            present = load(world.parameters[block].present) > 0
+            asked = convert(load_from(actions, index * count + block * LANES), np.int32)
+            world.requests[block].local = present & (asked == LOCAL)
+            world.requests[block].offload = present & (asked == OFFLOAD)
+        penalty, energy, denied, forbidden = transition(world, index, energies)
+        totals[state.REWARD, index] = -penalty
+        totals[state.COST, index] = energy
+        totals[state.DENIED, index] = denied
+        totals[state.FORBIDDEN, index] = forbidden
+        if not math.isfinite(penalty):
+            outcome = OVERFLOW
+        observe_run(world, index, obs, index)
+    return outcome
+
+
+@kernel
+def has_bad_action(actions: Actions) -> bool:
+    # Only 0, 1 and 2 have no bit above the lowest two, both as they are and with 1 added.
+    bits = 0
+    for action in actions.flat:
+        bits |= action | (action + 1)
+    return (bits & ~3) != 0

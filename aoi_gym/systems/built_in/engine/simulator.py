@@ -1,0 +1,296 @@
+"""Independent runs of a scenario of built-in devices, advanced together."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aoi_gym.core.engine import NO_HORIZON, BaseSimulator, Step
+from aoi_gym.core.errors import InputError, PenaltyOverflowError
+from aoi_gym.core.jit.compiling import Shortcut
+from aoi_gym.core.jit.lanes import LANES
+from aoi_gym.core.jit.records import (
+    aligned_copy,
+    aligned_zeros,
+    count_blocks,
+    from_blocks,
+    to_blocks,
+)
+from aoi_gym.core.limits import MAX_AGE
+from aoi_gym.scenario import ScenarioLike, load_scenario
+from aoi_gym.scenario.storage import has_models
+from aoi_gym.systems.built_in.devices.features import DeviceType
+from aoi_gym.systems.built_in.engine.age_tables import AgeTable, Layout
+from aoi_gym.systems.built_in.engine.kernels import masks, observing, state, stepping
+from aoi_gym.systems.built_in.engine.packing import (
+    pack_admission,
+    pack_delays,
+    pack_extended,
+    pack_parameters,
+)
+from aoi_gym.systems.built_in.engine.surroundings import PythonSurroundings
+from aoi_gym.systems.built_in.engine.thread_pool import ThreadPool
+from aoi_gym.systems.built_in.system import EnergyMode, System, system_of
+from aoi_gym.systems.tabular.engine.simulator import ModelSimulator
+
+_BLOCKS_PER_THREAD = 512  # less work than this is not worth handing over
+_INT64, _FLOAT32 = np.dtype(np.int64), np.dtype(np.float32)
+
+
+class _Stepper(NamedTuple):
+    """What takes a step, and the shapes of its arrays."""
+
+    kernel: Shortcut | ThreadPool
+    per_device: tuple[int, ...]
+    observations: tuple[int, ...]
+    totals: tuple[int, ...]
+
+
+class Simulator(BaseSimulator):
+    """`num_runs` runs of a scenario. Call `reset`, then `step`.
+
+    For a scenario of device models this gives a `ModelSimulator`, which uses one thread.
+    """
+
+    system: System
+    world: state.World
+
+    def __new__(
+        cls,
+        scenario: ScenarioLike | None = None,
+        num_runs: int = 1,
+        energy: EnergyMode = "mask",
+        keep_tally: bool = False,
+        *_: Any,
+        **__: Any,
+    ) -> Any:
+        if cls is Simulator and scenario is not None and has_models(scenario):
+            return make_simulator(scenario, num_runs, energy, keep_tally)
+        return super().__new__(cls)
+
+    def __init__(
+        self,
+        scenario: ScenarioLike,
+        num_runs: int = 1,
+        energy: EnergyMode = "mask",
+        keep_tally: bool = False,
+        threads: int = 1,
+    ) -> None:
+        super().__init__(scenario, num_runs, energy)
+        runs, devices = self.num_runs, self.num_devices
+        self.system = system_of(self.scenario)
+        self.layout = Layout.first(self.system)
+        self._penalties = AgeTable(self.system, _penalty)
+        self._slots_covered = 0
+        blocks = count_blocks(devices)
+        threads = min(threads, runs, runs * blocks // _BLOCKS_PER_THREAD)
+        self._surroundings = (
+            PythonSurroundings(self.system, runs) if self.system.surroundings else None
+        )
+        self.observation_size = size = len(self.system.row_names) * devices
+        kernel = ThreadPool(runs, threads) if threads > 1 else Shortcut(stepping.step)
+        self._batch = _Stepper(kernel, (runs, devices), (runs, size), (4, runs))
+        self._single = _Stepper(Shortcut(stepping.step_single), (devices,), (size,), (4,))
+        self.world = state.World(
+            aligned_zeros((runs,), state.Run.dtype),
+            aligned_zeros((runs, blocks), state.DeviceState.dtype),
+            aligned_zeros((runs * keep_tally, blocks), state.Tally.dtype),
+            aligned_zeros((0, runs, blocks), state.Log.dtype),
+            pack_parameters(self.system),
+            pack_admission(self.system, energy),
+            *pack_delays(self.system),
+            penalties=self._penalties.rows(self.layout)[0],
+            requests=aligned_zeros((blocks,), state.Requests.dtype),
+            starters=aligned_zeros((2, blocks * LANES), np.int32),
+            extended=pack_extended(self.system, runs),
+        )
+        self._fill_masks = Shortcut(masks.masks_of_world)
+        self.reset([0] * runs)
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        # Unpickled arrays may be read-only or shared, and kernels write to them unchecked.
+        vars(self).update(attributes)
+        *arrays, extended = self.world
+        extended = extended and state.Extended(*map(aligned_copy, extended))
+        self.world = state.World._make([*map(aligned_copy, arrays), extended])
+
+    def keep_log(self, slots: int) -> None:
+        """From now on, remember at least the last `slots` slots for `logged`."""
+        if slots > len(self.world.log):
+            log = aligned_zeros((slots, *self.world.devices.shape), state.Log.dtype)
+            self.world = self.world._replace(log=log)
+
+    def logged(self, name: str, slots: int, run: Any = slice(None)) -> np.ndarray:
+        """(slots, B, N): a field of `state.Log`, for runs that have had equally many slots."""
+        log, now = self.world.log, np.max(self.world.runs["slot"][run])
+        entries = log[name][np.arange(now - slots, now) % len(log), run]
+        return from_blocks(entries, self.num_devices)
+
+    def reset(self, keys: Sequence[int], runs: Any = slice(None), debt: ArrayLike = 0.0) -> None:
+        """Start all runs, or the indexed ones, afresh: idle, at age 1 and with this debt."""
+        debts = self.checked_debts(debt, len(keys))
+        world = self.world
+        for array in (world.runs, world.devices):
+            array[runs] = 0
+        world.runs["key"][runs] = keys
+        world.runs["free"][runs] = self.system.channels
+        world.devices["age"][runs] = world.parameters["present"]
+        world.devices["debt"][runs] = to_blocks(debts)
+        self._slots_covered = 0
+        if world.extended:
+            chosen = np.atleast_1d(np.arange(self.num_runs)[runs])
+            world.runs["free_servers"][runs] = self.system.edge_servers or 0
+            world.extended.states[runs] = 0
+            stepping.begin_runs(world, chosen)
+            if self._surroundings:
+                self._surroundings.restart(chosen)
+
+    def step(self, actions: ArrayLike, horizon: int = NO_HORIZON) -> Step:
+        return Step(*self._step(self._batch, actions, int(min(NO_HORIZON, horizon))))
+
+    def step_single(self, action: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        if self.num_runs > 1:
+            raise InputError(f"step_single is for one run, not {self.num_runs}; use step")
+        return self._step(self._single, action, NO_HORIZON)
+
+    def _step(
+        self, stepper: _Stepper, actions: ArrayLike, horizon: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        asked: Any = actions
+        kernel, shape, obs_shape, totals_shape = stepper
+        if not (
+            type(asked) is np.ndarray
+            and asked.dtype is _INT64
+            and asked.shape == shape
+            and asked.flags.carray
+        ):
+            asked = self.checked_actions(actions, shape)
+        if self._slots_covered:
+            self._slots_covered -= 1
+        else:
+            self.reserve(1)
+        obs, energy, totals = np.empty(obs_shape, _FLOAT32), np.empty(shape), np.empty(totals_shape)
+        if self._surroundings:
+            self._surroundings.catch_up(self.world)
+        outcome = kernel.call(self.world, (asked, horizon, obs, energy, totals))
+        if outcome == stepping.BAD_ACTION:
+            self.checked_actions(actions, shape)
+        if outcome == stepping.OVERFLOW:
+            raise self.overflow(self.penalties())
+        return self.observe().reshape(obs_shape) if self._surroundings else obs, energy, totals
+
+    def reserve(self, slots: int) -> int:
+        """Make the age tables last for up to `slots` more slots, and return for how many."""
+        if not self._slots_covered:
+            self._cover_ages()
+        slots = min(slots, self._slots_covered)
+        self._slots_covered -= slots
+        return slots
+
+    def _cover_ages(self) -> None:
+        ages = self.ages
+        if ages.max() > MAX_AGE:
+            raise InputError(
+                f"a device has gone without an update for {MAX_AGE:,} slots, the limit"
+            )
+        landings = self.elapsed
+        if self.world.extended:
+            landings = np.maximum(landings + self.situation("taken"), self.situation("sample_age"))
+        layout, cursors = self.layout.covering(ages, landings)
+        if layout is not self.layout:
+            self.world = self.world._replace(penalties=self._penalties.rows(layout)[0])
+            self.layout = layout
+        self.world.parameters["origin"] = to_blocks(layout.origins)
+        self.world.devices["cursor"] = to_blocks(cursors)
+        # The page after the first is there too, and Python's turns hold up other threads.
+        self._slots_covered = max(layout.page_size, 2 * layout.page_size - 1 - int(ages.max()))
+
+    def for_measuring(self, energy: EnergyMode) -> dict[str, Any]:
+        tally = aligned_zeros(self.world.devices.shape, state.Tally.dtype)
+        return {"tally": tally, "admission": pack_admission(self.system, energy)}
+
+    def require_sound(self) -> None:
+        if not (penalties := self.world.tally["penalty"]).max() < 1e300:
+            raise self.overflow(from_blocks(penalties, self.num_devices))
+
+    def _action_names(self, device: int) -> Sequence[str]:
+        return "wait", "compute locally", "offload"
+
+    def overflow(self, penalties: np.ndarray) -> PenaltyOverflowError:
+        """The error that blames the largest of these (B, N) penalties."""
+        run, device = np.unravel_index(penalties.argmax(), penalties.shape)
+        group = self.scenario.group_names[self.system.group_of[device]]
+        return PenaltyOverflowError(
+            f"the penalty overflowed: device {device} ({group}) has reached age "
+            f"{self.ages[run, device]:,}; update it more often or use a flatter penalty"
+        )
+
+    def observe(self) -> np.ndarray:
+        if self._surroundings:
+            self._surroundings.catch_up(self.world)
+        obs = np.empty((self.num_runs, self.observation_size), np.float32)
+        observing.observe(self.world, obs)
+        return obs
+
+    def action_masks(self) -> np.ndarray:
+        """(B, N, 3): whether each device may wait, compute locally and offload."""
+        allowed = np.empty((self.num_runs, self.num_devices, 3), bool)
+        self._fill_masks.call(self.world, allowed)
+        return allowed
+
+    def penalties(self) -> np.ndarray:
+        """(B, N): what each device's age will cost in the next slot."""
+        self.reserve(0)
+        return self.world.penalties[self._field("cursor")]
+
+    def _field(self, name: str) -> np.ndarray:
+        return from_blocks(self.world.devices[name], self.num_devices)
+
+    def situation(self, name: str) -> np.ndarray:
+        """(B, N): a field of `state.FeatureState`, in a system of the extended model."""
+        assert self.world.extended
+        return from_blocks(self.world.extended.states[name], self.num_devices)
+
+    @property
+    def ages(self) -> np.ndarray:
+        return self._field("age")
+
+    @property
+    def elapsed(self) -> np.ndarray:
+        return self._field("elapsed")
+
+    @property
+    def stages(self) -> np.ndarray:
+        """(B, N): 0 idle, 1 computing locally, 2 transmitting, 3 at the edge."""
+        return self._field("stage")
+
+    @property
+    def debts(self) -> np.ndarray:
+        return self._field("debt")
+
+    @property
+    def jobs_started(self) -> np.ndarray:
+        """(B, 2, N): local jobs and offloads since each run's reset."""
+        return np.stack([self._field("local_jobs"), self._field("offloads")], axis=1)
+
+    @property
+    def free_channels(self) -> np.ndarray:
+        return self.world.runs["free"].copy()
+
+
+def _penalty(device: DeviceType, ages: np.ndarray) -> np.ndarray:
+    return device.penalty(ages)
+
+
+def make_simulator(
+    scenario: ScenarioLike,
+    num_runs: int = 1,
+    energy: EnergyMode = "mask",
+    keep_tally: bool = False,
+    threads: int = 1,
+) -> BaseSimulator:
+    """As `Simulator`, with the type that fits both kinds."""
+    if (loaded := load_scenario(scenario)).has_models:
+        return ModelSimulator(loaded, num_runs, energy, keep_tally)
+    return Simulator(loaded, num_runs, energy, keep_tally, threads)

@@ -1,0 +1,1 @@
+"""Private: the compiled rules and loops of policies for built-in devices."""

@@ -1,0 +1,1 @@
+"""Private: devices that follow a `DeviceModel`, and run on its tables."""

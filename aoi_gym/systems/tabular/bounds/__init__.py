@@ -1,0 +1,1 @@
+"""Private: the lower bound and the optimum of device models."""

@@ -1,0 +1,1 @@
+"""Private: simulating device models."""

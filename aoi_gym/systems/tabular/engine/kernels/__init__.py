@@ -1,0 +1,1 @@
+"""Private: one slot of device models, compiled."""

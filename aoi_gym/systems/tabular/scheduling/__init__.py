@@ -1,0 +1,1 @@
+"""Private: the auction for the resources of device models."""
