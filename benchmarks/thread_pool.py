@@ -12,6 +12,7 @@ import numpy as np
 
 import aoi_gym  # noqa: F401
 from aoi_gym.core.jit.compiling import Shortcut
+from aoi_gym.core.kernels.step import BAD_ACTION
 from aoi_gym.systems.built_in.engine.kernels import stepping
 from aoi_gym.systems.built_in.engine.thread_pool import with_own_scratch
 
@@ -29,7 +30,7 @@ class PlainPool:
         if world is not self.world:
             self.world, self.helpers = world, with_own_scratch(world)
         if self.check.call(job[0]):
-            return stepping.BAD_ACTION
+            return BAD_ACTION
         rest = self.pool.submit(self.step_runs.call, self.helpers, job, self.own, BATCH)
         return self.step_runs.call(world, job, 0, self.own) | rest.result()
 

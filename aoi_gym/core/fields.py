@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from aoi_gym.core.errors import unknown
-from aoi_gym.measurements.cells import time_unit
+from aoi_gym.core.words import time_unit
 
 # Two quantities that differ by less than this share are equal, as 3 × 0.1 and 0.3 are meant to be.
 ROUNDING = 1e-9

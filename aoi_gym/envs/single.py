@@ -8,12 +8,12 @@ import numpy as np
 
 from aoi_gym.core.engine import episode_key
 from aoi_gym.core.errors import InputError
+from aoi_gym.core.kernels.step import COST, DENIED, FORBIDDEN, REWARD
 from aoi_gym.envs import spaces
 from aoi_gym.envs.common import SimulatorEnv
 from aoi_gym.envs.registration import DEFAULT_SCENARIO
 from aoi_gym.rendering import RENDER_FPS, RENDER_MODES, make_viewer
 from aoi_gym.scenario import Scenario, ScenarioLike
-from aoi_gym.systems.built_in.engine.kernels.state import COST, DENIED, FORBIDDEN, REWARD
 from aoi_gym.systems.built_in.engine.simulator import make_simulator
 from aoi_gym.systems.built_in.system import EnergyMode
 

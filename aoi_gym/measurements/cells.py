@@ -2,19 +2,13 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Iterable
 
 from aoi_gym.core.errors import InputError
+from aoi_gym.core.words import _SPELLINGS, folded_name, time_unit
 
 MILLISECONDS = {"s": 1000.0, "ms": 1.0, "us": 0.001, "ns": 1e-6}
 
-_SPELLINGS = {
-    spelling: unit
-    for unit, word in {"s": "", "ms": "milli", "us": "micro", "ns": "nano"}.items()
-    for stem in (f"{unit}ec", f"{word}sec", f"{word}second")
-    for spelling in (unit, stem, f"{stem}s")
-} | {"millis": "ms", "micros": "us", "nanos": "ns", "slot": "slots", "slots": "slots"}
 _SPELLINGS |= {word: word for word in ("minutes", "hours")}
 _OTHER_UNIT = re.compile(r"[kmuμ]?(w|wh|j|v|a|ah|lx|lux)([/ ].{1,8})?|%")
 
@@ -37,16 +31,6 @@ _DURATION = re.compile(
     r"([0-5][0-9]):([0-5][0-9](?:[.,][0-9]+)?)"
 )
 _TRUTH = {"true": "1", "false": "0", "yes": "1", "no": "0"}
-
-
-def folded_name(name: str) -> str:
-    """The form in which `Uplink_Delay ` and `uplink delay` are the same name."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
-
-
-def time_unit(word: str) -> str | None:
-    """The short name of a unit such as `µs`, `usec` or `Microseconds`."""
-    return _SPELLINGS.get(folded_name(word).replace("μ", "u"))
 
 
 def unit_of(cell: str) -> str | None:

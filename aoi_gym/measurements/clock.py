@@ -8,13 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.measurements.cells import (
-    MILLISECONDS,
-    duration_seconds,
-    folded_name,
-    plain_number,
-    unit_in_name,
-)
+from aoi_gym.core.words import folded_name
+from aoi_gym.measurements.cells import MILLISECONDS, duration_seconds, plain_number, unit_in_name
 
 DAY = 86_400.0
 _DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")

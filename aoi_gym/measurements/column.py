@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoi_gym.core.errors import InputError
-from aoi_gym.measurements.cells import folded_name
+from aoi_gym.core.words import folded_name
 from aoi_gym.measurements.clock import Clock, Spacing, spacing_of
 from aoi_gym.measurements.counter import count_packets
 from aoi_gym.measurements.selection import Where

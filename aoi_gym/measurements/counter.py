@@ -9,7 +9,7 @@ import numpy as np
 
 from aoi_gym.core.errors import InputError
 from aoi_gym.core.limits import MAX_PROBES
-from aoi_gym.measurements.cells import folded_name
+from aoi_gym.core.words import folded_name
 from aoi_gym.measurements.selection import is_sender_name
 
 _NAME = re.compile(r"seq|f ?cnt|counter|\b(id|sn|n|no|nr|num|number|packet|pkt|frame)\b")

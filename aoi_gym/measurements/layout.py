@@ -6,14 +6,8 @@ from dataclasses import dataclass
 from itertools import islice, pairwise
 
 from aoi_gym.core.errors import InputError, unknown
-from aoi_gym.measurements.cells import (
-    NUMBER,
-    folded_name,
-    is_missing,
-    is_value,
-    split_value,
-    unit_of,
-)
+from aoi_gym.core.words import folded_name
+from aoi_gym.measurements.cells import NUMBER, is_missing, is_value, split_value, unit_of
 from aoi_gym.measurements.other_formats import WHAT_IS_READ
 from aoi_gym.measurements.rows import (
     BLANKS,

@@ -5,7 +5,8 @@ import re
 import numpy as np
 
 from aoi_gym.core.errors import InputError
-from aoi_gym.measurements.cells import MILLISECONDS, folded_name
+from aoi_gym.core.words import folded_name
+from aoi_gym.measurements.cells import MILLISECONDS
 from aoi_gym.measurements.column import Measurements
 from aoi_gym.measurements.counter import doubt_frame_number, is_counter, skips_numbers
 from aoi_gym.measurements.doubts import Lost, lost_with

@@ -7,7 +7,8 @@ from decimal import Decimal
 from itertools import islice, pairwise
 
 from aoi_gym.core.errors import InputError
-from aoi_gym.measurements.cells import NUMBER, folded_name, is_missing, split_value
+from aoi_gym.core.words import folded_name
+from aoi_gym.measurements.cells import NUMBER, is_missing, split_value
 from aoi_gym.measurements.clock import clock_format
 from aoi_gym.measurements.layout import ColumnName, Layout
 

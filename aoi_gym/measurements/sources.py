@@ -6,8 +6,8 @@ from typing import Any
 
 from aoi_gym.core.errors import InputError, unknown
 from aoi_gym.core.files.text import numbered_lines
+from aoi_gym.core.words import folded_name
 from aoi_gym.measurements.arrays import read_array
-from aoi_gym.measurements.cells import folded_name
 from aoi_gym.measurements.column import Measurements, Request, is_given
 from aoi_gym.measurements.other_formats import refuse_other_log, refuse_summary
 from aoi_gym.measurements.ping import first_ping_line, read_ping

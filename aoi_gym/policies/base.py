@@ -1,24 +1,20 @@
 """What the policies that are made for one scenario share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple, TypeGuard
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
-from aoi_gym.core.errors import InputError, NotApplicableError
+from aoi_gym.core.errors import InputError
 from aoi_gym.core.outline import differences, outline
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
 from aoi_gym.scenario.any_system import any_system_of
-from aoi_gym.scenario.storage import has_models
-from aoi_gym.simulator import WAIT, Observed, Simulator
+from aoi_gym.simulator import WAIT, Observed
 from aoi_gym.systems.built_in.engine.packing import pack_admission
-from aoi_gym.systems.built_in.scheduling.compiled import Loop
 from aoi_gym.systems.built_in.scheduling.schedule import checked_masks, checked_model_masks
 from aoi_gym.systems.built_in.system import EnergyMode, System
 from aoi_gym.systems.tabular.engine.cells import cells_of
 from aoi_gym.systems.tabular.engine.reading import reader_of
-from aoi_gym.systems.tabular.engine.simulator import ModelSimulator
 from aoi_gym.systems.tabular.system import ModelSystem
 
 
@@ -130,67 +126,11 @@ class ScenarioPolicy(ABC):
         """(B, N) actions, within (B, N, A) masks."""
 
 
-class BuiltInPolicy(ScenarioPolicy):
-    """For built-in devices. Given device models, a class that names a counterpart gives that."""
-
-    system: System
-    _for_models: ClassVar[Callable[..., "ModelPolicy"] | None] = None
-
-    def __new__(cls, *arguments: Any, **options: Any) -> Any:
-        scenario: Any = arguments[0] if arguments else options.get("scenario")
-        if (counterpart := vars(cls).get("_for_models")) and has_models(scenario):
-            return counterpart(*arguments, **options)
-        return super().__new__(cls)
-
-    def __init__(self, scenario: ScenarioLike, energy: EnergyMode = "mask") -> None:
-        super().__init__(scenario, energy)
-        if self.scenario.has_models:
-            raise NotApplicableError(
-                f"{self._label} is for built-in devices, and does not apply to device models; use "
-                "price-index, whittle, myopic, random or a ModelIndexPolicy of your own"
-            )
-
-
-class ModelPolicy(ScenarioPolicy):
-    """A policy for device models whose whole run can take place in a kernel."""
-
-    system: ModelSystem
-    _for_built_in = "subclass IndexPolicy for built-in devices"
-
-    def __init__(self, scenario: ScenarioLike, energy: EnergyMode = "mask") -> None:
-        super().__init__(scenario, energy)
-        if not self.scenario.has_models:
-            raise NotApplicableError(f"{self._label} is for device models; {self._for_built_in}")
-
-    @abstractmethod
-    def loop(self, simulator: ModelSimulator) -> Loop:
-        """What advances this simulator, which has just been reset, as `predict` would."""
-
-    def _loop_of(self, run: Callable[..., None], rule: Any, simulator: ModelSimulator) -> Loop:
-        admission = self._admission if self.always_limited else simulator.world.admission
-
-        def advance(slots: int) -> int:
-            run(simulator.world, rule, admission, slots)
-            return slots
-
-        return advance
-
-
-class CompiledPolicy(BuiltInPolicy):
-    """A policy whose whole run can take place in a kernel."""
-
-    @abstractmethod
-    def loop(self, simulator: Simulator) -> Loop:
-        """What advances this simulator, which has just been reset, as `predict` would."""
-
-    def _admission_in(self, simulator: Simulator) -> np.ndarray:
-        return self._admission if self.always_limited else simulator.world.admission
-
-
-def is_compiled(policy: object) -> TypeGuard[CompiledPolicy | ModelPolicy]:
+def is_compiled(policy: object) -> TypeGuard[Any]:
     """Whether the policy's compiled loop does exactly what its `predict` would."""
     return (
-        isinstance(policy, CompiledPolicy | ModelPolicy)
+        isinstance(policy, ScenarioPolicy)
+        and hasattr(policy, "loop")
         and getattr(policy.predict, "__func__", None) is ScenarioPolicy.predict
         and not policy.scenario.surroundings
         and policy.scenario.interference is None

@@ -4,11 +4,12 @@ import numpy as np
 
 from aoi_baselines.kernels import RandomRule
 from aoi_gym.core.jit.records import aligned_copy
-from aoi_gym.policies.base import CompiledPolicy
+from aoi_gym.core.kernels.step import Loop
+from aoi_gym.policies.built_in.base import CompiledPolicy
 from aoi_gym.policies.streams import Streams
 from aoi_gym.scenario import ScenarioLike
 from aoi_gym.simulator import Observed, Simulator
-from aoi_gym.systems.built_in.scheduling.compiled import Loop, decide_batch, observing_loop
+from aoi_gym.systems.built_in.scheduling.compiled import decide_batch, observing_loop
 from aoi_gym.systems.built_in.scheduling.kernels.loop import ObservingKernels
 
 

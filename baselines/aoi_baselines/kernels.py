@@ -8,7 +8,8 @@ from aoi_gym.core.jit.compiling import inlined
 from aoi_gym.core.jit.lanes import LANES, convert, first_lane, lane_numbers, load_from, where
 from aoi_gym.core.kernels import draws
 from aoi_gym.core.kernels.selection import award, bid, fall_back
-from aoi_gym.systems.built_in.engine.kernels.state import IS_TRANSMITTING, Observation
+from aoi_gym.core.kernels.step import Observation
+from aoi_gym.systems.built_in.engine.kernels.state import IS_TRANSMITTING
 from aoi_gym.systems.built_in.scheduling.kernels.loop import observing_kernels
 from aoi_gym.systems.built_in.scheduling.kernels.reading import count_flags
 

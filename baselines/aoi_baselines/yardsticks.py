@@ -6,17 +6,14 @@ from aoi_baselines import kernels
 from aoi_baselines.drawing import DrawingPolicy
 from aoi_baselines.for_models.uniform import ModelRandomPolicy
 from aoi_gym.core.jit.records import aligned_zeros
+from aoi_gym.core.kernels.selection import new_bids
+from aoi_gym.core.kernels.step import Loop
 from aoi_gym.policies import IndexPolicy, Weights
-from aoi_gym.policies.base import CompiledPolicy
+from aoi_gym.policies.built_in.base import CompiledPolicy
 from aoi_gym.scenario import ScenarioLike
 from aoi_gym.simulator import Observed, Simulator
 from aoi_gym.systems.built_in.devices.features import DeviceType
-from aoi_gym.systems.built_in.scheduling.compiled import (
-    Loop,
-    decide_batch,
-    new_bids,
-    observing_loop,
-)
+from aoi_gym.systems.built_in.scheduling.compiled import decide_batch, observing_loop
 
 
 class MaxAge(IndexPolicy):

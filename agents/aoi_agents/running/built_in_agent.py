@@ -10,12 +10,12 @@ from aoi_agents.running.model_network import forward_pass
 from aoi_agents.running.network import SharedNetwork
 from aoi_agents.running.records import History
 from aoi_gym.core.errors import InputError
-from aoi_gym.policies.base import BuiltInPolicy, CompiledPolicy
+from aoi_gym.core.kernels.step import Loop
+from aoi_gym.policies.built_in.base import BuiltInPolicy, CompiledPolicy
 from aoi_gym.scenario import ScenarioLike
 from aoi_gym.simulator import Observed, Simulator
 from aoi_gym.systems.built_in.devices.features import BASE_ROWS, FEATURE_ROWS
 from aoi_gym.systems.built_in.devices.jobs import LOCAL, OFFLOAD, WAIT
-from aoi_gym.systems.built_in.scheduling.compiled import Loop
 from aoi_gym.wrappers.transforms import LARGEST_SCALED
 
 

@@ -23,9 +23,9 @@ from aoi_gym.core.jit.lanes import (
     wide_zeros,
 )
 from aoi_gym.core.kernels.selection import award, bid, fall_back
+from aoi_gym.core.kernels.step import Observation
 from aoi_gym.systems.built_in.devices.jobs import LOCAL, WAIT
 from aoi_gym.systems.built_in.engine.kernels import state
-from aoi_gym.systems.built_in.engine.kernels.state import Observation
 from aoi_gym.systems.built_in.scheduling.kernels.loop import observing_kernels
 
 STATE_INPUTS, TRAITS = 7, 6

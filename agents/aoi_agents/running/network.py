@@ -10,14 +10,11 @@ from aoi_agents.running import kernels
 from aoi_agents.running.features import Profile
 from aoi_gym.core.jit.lanes import WIDE_LANES
 from aoi_gym.core.jit.records import aligned_copy, aligned_zeros
+from aoi_gym.core.kernels.selection import new_bids
+from aoi_gym.core.kernels.step import Loop
 from aoi_gym.simulator import Simulator
 from aoi_gym.systems.built_in.engine.packing import pack_row_places
-from aoi_gym.systems.built_in.scheduling.compiled import (
-    Loop,
-    decide_batch,
-    new_bids,
-    observing_loop,
-)
+from aoi_gym.systems.built_in.scheduling.compiled import decide_batch, observing_loop
 from aoi_gym.systems.built_in.system import System
 
 _SPARE_STARTS = 1.25  # times the rate at which the servers can finish jobs

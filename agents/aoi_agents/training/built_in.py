@@ -20,10 +20,10 @@ from aoi_agents.training.shared import (
     built_in_settings,
     gumbel_noise,
 )
+from aoi_gym.core.kernels.step import FORBIDDEN
 from aoi_gym.scenario import Scenario
 from aoi_gym.simulator import Observed, Simulator
 from aoi_gym.systems.built_in.devices.jobs import OFFLOAD
-from aoi_gym.systems.built_in.engine.kernels.state import FORBIDDEN
 from aoi_gym.systems.built_in.scales import Scales
 from aoi_gym.systems.built_in.system import system_of
 

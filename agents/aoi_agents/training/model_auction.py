@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_gym.core.jit.compiling import inlined, kernel
-from aoi_gym.systems.tabular.engine.kernels import resources as resources
+from aoi_gym.systems.tabular.engine.kernels import resources
 from aoi_gym.systems.tabular.engine.kernels.state import NOTHING_MORE, Needs
 
 _NOBODY = -1

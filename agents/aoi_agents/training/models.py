@@ -11,8 +11,8 @@ from aoi_agents.running.model_network import ModelProfile
 from aoi_agents.training.networks import StatePolicy
 from aoi_agents.training.shared import MASKED, WORST_PENALTY, Settings, SharedLearner, gumbel_noise
 from aoi_agents.units import cycles_of
+from aoi_gym.core.kernels.step import FORBIDDEN
 from aoi_gym.scenario import Scenario
-from aoi_gym.systems.built_in.engine.kernels.state import FORBIDDEN
 from aoi_gym.systems.tabular.engine.simulator import ModelSimulator
 from aoi_gym.systems.tabular.scales import model_scales
 from aoi_gym.systems.tabular.scheduling.auction import auctioneer_of

@@ -4,16 +4,11 @@ import numpy as np
 
 from aoi_gym.core.jit.compiling import inlined, kernel
 from aoi_gym.core.jit.lanes import LANES, Vector, lane_numbers
-from aoi_gym.systems.built_in.engine.kernels.state import Extended, Run, World
 
 # What numbers are drawn for. Published results rest on these values. A stage's delay has the
 # purpose of the stage's own number, 1 to 3, and each device or channel has a stream for each.
 TIE_BREAKS = 0
 _INTERLEAVED = 4
-# All devices of a run share the extended model's streams. A new one goes last.
-SHARED_STREAMS = 4
-LOSSES, SAMPLES, LINK_MOVES, HARVEST_MOVES = range(SHARED_STREAMS)
-REPLAY_STARTS = SHARED_STREAMS  # needed only as a run begins
 OUTCOMES, INTERFERENCE, USERS_DRAWS = range(3)  # the shared streams of device models
 INTEGERS = 2**31
 
@@ -30,20 +25,13 @@ def _split_mix(state: np.uint64, index: int) -> Vector:
 
 
 @inlined
-def _own_stream(key: np.uint64, purpose: int, number: int) -> Vector:
+def own_stream(key: np.uint64, purpose: int, number: int) -> Vector:
     return _split_mix(key, purpose + _INTERLEAVED * number)
 
 
 @inlined
 def shared_stream(key: np.uint64, purpose: int) -> np.uint64:
     return _split_mix(key, purpose + 1 << 32)
-
-
-@inlined
-def begin(extended: Extended | None, run: Run, index: int) -> None:
-    if extended is not None:
-        for purpose in range(SHARED_STREAMS):
-            extended.streams[index, purpose] = shared_stream(run.key, purpose)
 
 
 @inlined
@@ -67,11 +55,6 @@ def random_bits(stream: np.uint64, index: int) -> int:
 
 
 @inlined
-def slot_bits(extended: Extended, run: Run, index: int, purpose: int) -> Vector:
-    return random_bits(extended.streams[index, purpose], run.slot)
-
-
-@inlined
 def uniform_integers(bits: int, block: int) -> Vector:
     """For each device of a block, a whole number below `INTEGERS`.
 
@@ -81,22 +64,9 @@ def uniform_integers(bits: int, block: int) -> Vector:
 
 
 @inlined
-def draw_delay(world: World, key: np.uint64, device: int, stage: int, job: int) -> int:
-    """The length of a stage in the device's job number `job` of that kind."""
-    table = world.delays[np.uint64(device), np.uint64(stage - 1)]
-    if not table.guide_size:
-        return table.least
-    share = uniform(_own_stream(key, stage, device), job)
-    place = np.int64(world.guide[np.uint64(table.guide_start + int(share * table.guide_size))])
-    while world.cumulative[np.uint64(table.start + place)] <= share:
-        place += 1
-    return table.least + place
-
-
-@inlined
 def draw_place(key: np.uint64, slot: int, turn: int, choices: int) -> int:
     """One of `choices` places, for a slot's channel number `turn`."""
-    return int(uniform(_own_stream(key, TIE_BREAKS, turn), slot) * choices)
+    return int(uniform(own_stream(key, TIE_BREAKS, turn), slot) * choices)
 
 
 @kernel

@@ -1,9 +1,10 @@
-"""Algorithm 1 of the paper: from weights to the requests with the greatest total weight."""
+"""Giving a few like channels to the highest bids, as in Algorithm 1 of the paper."""
 
 import numpy as np
 
 from aoi_gym.core.jit.compiling import inlined
 from aoi_gym.core.jit.lanes import (
+    LANES,
     LaneMask,
     Vector,
     convert,
@@ -14,10 +15,26 @@ from aoi_gym.core.jit.lanes import (
     store,
     where,
 )
-from aoi_gym.systems.built_in.engine.kernels.state import Requests
+from aoi_gym.core.jit.records import Int64, Record, aligned_zeros, count_blocks
 
 NO_BID = -1.0
+LARGEST_WEIGHT = 1e300  # so that the difference of two weights is a number
 _FEW = 4  # channels that are quicker given out one by one
+
+
+class Requests(Record):
+    """A block's jobs, as lane masks."""
+
+    local: Int64
+    offload: Int64
+
+
+def new_bids(devices: int) -> np.ndarray:
+    return aligned_zeros((count_blocks(devices), LANES), float)
+
+
+def new_requests(devices: int) -> np.ndarray:
+    return aligned_zeros((count_blocks(devices),), Requests.dtype)
 
 
 @inlined

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.policies.base import Call, CompiledPolicy
+from aoi_gym.core.kernels.step import Loop
+from aoi_gym.policies.base import Call
+from aoi_gym.policies.built_in.base import CompiledPolicy
 from aoi_gym.simulator import Observed, Simulator
 from aoi_gym.systems.built_in.devices.features import DeviceType
 from aoi_gym.systems.built_in.scheduling.age_tables import AgeTables
-from aoi_gym.systems.built_in.scheduling.compiled import Loop
 from aoi_gym.systems.built_in.scheduling.grid import ARGUMENTS, Grid, usual_grid
 from aoi_gym.systems.built_in.scheduling.state_tables import StateTables
 from aoi_gym.systems.built_in.scheduling.weights import Weights

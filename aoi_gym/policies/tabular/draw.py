@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoi_gym.core.kernels.step import Loop
 from aoi_gym.core.population import EnergyMode
-from aoi_gym.policies.base import ModelPolicy
 from aoi_gym.policies.streams import Streams
+from aoi_gym.policies.tabular.base import ModelPolicy
 from aoi_gym.scenario import ScenarioLike
 from aoi_gym.simulator import Observed
-from aoi_gym.systems.built_in.scheduling.compiled import Loop
 from aoi_gym.systems.tabular.engine.reading import reader_of
 from aoi_gym.systems.tabular.engine.simulator import ModelSimulator
 from aoi_gym.systems.tabular.scheduling.kernels.draw import DrawRule, draw_all, run_draws

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoi_gym.core.errors import InputError, NotApplicableError
-from aoi_gym.policies.base import ModelPolicy
+from aoi_gym.core.kernels.selection import LARGEST_WEIGHT
+from aoi_gym.core.kernels.step import Loop
+from aoi_gym.policies.tabular.base import ModelPolicy
 from aoi_gym.simulator import Observed
-from aoi_gym.systems.built_in.scheduling.compiled import Loop
-from aoi_gym.systems.built_in.scheduling.schedule import LARGEST_WEIGHT
 from aoi_gym.systems.tabular.engine.reading import reader_of
 from aoi_gym.systems.tabular.engine.simulator import ModelSimulator
 from aoi_gym.systems.tabular.modelling.device_model import DeviceModel

@@ -30,15 +30,15 @@ from aoi_baselines.trials import LEAST_PRICE, Trials
 from aoi_gym.core import progress
 from aoi_gym.core.caching import per_scenario
 from aoi_gym.core.errors import AoIError, NotApplicableError
+from aoi_gym.core.kernels.step import Loop
 from aoi_gym.core.population import EnergyMode
 from aoi_gym.evaluation.energy import debt_prices
 from aoi_gym.mdp.policy_iteration import PolicyIteration
 from aoi_gym.mdp.process import with_cost
-from aoi_gym.policies.base import ModelPolicy
+from aoi_gym.policies.tabular.base import ModelPolicy
 from aoi_gym.policies.tabular.index import Offers
 from aoi_gym.scenario import Scenario, ScenarioLike
 from aoi_gym.simulator import Observed
-from aoi_gym.systems.built_in.scheduling.compiled import Loop
 from aoi_gym.systems.tabular.bounds.tight import ModelBound, model_bound
 from aoi_gym.systems.tabular.engine.simulator import ModelSimulator
 from aoi_gym.systems.tabular.scales import model_scales

@@ -7,7 +7,7 @@ import numpy as np
 from aoi_baselines.paper_policies import MaxWeight
 from aoi_gym.core.errors import InputError
 from aoi_gym.policies import schedule
-from aoi_gym.policies.base import BuiltInPolicy
+from aoi_gym.policies.built_in.base import BuiltInPolicy
 from aoi_gym.scenario import ScenarioLike
 from aoi_gym.simulator import Observed
 from aoi_gym.systems.built_in.system import EnergyMode

@@ -8,13 +8,14 @@ import numpy as np
 
 from aoi_gym.core.jit.lanes import LANES
 from aoi_gym.core.jit.records import aligned_zeros, count_blocks, to_blocks
-from aoi_gym.core.kernels.draws import INTEGERS, SHARED_STREAMS
+from aoi_gym.core.kernels.draws import INTEGERS
 from aoi_gym.core.limits import require_memory
 from aoi_gym.systems.built_in.devices.base_model import BACKSTOP
 from aoi_gym.systems.built_in.devices.distribution import NO_DELAY, SlotDistribution
 from aoi_gym.systems.built_in.devices.features import FEATURE_ROWS, DeviceType
 from aoi_gym.systems.built_in.devices.processes import Chain
 from aoi_gym.systems.built_in.engine.kernels import state
+from aoi_gym.systems.built_in.engine.kernels.draws import SHARED_STREAMS
 from aoi_gym.systems.built_in.system import System
 
 

@@ -17,6 +17,8 @@ from aoi_gym.core.jit.records import (
     from_blocks,
     to_blocks,
 )
+from aoi_gym.core.kernels.selection import Requests
+from aoi_gym.core.kernels.step import BAD_ACTION, OVERFLOW
 from aoi_gym.core.limits import MAX_AGE
 from aoi_gym.scenario import ScenarioLike, load_scenario
 from aoi_gym.scenario.storage import has_models
@@ -101,7 +103,7 @@ class Simulator(BaseSimulator):
             pack_admission(self.system, energy),
             *pack_delays(self.system),
             penalties=self._penalties.rows(self.layout)[0],
-            requests=aligned_zeros((blocks,), state.Requests.dtype),
+            requests=aligned_zeros((blocks,), Requests.dtype),
             starters=aligned_zeros((2, blocks * LANES), np.int32),
             extended=pack_extended(self.system, runs),
         )
@@ -174,9 +176,9 @@ class Simulator(BaseSimulator):
         if self._surroundings:
             self._surroundings.catch_up(self.world)
         outcome = kernel.call(self.world, (asked, horizon, obs, energy, totals))
-        if outcome == stepping.BAD_ACTION:
+        if outcome == BAD_ACTION:
             self.checked_actions(actions, shape)
-        if outcome == stepping.OVERFLOW:
+        if outcome == OVERFLOW:
             raise self.overflow(self.penalties())
         return self.observe().reshape(obs_shape) if self._surroundings else obs, energy, totals
 

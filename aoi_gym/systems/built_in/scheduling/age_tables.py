@@ -5,11 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from aoi_gym.core.jit.records import to_blocks
+from aoi_gym.core.kernels.selection import new_bids, new_requests
+from aoi_gym.core.kernels.step import Loop
 from aoi_gym.simulator import Observed, Simulator
 from aoi_gym.systems.built_in.devices.features import DeviceType
 from aoi_gym.systems.built_in.engine.age_tables import AgeTable, Layout
 from aoi_gym.systems.built_in.engine.packing import pack_by_type
-from aoi_gym.systems.built_in.scheduling.compiled import Loop, loop_of, new_bids, new_requests
+from aoi_gym.systems.built_in.scheduling.compiled import loop_of
 from aoi_gym.systems.built_in.scheduling.kernels import age_index
 from aoi_gym.systems.built_in.scheduling.weights import Weights, rows_of, slopes_of
 from aoi_gym.systems.built_in.system import System

@@ -4,28 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from aoi_gym.core.jit.lanes import LANES
 from aoi_gym.core.jit.records import aligned_zeros, count_blocks
+from aoi_gym.core.kernels.selection import Requests, new_requests
+from aoi_gym.core.kernels.step import Actions, Loop, Masks, Observations, Rule
 from aoi_gym.simulator import Simulator
-from aoi_gym.systems.built_in.engine.kernels.state import (
-    Actions,
-    Masks,
-    Observations,
-    Requests,
-    World,
-)
-from aoi_gym.systems.built_in.scheduling.kernels.loop import Observing, ObservingKernels, Rule
-
-# Advances a simulator by at most so many slots, and returns by how many.
-Loop = Callable[[int], int]
-
-
-def new_bids(devices: int) -> np.ndarray:
-    return aligned_zeros((count_blocks(devices), LANES), float)
-
-
-def new_requests(devices: int) -> np.ndarray:
-    return aligned_zeros((count_blocks(devices),), Requests.dtype)
+from aoi_gym.systems.built_in.engine.kernels.state import World
+from aoi_gym.systems.built_in.scheduling.kernels.loop import Observing, ObservingKernels
 
 
 def loop_of(

@@ -4,10 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoi_gym.core.errors import InputError
-from aoi_gym.systems.built_in.scheduling.compiled import new_bids, new_requests
+from aoi_gym.core.kernels.selection import LARGEST_WEIGHT, new_bids, new_requests
 from aoi_gym.systems.built_in.scheduling.kernels import age_index
-
-LARGEST_WEIGHT = 1e300  # so that the difference of two weights is a number
 
 
 def schedule(

@@ -8,16 +8,13 @@ from numpy.typing import ArrayLike
 from aoi_gym.core.errors import InputError
 from aoi_gym.core.jit.lanes import LANES
 from aoi_gym.core.jit.records import aligned_copy, aligned_zeros, from_blocks, to_blocks
+from aoi_gym.core.kernels.selection import new_bids
+from aoi_gym.core.kernels.step import Loop
 from aoi_gym.core.limits import require_memory
 from aoi_gym.simulator import Observed, Simulator
 from aoi_gym.systems.built_in.devices.features import AXES, DeviceType
 from aoi_gym.systems.built_in.engine.packing import pack_row_places
-from aoi_gym.systems.built_in.scheduling.compiled import (
-    Loop,
-    decide_batch,
-    new_bids,
-    observing_loop,
-)
+from aoi_gym.systems.built_in.scheduling.compiled import decide_batch, observing_loop
 from aoi_gym.systems.built_in.scheduling.grid import Grid
 from aoi_gym.systems.built_in.scheduling.kernels import beliefs
 from aoi_gym.systems.built_in.scheduling.kernels.state_index import (

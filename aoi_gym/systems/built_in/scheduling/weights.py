@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoi_gym.core.errors import InputError
-from aoi_gym.systems.built_in.scheduling.schedule import LARGEST_WEIGHT
+from aoi_gym.core.kernels.selection import LARGEST_WEIGHT
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,14 @@ from aoi_gym.core.engine import NO_HORIZON, BaseSimulator, Step
 from aoi_gym.core.errors import InputError
 from aoi_gym.core.jit.compiling import Shortcut
 from aoi_gym.core.jit.records import aligned_copy, aligned_zeros, from_blocks, to_blocks
+from aoi_gym.core.kernels.step import BAD_ACTION
 from aoi_gym.core.limits import require_memory
 from aoi_gym.core.population import EnergyMode
 from aoi_gym.core.run_generator import RunGenerator
 from aoi_gym.scenario import ScenarioLike
-from aoi_gym.systems.built_in.engine.kernels.stepping import BAD_ACTION
 from aoi_gym.systems.tabular.engine.cells import cells_of
 from aoi_gym.systems.tabular.engine.interference import collision_probabilities, takes_rng
-from aoi_gym.systems.tabular.engine.kernels import stepping as model_stepping
+from aoi_gym.systems.tabular.engine.kernels import stepping
 from aoi_gym.systems.tabular.engine.kernels.state import (
     Collisions,
     ModelRun,
@@ -77,8 +77,8 @@ class ModelSimulator(BaseSimulator):
         uses, devices = len(cells.tables.uses), self.num_devices
         self._batch = (runs, devices), (runs, size), (uses, runs, devices), (4, runs)
         self._single = (devices,), (size,), (uses, devices), (4,)
-        self._step_batch, self._step_single = (Shortcut(model_stepping.step) for _ in range(2))
-        self._fill_masks = Shortcut(model_stepping.fill_masks)
+        self._step_batch, self._step_single = (Shortcut(stepping.step) for _ in range(2))
+        self._fill_masks = Shortcut(stepping.fill_masks)
         self.reset([0] * runs)
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
@@ -170,7 +170,7 @@ class ModelSimulator(BaseSimulator):
         return obs, uses[self._energy_use], totals
 
     def _interfere(self, actions: np.ndarray) -> None:
-        model_stepping.foresee_grants(self.world, actions)
+        stepping.foresee_grants(self.world, actions)
         generator = {}
         if self._interference_draws:
             generator["rng"] = RunGenerator(self.world.runs["key"], self.slots, self.num_devices)
@@ -190,7 +190,7 @@ class ModelSimulator(BaseSimulator):
 
     def observe(self) -> np.ndarray:
         obs = np.empty((self.num_runs, self.observation_size), np.float32)
-        model_stepping.observe(self.world, obs)
+        stepping.observe(self.world, obs)
         return obs
 
     def action_masks(self) -> np.ndarray:

@@ -13,8 +13,7 @@ from aoi_gym.core.jit.records import (
     from_blocks,
     to_blocks,
 )
-from aoi_gym.systems.built_in.scheduling.compiled import new_requests
-from aoi_gym.systems.built_in.scheduling.schedule import LARGEST_WEIGHT
+from aoi_gym.core.kernels.selection import LARGEST_WEIGHT, new_requests
 from aoi_gym.systems.tabular.engine.cells import cells_of
 from aoi_gym.systems.tabular.engine.kernels.state import FORBIDDEN, NOTHING_MORE
 from aoi_gym.systems.tabular.engine.reading import reader_of

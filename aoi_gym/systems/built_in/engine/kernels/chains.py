@@ -4,7 +4,8 @@ import numpy as np
 
 from aoi_gym.core.jit.compiling import inlined
 from aoi_gym.core.jit.lanes import Vector, gather, load, store, where
-from aoi_gym.core.kernels.draws import HARVEST_MOVES, LINK_MOVES, slot_bits, uniform_integers
+from aoi_gym.core.kernels.draws import uniform_integers
+from aoi_gym.systems.built_in.engine.kernels.draws import HARVEST_MOVES, LINK_MOVES, slot_bits
 from aoi_gym.systems.built_in.engine.kernels.state import Extended, Parameters, Run
 
 LINK, HARVEST = range(2)

@@ -2,7 +2,8 @@
 
 from aoi_gym.core.jit.compiling import inlined
 from aoi_gym.core.jit.lanes import LaneMask, Vector, block_and_lane, load, store, where
-from aoi_gym.core.kernels.draws import LOSSES, uniform
+from aoi_gym.core.kernels.draws import uniform
+from aoi_gym.systems.built_in.engine.kernels.draws import LOSSES
 from aoi_gym.systems.built_in.engine.kernels.state import ABSENT, DOOMED, Extended, Run
 
 _DEVICES = 2**20  # more than there can be; all share one stream, which is quicker

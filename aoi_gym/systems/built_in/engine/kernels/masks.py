@@ -7,9 +7,10 @@ import numpy as np
 
 from aoi_gym.core.jit.compiling import inlined, kernel
 from aoi_gym.core.jit.lanes import LANES, LaneMask, Vector, convert, load, load_from
+from aoi_gym.core.kernels.step import Masks
 from aoi_gym.systems.built_in.devices.jobs import IDLE, LOCAL, OFFLOAD, WAIT
 from aoi_gym.systems.built_in.engine.kernels import needs
-from aoi_gym.systems.built_in.engine.kernels.state import Admission, Extended, Masks, World
+from aoi_gym.systems.built_in.engine.kernels.state import Admission, Extended, World
 
 
 @inlined

@@ -6,6 +6,7 @@ import numpy as np
 
 from aoi_gym.core.jit.compiling import in_turn, inlined, kernel
 from aoi_gym.core.jit.lanes import LANES, Vector, convert, load, store_from, where
+from aoi_gym.core.kernels.step import Observations
 from aoi_gym.systems.built_in.devices.features import FEATURE_ROWS
 from aoi_gym.systems.built_in.devices.features.declaration import Row
 from aoi_gym.systems.built_in.devices.jobs import COMPUTING
@@ -14,7 +15,6 @@ from aoi_gym.systems.built_in.engine.kernels.state import (
     Extended,
     FeatureState,
     MaskedValues,
-    Observations,
     World,
 )
 

@@ -4,8 +4,9 @@ import numpy as np
 
 from aoi_gym.core.jit.compiling import inlined
 from aoi_gym.core.jit.lanes import LANES, gather, load, store_where, where
-from aoi_gym.core.kernels.draws import REPLAY_STARTS, shared_stream, uniform
+from aoi_gym.core.kernels.draws import shared_stream, uniform
 from aoi_gym.systems.built_in.engine.kernels.chains import HARVEST, LINK
+from aoi_gym.systems.built_in.engine.kernels.draws import REPLAY_STARTS
 from aoi_gym.systems.built_in.engine.kernels.state import Extended, ReplayCursor, Run
 
 

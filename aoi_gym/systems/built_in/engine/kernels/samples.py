@@ -2,8 +2,9 @@
 
 from aoi_gym.core.jit.compiling import inlined
 from aoi_gym.core.jit.lanes import Vector, gather, lane_numbers, load, store, store_where, where
-from aoi_gym.core.kernels.draws import SAMPLES, slot_bits, uniform_integers
+from aoi_gym.core.kernels.draws import uniform_integers
 from aoi_gym.systems.built_in.engine.kernels import needs
+from aoi_gym.systems.built_in.engine.kernels.draws import SAMPLES, slot_bits
 from aoi_gym.systems.built_in.engine.kernels.state import Extended, Run
 
 

@@ -1,23 +1,16 @@
 """What the simulator's kernels work on: B runs of N devices, in K blocks of eight."""
 
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from aoi_gym.core.jit.records import Block, Bool, Float32, Float64, Int32, Int64, Record, UInt64
 from aoi_gym.systems.built_in.devices.features import BASE_ROWS, FEATURE_ROWS, STATE, TRACE_COLUMNS
 
-Actions: TypeAlias = np.ndarray  # (B, N) int64
-Masks: TypeAlias = np.ndarray  # (B, N, 3) bool
-Observations: TypeAlias = np.ndarray  # (B, rows × N) float32
-Observation: TypeAlias = np.ndarray  # one of them
-
 # The rows that every observation has. `RowPlaces` has the others.
 AGE, ELAPSED, IS_COMPUTING, IS_TRANSMITTING, IS_AT_EDGE, DEBT = range(len(BASE_ROWS))
 ABSENT = -1
 
-# The rows of a step's totals.
-REWARD, COST, DENIED, FORBIDDEN = range(4)
 
 # How a device's slot ended, in the log.
 NOTHING, DELIVERED, LOST = range(3)
@@ -67,13 +60,6 @@ class Admission(Block):
     sample_lifetime: Float32
     local_limited: Int32  # whether the ceiling is a debt limit's, which counts as holding back
     offload_limited: Int32
-
-
-class Requests(Record):
-    """A block's jobs, as lane masks."""
-
-    local: Int64
-    offload: Int64
 
 
 class DelayTable(Record):

@@ -7,17 +7,25 @@ import numpy as np
 
 from aoi_gym.core.jit.compiling import kernel
 from aoi_gym.core.jit.lanes import LANES, convert, load, load_from
+from aoi_gym.core.kernels.step import (
+    BAD_ACTION,
+    COST,
+    DENIED,
+    FORBIDDEN,
+    OVERFLOW,
+    REWARD,
+    STEPPED,
+    Actions,
+    Observations,
+)
 from aoi_gym.systems.built_in.devices.jobs import LOCAL, OFFLOAD
-from aoi_gym.systems.built_in.engine.kernels import state
 from aoi_gym.systems.built_in.engine.kernels.observing import observe_run
-from aoi_gym.systems.built_in.engine.kernels.state import Actions, Observations, World
+from aoi_gym.systems.built_in.engine.kernels.state import World
 from aoi_gym.systems.built_in.engine.kernels.transition import begin, transition
 
 # The actions, the slots after which a run is skipped, and the outputs: the (B, rows × N)
 # observations, (B, N) energies and (4, B) totals. A named tuple would be slower to build.
 StepArrays: TypeAlias = tuple[Actions, int, Observations, np.ndarray, np.ndarray]
-
-STEPPED, OVERFLOW, BAD_ACTION = range(3)
 
 
 @kernel
@@ -55,10 +63,10 @@ def step_runs(world: World, arrays: StepArrays, first: int, last: int) -> int:
             world.requests[block].local = present & (asked == LOCAL)
             world.requests[block].offload = present & (asked == OFFLOAD)
         penalty, energy, denied, forbidden = transition(world, index, energies)
-        totals[state.REWARD, index] = -penalty
-        totals[state.COST, index] = energy
-        totals[state.DENIED, index] = denied
-        totals[state.FORBIDDEN, index] = forbidden
+        totals[REWARD, index] = -penalty
+        totals[COST, index] = energy
+        totals[DENIED, index] = denied
+        totals[FORBIDDEN, index] = forbidden
         if not math.isfinite(penalty):
             outcome = OVERFLOW
         observe_run(world, index, obs, index)

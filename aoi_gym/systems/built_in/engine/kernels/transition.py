@@ -36,6 +36,7 @@ from aoi_gym.systems.built_in.engine.kernels import (
     replay,
     samples,
 )
+from aoi_gym.systems.built_in.engine.kernels.draws import begin_streams, draw_delay
 from aoi_gym.systems.built_in.engine.kernels.masks import may_start
 from aoi_gym.systems.built_in.engine.kernels.state import DOOMED, World
 
@@ -116,9 +117,9 @@ def _start(world: World, index: int, device: int, stage: int) -> None:
     started = devices.local_jobs if stage == COMPUTING else devices.offloads
     job = started[lane]
     started[lane] += 1
-    length, edge, doomed = draws.draw_delay(world, run.key, device, stage, job), 0, False
+    length, edge, doomed = draw_delay(world, run.key, device, stage, job), 0, False
     if stage == TRANSMITTING:
-        edge = draws.draw_delay(world, run.key, device, AT_EDGE, job)
+        edge = draw_delay(world, run.key, device, AT_EDGE, job)
         doomed = links.draw_fate(world.extended, run, index, device)
     own = lane_numbers() == lane
     store_where(devices.stage, own, stage)
@@ -191,7 +192,7 @@ def _move_exogenous_state(world: World, index: int) -> None:
 @inlined
 def begin(world: World, index: int) -> None:
     """Draw what a run starts with, once all its other numbers are set."""
-    draws.begin(world.extended, world.runs[index], index)
+    begin_streams(world.extended, world.runs[index], index)
     samples.begin(world.extended, index)
     links.begin(world.extended, index)
     chains.begin(world.extended, world.runs[index], index)

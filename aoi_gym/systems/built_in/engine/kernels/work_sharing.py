@@ -11,13 +11,9 @@ from numba.extending import intrinsic
 
 from aoi_gym.core.jit.compiling import inlined, kernel
 from aoi_gym.core.jit.intrinsics import Builder, Context, Intrinsic, Signature, Type, Value, Values
+from aoi_gym.core.kernels.step import BAD_ACTION
 from aoi_gym.systems.built_in.engine.kernels.state import World
-from aoi_gym.systems.built_in.engine.kernels.stepping import (
-    BAD_ACTION,
-    StepArrays,
-    has_bad_action,
-    step_runs,
-)
+from aoi_gym.systems.built_in.engine.kernels.stepping import StepArrays, has_bad_action, step_runs
 
 NEXT, FIRST, LAST = range(3)  # the runs in a share's row
 _BLOCKS_PER_CHUNK = 128

@@ -8,9 +8,10 @@ from aoi_gym.core.jit.compiling import inlined, kernel
 from aoi_gym.core.jit.lanes import LANES, LaneMask, Vector, convert, gather, load, load_from
 from aoi_gym.core.jit.records import Block, Float64
 from aoi_gym.core.kernels.selection import award, bid, fall_back
+from aoi_gym.core.kernels.step import Actions, Masks
 from aoi_gym.systems.built_in.engine.kernels import needs
 from aoi_gym.systems.built_in.engine.kernels.masks import may_start, read_masks
-from aoi_gym.systems.built_in.engine.kernels.state import Actions, Masks, World
+from aoi_gym.systems.built_in.engine.kernels.state import World
 from aoi_gym.systems.built_in.scheduling.kernels.loop import slot_loop, write_actions
 
 

@@ -5,25 +5,19 @@ A policy is a *rule*, which is a named tuple of arrays, and an inlined function 
 
 from collections.abc import Callable
 from functools import update_wrapper
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from aoi_gym.core.jit.compiling import inlined, kernel_around
 from aoi_gym.core.jit.lanes import LANES, convert, store_from, where
+from aoi_gym.core.kernels.step import Actions, Masks, Observation, Observations, Rule
 from aoi_gym.systems.built_in.devices.jobs import LOCAL, OFFLOAD, WAIT
 from aoi_gym.systems.built_in.engine.kernels.masks import allowed_by_masks, allowed_in_world
 from aoi_gym.systems.built_in.engine.kernels.observing import observe_run
-from aoi_gym.systems.built_in.engine.kernels.state import (
-    Actions,
-    Masks,
-    Observation,
-    Observations,
-    World,
-)
+from aoi_gym.systems.built_in.engine.kernels.state import World
 from aoi_gym.systems.built_in.engine.kernels.transition import transition
 
-Rule: TypeAlias = Any  # each policy has a type of its own
 # Fills `world.requests` for one run, within the (K,) admission limits.
 Request = Callable[[Rule, World, int, np.ndarray], None]
 # Fills the second (K,) `Requests` for one run, within the first, from its observation alone.

@@ -6,7 +6,8 @@ import numpy as np
 
 from aoi_gym.core.jit.compiling import inlined
 from aoi_gym.core.jit.lanes import LANES, Vector, convert, count_lanes, load_from
-from aoi_gym.systems.built_in.engine.kernels.state import ABSENT, Observation
+from aoi_gym.core.kernels.step import Observation
+from aoi_gym.systems.built_in.engine.kernels.state import ABSENT
 
 
 class BlockView(NamedTuple):

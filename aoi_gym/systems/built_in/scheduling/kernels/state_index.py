@@ -14,9 +14,9 @@ from aoi_gym.core.jit.compiling import inlined
 from aoi_gym.core.jit.lanes import LANES, Vector, convert, gather, load, store, where
 from aoi_gym.core.jit.records import Block, Float64, Int32
 from aoi_gym.core.kernels.selection import NO_BID, award, bid, fall_back
+from aoi_gym.core.kernels.step import Observation
 from aoi_gym.systems.built_in.devices.features import AXES
 from aoi_gym.systems.built_in.engine.kernels import state
-from aoi_gym.systems.built_in.engine.kernels.state import Observation
 from aoi_gym.systems.built_in.scheduling.kernels import beliefs
 from aoi_gym.systems.built_in.scheduling.kernels.loop import observing_kernels
 from aoi_gym.systems.built_in.scheduling.kernels.reading import BlockView, count_flags, read_row

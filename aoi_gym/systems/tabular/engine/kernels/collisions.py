@@ -4,7 +4,7 @@ import numpy as np
 
 from aoi_gym.core.jit.compiling import inlined
 from aoi_gym.core.kernels import draws
-from aoi_gym.systems.tabular.engine.kernels import resources as resources
+from aoi_gym.systems.tabular.engine.kernels import resources
 from aoi_gym.systems.tabular.engine.kernels.state import ModelWorld
 
 

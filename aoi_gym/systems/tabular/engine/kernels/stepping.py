@@ -17,9 +17,18 @@ from aoi_gym.core.jit.lanes import (
     total,
     where,
 )
-from aoi_gym.systems.built_in.engine.kernels import state
-from aoi_gym.systems.built_in.engine.kernels.state import Actions, Masks, Observations
-from aoi_gym.systems.built_in.engine.kernels.stepping import BAD_ACTION, OVERFLOW, STEPPED
+from aoi_gym.core.kernels.step import (
+    BAD_ACTION,
+    COST,
+    DENIED,
+    FORBIDDEN,
+    OVERFLOW,
+    REWARD,
+    STEPPED,
+    Actions,
+    Masks,
+    Observations,
+)
 from aoi_gym.systems.tabular.engine.kernels.state import ModelWorld
 from aoi_gym.systems.tabular.engine.kernels.transition import advance, grant, may_take
 
@@ -43,16 +52,16 @@ def step(world: ModelWorld, arrays: ModelStepArrays, energy: int) -> int:
         if world.runs[index].slot >= horizon:
             continue
         _ask(world, actions, index)
-        totals[state.DENIED, index], totals[state.FORBIDDEN, index] = grant(world, index)
+        totals[DENIED, index], totals[FORBIDDEN, index] = grant(world, index)
         if world.runs[index].overloaded:
             outcome = OVERFLOW
             continue
         advance(world, index)
-        totals[state.REWARD, index] = -_total(world, index, world.tables.costs, None)
+        totals[REWARD, index] = -_total(world, index, world.tables.costs, None)
         for use in range(len(uses)):
             spent = _total(world, index, world.tables.uses[use], uses[use])
             if use == energy:
-                totals[state.COST, index] = spent
+                totals[COST, index] = spent
         observe_run(world, index, obs)
     return outcome
 

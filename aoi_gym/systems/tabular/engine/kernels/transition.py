@@ -17,7 +17,7 @@ from aoi_gym.core.jit.lanes import (
     where,
 )
 from aoi_gym.core.kernels import draws
-from aoi_gym.systems.tabular.engine.kernels import resources as resources
+from aoi_gym.systems.tabular.engine.kernels import resources
 from aoi_gym.systems.tabular.engine.kernels.collisions import collide
 from aoi_gym.systems.tabular.engine.kernels.state import (
     ALL_LANES,

@@ -26,7 +26,7 @@ from aoi_gym.core.jit.lanes import (
     where,
 )
 from aoi_gym.core.kernels.selection import award
-from aoi_gym.systems.tabular.engine.kernels import resources as resources
+from aoi_gym.systems.tabular.engine.kernels import resources
 from aoi_gym.systems.tabular.engine.kernels.state import NOTHING_MORE, ModelWorld, Needs
 from aoi_gym.systems.tabular.engine.kernels.transition import affordable, serve_fallbacks
 from aoi_gym.systems.tabular.scheduling.kernels.loop import model_loop

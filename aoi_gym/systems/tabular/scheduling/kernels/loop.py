@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from aoi_gym.core.jit.compiling import kernel_around
-from aoi_gym.systems.built_in.scheduling.kernels.loop import Rule
+from aoi_gym.core.kernels.step import Rule
 from aoi_gym.systems.tabular.engine.kernels.state import ModelWorld
 from aoi_gym.systems.tabular.engine.kernels.transition import advance
 
