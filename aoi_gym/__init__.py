@@ -21,13 +21,18 @@ if TYPE_CHECKING:
     from aoi_gym.bounds.optimum import optimal
     from aoi_gym.bounds.tight import tight_bound
     from aoi_gym.evaluation import compare, evaluate, trace
-    from aoi_gym.fitting import fit_penalty
     from aoi_gym.policies import IndexPolicy, ModelIndexPolicy, Policy, Weights, make_policy
-    from aoi_gym.scenario import Scenario, load_scenario, random_scenario, save_scenario
+    from aoi_gym.scenario import (
+        DeviceModel,
+        Scenario,
+        load_scenario,
+        random_scenario,
+        save_scenario,
+    )
+    from aoi_gym.scenario.fitting import fit_penalty
     from aoi_gym.simulator import Observed
     from aoi_gym.sweeps import sweep
     from aoi_gym.systems.built_in.bounds.p4 import p4_bound
-    from aoi_gym.systems.tabular.modelling.device_model import DeviceModel
 
 __version__ = "0.3.0"
 
@@ -67,14 +72,13 @@ __all__ = [
 _HOMES = {
     "benchmarking": ("benchmark",),
     "bounds.best_policy": ("best_policy",),
-    "systems.tabular.modelling.device_model": ("DeviceModel",),
     "bounds.optimum": ("optimal",),
     "systems.built_in.bounds.p4": ("p4_bound",),
     "bounds.tight": ("tight_bound",),
     "evaluation": ("compare", "evaluate", "trace"),
-    "fitting": ("fit_penalty",),
+    "scenario.fitting": ("fit_penalty",),
     "policies": ("IndexPolicy", "ModelIndexPolicy", "Policy", "Weights", "make_policy"),
-    "scenario": ("Scenario", "load_scenario", "random_scenario", "save_scenario"),
+    "scenario": ("DeviceModel", "Scenario", "load_scenario", "random_scenario", "save_scenario"),
     "simulator": ("Observed",),
     "sweeps": ("sweep",),
 }

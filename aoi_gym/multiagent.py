@@ -6,16 +6,15 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from aoi_gym.core.engine import BaseSimulator
+from aoi_gym.core import names
+from aoi_gym.core.contract import Engine
 from aoi_gym.core.errors import InputError, require_extra, unknown, whole_number
+from aoi_gym.core.spec import EnergyMode
 from aoi_gym.envs.common import Meter
-from aoi_gym.envs.device_view import agent_names, device_rows, device_space
+from aoi_gym.envs.device_view import agent_names, device_rows
 from aoi_gym.envs.registration import DEFAULT_SCENARIO, EPISODE_SLOTS
 from aoi_gym.envs.single import AoIEnv
 from aoi_gym.scenario import ScenarioLike
-from aoi_gym.simulator import Observed, Simulator
-from aoi_gym.systems.built_in.system import EnergyMode
-from aoi_gym.systems.tabular.engine.simulator import ModelSimulator
 
 require_extra("pettingzoo", "multiagent")
 
@@ -52,6 +51,7 @@ class AoIParallelEnv(ParallelEnv):
     ) -> None:
         self._env = AoIEnv(scenario, energy, render_mode)
         self._simulator = self._env.simulator
+        self._simulator.keep_log(1)
         self._shared_reward = shared_reward
         self._generator = np.random.default_rng()
         self.scenario = self._env.scenario
@@ -61,7 +61,7 @@ class AoIParallelEnv(ParallelEnv):
         self.agents: list[str] = []
         self.state_space = self._env.observation_space
         self.plain_boxes = plain_boxes
-        own, counts = device_space(self._simulator.system), self._simulator.system.action_counts
+        own, counts = self._simulator.spec.device_space(), self._simulator.spec.actions.counts
         self._counts = dict(zip(self.possible_agents, counts.tolist(), strict=True))
         masks = {count: spaces.Box(0, 1, (count,), np.int8) for count in set(self._counts.values())}
         self.observation_spaces = {
@@ -71,7 +71,7 @@ class AoIParallelEnv(ParallelEnv):
         self.action_spaces: _ByAgent = {a: spaces.Discrete(n) for a, n in self._counts.items()}
 
     @property
-    def simulator(self) -> BaseSimulator:
+    def simulator(self) -> Engine:
         return self._simulator
 
     @property
@@ -114,13 +114,9 @@ class AoIParallelEnv(ParallelEnv):
         for agent in actions:
             if agent not in self.action_spaces:
                 raise InputError(unknown("agent", agent, agents))
-        simulator = self._simulator
         joint: Any = [actions.get(agent, 0) for agent in agents]
-        # A built-in device's penalty is that of its age, and a model's depends on its action too.
-        penalties = simulator.penalties()[0] if isinstance(simulator, Simulator) else np.zeros(0)
         obs, total, _, _, info = self._env.step(joint)
-        if isinstance(simulator, ModelSimulator):
-            penalties = simulator.last_penalties()[0]
+        penalties = self._simulator.log(names.PENALTY, 1, 0)[0]
         rewards = [total if self._shared_reward else -penalty for penalty in penalties.tolist()]
         seen, infos = self._split(obs, penalties, info)
         self._cycles += 1
@@ -139,8 +135,7 @@ class AoIParallelEnv(ParallelEnv):
         self, obs: np.ndarray, penalties: np.ndarray, info: dict[str, Any]
     ) -> tuple[_ByAgent, _ByAgent]:
         """Each agent's observation and info."""
-        system = self._simulator.system
-        rows = device_rows(Observed.of(obs, system), system)[0]
+        rows = device_rows(obs[None], self._simulator.problem)[0]
         masks = self._simulator.action_masks()[0].astype(np.int8)
         seen, infos = {}, {}
         for n, (agent, count) in enumerate(self._counts.items()):

@@ -94,7 +94,7 @@ def _run(policy: Any, agent: BuiltInAgent) -> _Run:
     played = PolicyDriver(policy, simulator, options["seed"]).play(2 * options["warmup"])
     slots = [(obs[0].copy(), actions[0]) for obs, actions, _ in played][options["warmup"] :]
     states, actions = map(np.array, zip(*slots, strict=True))
-    return _Run(policy, Observed.of(states, agent.system), actions)
+    return _Run(policy, Observed.of(states, agent.spec), actions)
 
 
 def _draw(axes: Any, run: _Run, system: System, group: range, ages: np.ndarray, axis: str) -> None:
@@ -142,7 +142,7 @@ def _colours(
     moments = seen.whole[usable] if usable.any() else seen.whole
     count = np.clip(_PROBED_DEVICES // len(system.type_of), 1, 32)
     moments = moments[np.linspace(0, len(moments) - 1, count).astype(int)]
-    probes = Observed.of(np.tile(moments, (len(ages), 1)), system)
+    probes = Observed.named(np.tile(moments, (len(ages), 1)), system.row_names, len(system.type_of))
     for row in (probes.elapsed, probes.computing, probes.transmitting, probes.at_edge):
         row[:, device] = 0
     probes.age[:, device] = np.repeat(ages, count)

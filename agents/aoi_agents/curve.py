@@ -9,17 +9,15 @@ import numpy as np
 
 from aoi_agents.running.agent import Agent
 from aoi_agents.running.records import Plan, Point, Yardsticks
-from aoi_agents.units import cycles_of
 from aoi_gym.bounds.summary import Bounds
 from aoi_gym.core import progress
 from aoi_gym.core.errors import PenaltyOverflowError
 from aoi_gym.core.files.text import PathLike
+from aoi_gym.core.spec import EnergyMode
 from aoi_gym.evaluation import Evaluation, evaluate
 from aoi_gym.policies import Policy
 from aoi_gym.reports import figures
 from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.any_system import any_system_of
-from aoi_gym.systems.built_in.system import EnergyMode
 
 PERIODIC_SEED = 2**40  # far from any that a final report is likely to use
 _WARMUPS = (2000, 20_000)  # the least and the most
@@ -27,7 +25,7 @@ _WARMUPS = (2000, 20_000)  # the least and the most
 
 def periodic_options(scenario: Scenario, energy: EnergyMode) -> dict[str, Any]:
     """Options of `evaluate` that take a fraction of a second on a preset."""
-    warmup = int(np.clip(20 * cycles_of(any_system_of(scenario)).mean(), *_WARMUPS))
+    warmup = int(np.clip(20 * scenario.problem.units.cycles.mean(), *_WARMUPS))
     runs = int(np.clip(256 // scenario.num_devices, 2, 16))
     fixed = {"seed": PERIODIC_SEED, "bounds": False}
     return {"warmup": warmup, "slots": 2 * warmup, "runs": runs, "energy": energy, **fixed}
@@ -85,11 +83,7 @@ def plot_learning_curve(agent: Agent, path: PathLike, overwrite: bool = False) -
         (history.yardsticks.p4, "P4 bound", figures.P4_LINE),
     ]
     with figures.drawing(path, size=(6.0, 4.2), overwrite=overwrite) as figure:
-        heights = (
-            (3, 1)
-            if np.isfinite(agent.system.budgets).any() or np.nanmax([0, *energy_use])
-            else (3,)
-        )
+        heights = (3, 1) if agent.spec.has_budgets or np.nanmax([0, *energy_use]) else (3,)
         top, *below = figure.subplots(
             len(heights), 1, sharex=True, height_ratios=heights, squeeze=False
         ).flat

@@ -12,11 +12,11 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from aoi_gym.core.errors import InputError
+from aoi_gym.core.spec import EnergyMode
+from aoi_gym.envs.common import checked_options
 from aoi_gym.envs.registration import DEFAULT_SCENARIO, EPISODE_SLOTS
-from aoi_gym.envs.spaces import checked_options
 from aoi_gym.envs.vector import AoIVectorEnv
 from aoi_gym.scenario import ScenarioLike
-from aoi_gym.systems.built_in.system import EnergyMode
 from aoi_gym.wrappers.stacks import layers
 from aoi_gym.wrappers.vector import masks_of
 

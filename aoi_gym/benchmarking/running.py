@@ -8,14 +8,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from aoi_gym.benchmarking.entrants import Entrant
 from aoi_gym.benchmarking.results import MOST_SEEDS, Benchmark
 from aoi_gym.benchmarking.scores import Score
 from aoi_gym.benchmarking.suites import Suite, load_suite
 from aoi_gym.bounds.summary import Bounds
 from aoi_gym.bounds.tight import tight_bound
+from aoi_gym.core import names
 from aoi_gym.core.errors import (
     AoIError,
     InfiniteMeanError,
@@ -28,7 +27,7 @@ from aoi_gym.core.files.text import PathLike
 from aoi_gym.evaluation import Evaluation
 from aoi_gym.evaluation.comparing import labelled
 from aoi_gym.evaluation.running import run_policy
-from aoi_gym.evaluation.totals import Totals, of_runs
+from aoi_gym.evaluation.totals import of_runs
 from aoi_gym.policies import Policy
 from aoi_gym.sweeps.folder import finish_cells
 from aoi_gym.sweeps.parcel import Parcel, users_modules
@@ -197,8 +196,8 @@ def _evaluations(
             return [None]
         alone = (cell._replace(seeds=range(seed, seed + 1)) for seed in seeds)
         return [_evaluations(policy, each, bounds, rules)[0] for each in alone]
-    if rules.scoring == 1 and isinstance(totals, Totals):  # it lets batteries run down for nothing
-        totals = totals._replace(debt_rise=np.zeros_like(totals.debt_rise))
+    if rules.scoring == 1:  # it lets batteries run down for nothing
+        totals[names.DEBT_RISE][:] = 0
     parts = (of_runs(totals, place * task.runs, task.runs) for place in range(len(seeds)))
     return [
         Evaluation.of("", part, task.scenario, settings(seed), bounds, policy)

@@ -8,7 +8,6 @@ from aoi_gym.core.errors import InputError, unknown
 from aoi_gym.evaluation import Settings
 from aoi_gym.evaluation.settings import stretch_needed
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario, random_scenario
-from aoi_gym.systems.built_in.system import system_of
 
 # Version 2 charges for batteries that are run down, gives each scenario runs of its own, and has
 # an interval that covers.
@@ -174,11 +173,7 @@ def _scenario(label: str) -> Scenario:
 
 
 def _warmup(scenario: Scenario) -> int:
-    if scenario.has_models:
-        has_debts = any(group.budgets for group in scenario.model_groups)
-    else:
-        has_debts = any(each.has_budget for each in system_of(scenario).types)
-    return _WARMUP_WITH_DEBTS if has_debts else _WARMUP
+    return _WARMUP_WITH_DEBTS if scenario.problem.spec.can_borrow else _WARMUP
 
 
 def _own_task(scenario: Scenario, slots: int | None, warmup: int | None, runs: int) -> Task:

@@ -44,11 +44,10 @@ def benchmark(
 ) -> None:
     """Score policies on a fixed suite, as bound / penalty. Exits with 1 if a cell fails."""
     from aoi_gym import benchmarking
-    from aoi_gym.policies.lookup import ACCESS_BASELINES, BASELINES, MODEL_BASELINES
+    from aoi_gym.policies.lookup import ACCESS_BASELINES
 
     chosen = benchmarking.load_suite(suite)
-    has_models = all(task.scenario.has_models for task in chosen.tasks.values())
-    baselines = MODEL_BASELINES if has_models else BASELINES
+    baselines = [name for task in chosen.tasks.values() for name in task.scenario.problem.baselines]
     if any(task.scenario.has_collisions for task in chosen.tasks.values()):
         baselines += ACCESS_BASELINES
     with console.progress_bar("scoring", 1) as advance:

@@ -7,7 +7,7 @@ from typer import Option
 
 from aoi_gym.cli import console, options
 from aoi_gym.core.errors import BoundError
-from aoi_gym.core.files.records import record_header, result_version
+from aoi_gym.core.files.records import record_header
 from aoi_gym.core.files.writing import refuse_existing
 
 
@@ -59,7 +59,7 @@ def bound(
     if json:
         exact = {"optimal_within_horizon" if n else "optimal": o.value for n, o in optima.items()}
         found = bounds.to_dict() | {"notes": notes} | exact | options.given(horizon=horizon)
-        header = record_header("bounds", result_version(loaded.has_models))
+        header = record_header("bounds", loaded.problem.result_version)
         console.print_json(header | found | bounds.solutions() | {"scenario": loaded.to_record()})
         return
     values = tables.bounds_table(bounds, digits=7)

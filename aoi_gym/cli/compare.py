@@ -9,8 +9,9 @@ from typer import Option
 
 from aoi_gym.cli import console, options
 from aoi_gym.core.errors import InputError
-from aoi_gym.core.files.records import require_known_version, result_version, result_within
+from aoi_gym.core.files.records import RESULT_VERSION, require_known_version, result_within
 from aoi_gym.core.files.text import read_json
+from aoi_gym.core.words import counted
 
 if TYPE_CHECKING:
     from aoi_gym.evaluation import Comparison
@@ -129,7 +130,7 @@ def _recorded(source: str) -> tuple[list[str], dict[str, Any], bool]:
     record = result_within(read_json(source))
     if record.get("format") != "aoi-gym/comparison":
         return [], {}, False
-    require_known_version(record, source, result_version())
+    require_known_version(record, source, RESULT_VERSION)
     try:
         names = [str(policy["name"]) for policy in record["policies"]]
         keys = ("slots", "warmup", "runs", "seed", "energy")
@@ -163,13 +164,8 @@ def _print(result: "Comparison", title: str, details: bool) -> None:
 
 
 def _setting(result: "Comparison") -> str:
-    def counted(number: int, word: str) -> str:
-        return f"{number:,} {word}{'s' * (number != 1)}"
-
     scenario, settings = result.scenario, result.settings
-    shared = counted(scenario.channels, "channel")
-    if scenario.has_models:
-        shared = counted(len(scenario.resources or ()), "resource")
+    shared = scenario.problem.spec.words.shared
     return (
         f"{counted(scenario.num_devices, 'device')}, {shared}; {counted(settings.runs, 'run')} of "
         f"{settings.slots:,} slots after a warm-up of {settings.warmup:,}"

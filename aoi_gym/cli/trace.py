@@ -23,12 +23,11 @@ def trace(
 ) -> None:
     """Write one run as CSV, with a row for each slot and device."""
     import aoi_gym
-    from aoi_gym.evaluation.comparing import usual_policies
     from aoi_gym.policies.lookup import repeatable_policy
 
     refuse_existing(out, force)
     chosen = options.given(slots=slots, warmup=warmup, seed=seed, energy=energy)
     loaded = aoi_gym.load_scenario(scenario)
-    built = repeatable_policy(policy or usual_policies(loaded)[0], loaded, allow_pickle)
+    built = repeatable_policy(policy or loaded.problem.usual_policies[0], loaded, allow_pickle)
     aoi_gym.trace(built, loaded, **chosen).save(out, force)
     console.tell(f"wrote {out}")

@@ -33,12 +33,11 @@ def watch(
 ) -> None:
     """Show a policy's schedule live in the terminal, or write it as a GIF."""
     from aoi_gym import make_policy
-    from aoi_gym.evaluation.comparing import usual_policies
     from aoi_gym.policies import PolicyDriver
     from aoi_gym.rendering import Viewer
     from aoi_gym.rendering.timeline import RECENT_SLOTS
+    from aoi_gym.scenario import load_scenario
     from aoi_gym.simulator import first_keys
-    from aoi_gym.systems.built_in.engine.simulator import make_simulator
 
     if not 0.01 <= fps <= 1000:
         raise InputError(f"fps must be from 0.01 to 1000, not {fps}")
@@ -48,9 +47,9 @@ def watch(
         refuse_existing(out, force)
     if slots is not None or out or not sys.stdout.isatty():
         slots = whole_number("slots", _DEFAULT_SLOTS if slots is None else slots, 1)
-    simulator = make_simulator(scenario, **options.given(energy=energy))
+    simulator = load_scenario(scenario).problem.engine(**options.given(energy=energy))
     simulator.reset(first_keys(whole_number("seed", seed, 0), 1))
-    policy = policy or usual_policies(simulator.scenario)[0]
+    policy = policy or simulator.scenario.problem.usual_policies[0]
     driver = PolicyDriver(make_policy(policy, simulator.scenario), simulator, seed)
     viewer = Viewer(simulator, "rgb_array" if out else "human")
     viewer.fps = fps

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from functools import lru_cache, wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
-from aoi_gym.scenario.keys import ScenarioKeys
+from aoi_gym.core.keys import CommonKeys
 
-Scenario = TypeVar("Scenario", bound=ScenarioKeys)
+Scenario = TypeVar("Scenario", bound=CommonKeys)
 Result = TypeVar("Result")
 Options = ParamSpec("Options")
 
@@ -19,7 +19,6 @@ def per_scenario(
 
     @wraps(work)
     def current(scenario: Scenario, /, *more: Options.args, **named: Options.kwargs) -> Result:
-        may_change = not scenario.has_models and scenario.python_fields  # models are tabulated
-        return (work if may_change else remembered)(scenario, *more, **named)
+        return (work if scenario.may_change else remembered)(scenario, *more, **named)
 
     return current

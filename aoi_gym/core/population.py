@@ -1,19 +1,12 @@
 """Which device is of which group and type, whatever the devices are."""
 
+import itertools
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Any
 
 import numpy as np
-
-from aoi_gym.core.errors import InputError, unknown
-
-EnergyMode = Literal["mask", "cost"]
-
-
-def require_energy_mode(energy: str) -> None:
-    if energy not in ("mask", "cost"):
-        raise InputError(unknown("energy mode", energy, ("mask", "cost")))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -22,7 +15,6 @@ class Population:
 
     type_of_group: np.ndarray
     group_of: np.ndarray
-    action_counts: np.ndarray
 
     @cached_property
     def type_of(self) -> np.ndarray:
@@ -37,15 +29,16 @@ class Population:
     def type_counts(self) -> np.ndarray:
         return np.bincount(self.type_of)
 
-    @cached_property
-    def has_action(self) -> np.ndarray:
-        """(N, A), where A is the most actions of any device."""
-        return np.arange(self.action_counts.max()) < self.action_counts[:, None]
+    def outline(
+        self, shared: Mapping[str, Any], by_type: Sequence[Mapping[str, Hashable]]
+    ) -> dict[str, Any]:
+        """`Problem.outline`, which does not depend on how like devices are split into groups."""
+        counts = np.bincount(self.group_of).tolist()
+        groups = list(zip(self.type_of_group.tolist(), counts, strict=True))
 
-    @cached_property
-    def _all_alike(self) -> bool:
-        return bool(self.has_action.all())
+        def stretches(key: str) -> list[tuple[Hashable, int]]:
+            alike = itertools.groupby(groups, lambda group: by_type[group[0]][key])
+            return [(value, sum(count for _, count in members)) for value, members in alike]
 
-    def flat_masks(self, masks: np.ndarray) -> np.ndarray:
-        """(B, N, A) masks as environments give them: each device's own actions, end to end."""
-        return masks.reshape(len(masks), -1) if self._all_alike else masks[:, self.has_action]
+        own = {key: stretches(key) for key in by_type[0]}
+        return {"devices": len(self.group_of), **shared, **own}

@@ -18,6 +18,9 @@ class TightGroup:
     age_cap: int
     charge_price: float = 0.0  # penalty saved per unit of extra harvest; λ for a budget
 
+    def debt_price(self, budget: str, for_batteries: bool = True) -> float:
+        return self.charge_price if for_batteries else self.energy_price
+
     @property
     def offload_edge(self) -> float:
         """The released name of `offload_handicap`."""

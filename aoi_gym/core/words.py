@@ -1,4 +1,4 @@
-"""Names and units of time, however they are spelt."""
+"""Counts in words, and names and units of time however they are spelt."""
 
 import unicodedata
 
@@ -18,3 +18,7 @@ def folded_name(name: str) -> str:
 def time_unit(word: str) -> str | None:
     """The short name of a unit such as `µs`, `usec` or `Microseconds`."""
     return _SPELLINGS.get(folded_name(word).replace("μ", "u"))
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun if number == 1 else noun + 's'}"

@@ -4,13 +4,14 @@ import copy
 import dataclasses
 import gc
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 from gymnasium import Wrapper
 from gymnasium.envs.registration import EnvSpec
 
-from aoi_gym.core.engine import BaseSimulator
+from aoi_gym.core.contract import Engine
+from aoi_gym.core.errors import InputError, unknown
 from aoi_gym.scenario import Scenario
 
 
@@ -20,22 +21,22 @@ class Meter(Protocol):
     begun: bool
     slots: int
 
-    def begin(self, simulator: BaseSimulator) -> None: ...
+    def begin(self, simulator: Engine) -> None: ...
 
-    def count(self, simulator: BaseSimulator) -> None: ...
+    def count(self, simulator: Engine) -> None: ...
 
-    def end(self, simulator: BaseSimulator) -> None: ...
+    def end(self, simulator: Engine) -> None: ...
 
 
 class SimulatorEnv:
-    simulator: BaseSimulator
+    simulator: Engine
     _meter: Meter | None = None
     _spec: EnvSpec | None = None
 
     @property
     def row_names(self) -> tuple[str, ...]:
         """The rows of `observation.reshape(-1, N)`."""
-        return self.simulator.system.row_names
+        return self.simulator.spec.row_names
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -84,3 +85,10 @@ def _wraps(layer: Any, env: SimulatorEnv) -> bool:
     while isinstance(layer, Wrapper):
         layer = vars(layer).get("env")
     return layer is env
+
+
+def checked_options(options: Mapping[str, Any] | None, *known: str) -> Mapping[str, Any]:
+    for key in options or {}:
+        if key not in known:
+            raise InputError(unknown("reset option", key, known))
+    return options or {}

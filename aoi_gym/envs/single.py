@@ -6,16 +6,14 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from aoi_gym.core.engine import episode_key
 from aoi_gym.core.errors import InputError
 from aoi_gym.core.kernels.step import COST, DENIED, FORBIDDEN, REWARD
-from aoi_gym.envs import spaces
-from aoi_gym.envs.common import SimulatorEnv
+from aoi_gym.core.runs import episode_key
+from aoi_gym.core.spec import EnergyMode
+from aoi_gym.envs.common import SimulatorEnv, checked_options
 from aoi_gym.envs.registration import DEFAULT_SCENARIO
 from aoi_gym.rendering import RENDER_FPS, RENDER_MODES, make_viewer
-from aoi_gym.scenario import Scenario, ScenarioLike
-from aoi_gym.systems.built_in.engine.simulator import make_simulator
-from aoi_gym.systems.built_in.system import EnergyMode
+from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
 
 
 class AoIEnv(SimulatorEnv, gym.Env[np.ndarray, np.ndarray]):
@@ -112,18 +110,18 @@ class AoIEnv(SimulatorEnv, gym.Env[np.ndarray, np.ndarray]):
         render_mode: str | None = None,
     ) -> None:
         refuse_env_config(scenario)
-        self.simulator = make_simulator(scenario, 1, energy)
+        self.simulator = load_scenario(scenario).problem.engine(1, energy)
         self.scenario = self.simulator.scenario
-        self.action_space = spaces.action_space(self.simulator.system)
+        self.action_space = self.simulator.spec.actions.space()
         self.last_penalty = 0.0
-        self.observation_space = spaces.system_space(self.simulator.system)
+        self.observation_space = self.simulator.spec.observation_space()
         self.render_mode = render_mode
         self._viewer = make_viewer(self.simulator, render_mode)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        debt = spaces.checked_options(options, "debt").get("debt", 0.0)
+        debt = checked_options(options, "debt").get("debt", 0.0)
         super().reset(seed=seed)
         if not (self._meter and self._meter.begun):
             self.simulator.reset([episode_key(self.np_random)], debt=debt)
@@ -134,8 +132,8 @@ class AoIEnv(SimulatorEnv, gym.Env[np.ndarray, np.ndarray]):
         energy = np.zeros(self.simulator.num_devices)
         zero = np.float64(0)
         info: dict[str, Any] = {"cost": zero, "energy": energy, "denied": zero, "forbidden": zero}
-        if self.simulator.use_names:
-            info["uses"] = {name: energy.copy() for name in self.simulator.use_names}
+        if self.simulator.spec.reported_uses:
+            info["uses"] = {name: energy.copy() for name in self.simulator.spec.reported_uses}
         return self.simulator.observe()[0], info
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:

@@ -9,16 +9,15 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from aoi_gym.core.engine import NO_HORIZON, Step, episode_key
+from aoi_gym.core.contract import NO_HORIZON, Step
 from aoi_gym.core.errors import InputError, unknown, whole_number
 from aoi_gym.core.limits import count_jobs
-from aoi_gym.envs import spaces
-from aoi_gym.envs.common import SimulatorEnv
+from aoi_gym.core.runs import episode_key
+from aoi_gym.core.spec import EnergyMode
+from aoi_gym.envs.common import SimulatorEnv, checked_options
 from aoi_gym.envs.registration import DEFAULT_SCENARIO, EPISODE_SLOTS
 from aoi_gym.rendering import RENDER_FPS, RENDER_MODES, make_viewer
-from aoi_gym.scenario import ScenarioLike
-from aoi_gym.systems.built_in.engine.simulator import make_simulator
-from aoi_gym.systems.built_in.system import EnergyMode
+from aoi_gym.scenario import ScenarioLike, load_scenario
 
 
 class AoIVectorEnv(SimulatorEnv, VectorEnv):
@@ -51,14 +50,14 @@ class AoIVectorEnv(SimulatorEnv, VectorEnv):
         render_mode: str | None = None,
         jobs: int | None = None,
     ) -> None:
-        self.simulator = make_simulator(scenario, num_envs, energy, threads=count_jobs(jobs))
+        self.simulator = load_scenario(scenario).problem.engine(num_envs, energy, count_jobs(jobs))
         self.scenario = self.simulator.scenario
         self.num_envs = self.simulator.num_runs
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
-        self.single_action_space = spaces.action_space(self.simulator.system)
+        self.single_action_space = self.simulator.spec.actions.space()
         self.last_penalty = np.zeros(self.num_envs)  # as the single environment's
-        self.single_observation_space = spaces.system_space(self.simulator.system)
+        self.single_observation_space = self.simulator.spec.observation_space()
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.render_mode = render_mode
@@ -79,7 +78,7 @@ class AoIVectorEnv(SimulatorEnv, VectorEnv):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        given = spaces.checked_options(options, "debt", "reset_mask")
+        given = checked_options(options, "debt", "reset_mask")
         chosen = np.asarray(given.get("reset_mask", self._everyone[0]))
         if chosen.dtype != bool or chosen.shape != (self.num_envs,):
             raise InputError(f"reset_mask should be an array of {self.num_envs} booleans")
@@ -99,7 +98,7 @@ class AoIVectorEnv(SimulatorEnv, VectorEnv):
             if self._meter:
                 self._meter.begin(self.simulator)
         blank = Step(self.simulator.observe(), *self._nothing_spent())
-        uses = {name: blank.energy.copy() for name in self.simulator.use_names}
+        uses = {name: blank.energy.copy() for name in self.simulator.spec.reported_uses}
         return blank.observations, self._info(blank, chosen, uses)
 
     def _seeds(self, seed: int | Sequence[int | None] | None) -> list[int | None]:

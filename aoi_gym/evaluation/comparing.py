@@ -5,36 +5,25 @@ from dataclasses import replace
 from typing import Any
 
 from aoi_gym.bounds.summary import Bounds
-from aoi_gym.core.engine import require_room
 from aoi_gym.core.errors import InputError
 from aoi_gym.core.limits import count_jobs
-from aoi_gym.evaluation.model_figures import model_tails
+from aoi_gym.core.runs import require_room
+from aoi_gym.core.spec import EnergyMode
+from aoi_gym.evaluation.counting import ValueCounts
 from aoi_gym.evaluation.results import Comparison, Evaluation
 from aoi_gym.evaluation.running import Progress, run_policy
 from aoi_gym.evaluation.settings import RUNS, Settings
-from aoi_gym.evaluation.tails import AgeCounts, checked_deadlines
-from aoi_gym.evaluation.totals import ModelTotals
+from aoi_gym.evaluation.tails import checked_deadlines
 from aoi_gym.policies import Policy
 from aoi_gym.policies.base import ScenarioPolicy
 from aoi_gym.policies.lookup import repeatable_policy
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
-from aoi_gym.systems.built_in.system import EnergyMode
 from aoi_gym.unwrapping import as_trained
 from aoi_gym.unwrapping.replayed import name_of
 
 PolicyLike = Policy | Callable[..., Any] | str
 
 DEFAULT_POLICIES = ("max-weight", "max-reduction", "price-index")
-
-
-def usual_policies(scenario: Scenario) -> tuple[str, ...]:
-    """Some that apply to the scenario whatever its numbers are, with the one to watch first."""
-    if not scenario.has_models:
-        return DEFAULT_POLICIES
-    if scenario.has_collisions:
-        return ("aloha",)
-    is_hidden = any(group.tables.hidden for group in scenario.model_groups)
-    return ("random",) if is_hidden else ("price-index", "myopic", "random")
 
 
 def compare(
@@ -72,13 +61,11 @@ def compare(
     found = Bounds.of(loaded) if bounds else Bounds()
     results = []
     for name, policy in built.items():
-        ages = AgeCounts() if (tails or deadlines) and not loaded.has_models else None
-        totals = run_policy(policy, loaded, settings, threads, deterministic, progress, ages)
+        counts = ValueCounts() if tails or deadlines else None
+        totals = run_policy(policy, loaded, settings, threads, deterministic, progress, counts)
         result = Evaluation.of(name, totals, loaded, settings, found, policy)
-        if ages:
-            result = replace(result, tails=ages.tails(loaded), deadlines=deadlines)
-        elif (tails or deadlines) and isinstance(totals, ModelTotals):
-            result = replace(result, tails=model_tails(totals, loaded), deadlines=deadlines)
+        if counts:
+            result = replace(result, tails=counts.tails(loaded.problem.spec), deadlines=deadlines)
         results.append(result)
     return Comparison(loaded, settings, found, tuple(results), deterministic)
 

@@ -1,56 +1,47 @@
-"""Whether a policy lived on the energy that it earned, and what it owes if it did not."""
-
-from typing import Any
+"""Whether a policy kept its budgets, and what it owes if it did not. Arrays go by budget."""
 
 import numpy as np
 
-from aoi_gym.bounds.tight import TightBound
-from aoi_gym.evaluation.totals import Totals
-from aoi_gym.scenario.any_system import AnySystem
-from aoi_gym.systems.built_in.system import System
-from aoi_gym.systems.tabular.system import ModelSystem
+from aoi_gym.core import names
+from aoi_gym.core.names import Totals
+from aoi_gym.core.solutions import TightBound
+from aoi_gym.core.spec import Spec
 
 FEASIBLE_ENERGY_USE = 1.01
 
 
-def energy_shares(totals: Totals, slots: int, system: System) -> np.ndarray:
-    """Each device's energy over its budget or mean harvest, in runs of `slots` slots.
+def budget_shares(totals: Totals, slots: int, spec: Spec) -> np.ndarray:
+    """Each use over its budget or mean harvest, in runs of `slots` slots.
 
-    Surroundings from Python have no known mean, so there it is over what was harvested.
+    Where the harvest has no known mean, it is over what was harvested.
     """
-    slots *= len(totals.energy)
-    spent, earned = totals.energy.sum(axis=0) / slots, system.budgets
-    if system.surroundings:
-        earned = np.where(system.has_battery, totals.harvest.sum(axis=0) / slots, earned)
+    slots *= len(totals[names.SPENT])
+    spent, earned = totals[names.SPENT].sum(axis=0) / slots, spec.budgets
+    if names.EARNED in totals:
+        earned = np.where(spec.is_battery, totals[names.EARNED].sum(axis=0) / slots, earned)
     return np.divide(spent, earned, out=np.where(spent > 0, np.inf, 0.0), where=earned > 0)
 
 
-def keeps_budgets(shares: np.ndarray, system: System) -> bool:
-    """Whether each device's share of its budget is small enough. A battery cannot overspend."""
-    return bool(((shares <= FEASIBLE_ENERGY_USE) | system.has_battery).all())
+def keeps_budgets(shares: np.ndarray, spec: Spec) -> bool:
+    """Whether each share of a budget is small enough. A battery cannot overspend."""
+    return bool(((shares <= FEASIBLE_ENERGY_USE) | spec.is_battery).all())
 
 
-def run_charges(totals: Totals, slots: int, system: System, bound: TightBound) -> np.ndarray:
-    """What each run owes, per slot, for energy that was spent in it but not earned in it.
+def run_charges(totals: Totals, slots: int, spec: Spec, bound: TightBound) -> np.ndarray:
+    """What each run owes, per slot, for what was spent in it but not earned in it.
 
-    That is the excess over a budget, or the fall in a battery's charge.
+    That is the excess over a budget, or the fall in a battery's charge. Only a device that owes on
+    average over all runs pays, so that swings mostly cancel.
     """
-    over_budget = totals.energy / slots - system.budgets
-    unearned = np.where(system.has_battery, totals.debt_rise / slots, over_budget)
-    return charges_for(unearned, debt_prices(system, bound))
-
-
-def charges_for(unearned: np.ndarray, prices: np.ndarray) -> np.ndarray:
-    """Only a device that owes on average over all runs pays, so that swings mostly cancel."""
+    over_budget = totals[names.SPENT] / slots - spec.budgets
+    unearned = np.where(spec.is_battery, totals[names.DEBT_RISE] / slots, over_budget)
     owing = unearned.mean(axis=0) > 0
-    return unearned[:, owing] @ prices[owing]
+    return unearned[:, owing] @ debt_prices(spec, bound)[owing]
 
 
-def debt_prices(system: AnySystem, bound: TightBound, for_batteries: bool = True) -> np.ndarray:
-    """What a unit of each debt costs, in the order of `system.budgets`."""
-    if isinstance(system, ModelSystem):
-        groups: Any = bound.groups
-        table = [[g.budget_prices.get(name, 0.0) for g in groups] for name in system.budget_names]
-        return np.reshape(table, (len(table), len(groups)))[:, system.group_of].ravel()
-    prices = [group.charge_price if for_batteries else group.energy_price for group in bound.groups]
-    return np.array(prices)[system.group_of]
+def debt_prices(spec: Spec, bound: TightBound, for_batteries: bool = True) -> np.ndarray:
+    """What a unit of each debt costs."""
+    table = [
+        [g.debt_price(name, for_batteries) for g in bound.groups] for name in spec.budget_names
+    ]
+    return np.reshape(table, (len(table), len(bound.groups)))[:, spec.group_of].ravel()

@@ -65,9 +65,9 @@ def notes_from_policy(name: str, notes: Iterable[str]) -> list[Note]:
 
 def _notes_on_control(row: Row, scenario: Scenario) -> Iterator[Note]:
     """Whichever kind is the unusual one there says so."""
-    if scenario.has_collisions and not row.get("decentralized"):
+    if scenario.problem.spec.can_collide and not row.get("decentralized"):
         words = "is central: it sees all devices, so it is not on equal terms with one that is not."
-    elif row.get("decentralized") and not scenario.has_collisions:
+    elif row.get("decentralized") and not scenario.problem.spec.can_collide:
         words = "is decentralised: each device sees only itself, whereas a central policy sees all."
     else:
         return

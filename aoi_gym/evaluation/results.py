@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from aoi_gym.bounds.summary import Bounds
+from aoi_gym.core import names
 from aoi_gym.core.errors import InputError, unknown
-from aoi_gym.core.files.records import record_header, result_version
-from aoi_gym.evaluation.built_in_figures import GroupResult as GroupResult
-from aoi_gym.evaluation.built_in_figures import built_in_figures, share
-from aoi_gym.evaluation.model_figures import model_figures
+from aoi_gym.core.files.records import record_header
+from aoi_gym.evaluation.energy import run_charges
+from aoi_gym.evaluation.figures import figures_of
 from aoi_gym.evaluation.notes import (
     Note,
     declared_notes,
@@ -25,7 +25,6 @@ from aoi_gym.evaluation.notes import (
 from aoi_gym.evaluation.settings import Settings
 from aoi_gym.evaluation.statistics import Interval, mean_interval
 from aoi_gym.evaluation.tails import Tails
-from aoi_gym.evaluation.totals import AnyTotals, ModelTotals
 from aoi_gym.scenario import Scenario
 
 
@@ -67,39 +66,34 @@ class Evaluation:
     def of(
         cls,
         name: str,
-        totals: AnyTotals,
+        totals: names.Totals,
         scenario: Scenario,
         settings: Settings,
         bounds: Bounds,
         policy: object = None,
     ) -> "Evaluation":
-        slots = settings.runs * settings.slots
-        run_penalties = (totals.penalty / settings.slots).sum(axis=1)
+        problem = scenario.problem
+        run_penalties = (totals[names.PENALTY] / settings.slots).sum(axis=1)
         penalty, ci95 = mean_interval(run_penalties)
         gap_p4, gap_tight = bounds.gaps(penalty)
-        if isinstance(totals, ModelTotals):
-            figures, charges = model_figures(totals, scenario, settings.slots, bounds.tight)
-        else:
-            figures, charges = built_in_figures(totals, scenario, settings.slots, bounds.tight)
+        tight = bounds.tight
+        charges = run_charges(totals, settings.slots, problem.spec, tight) if tight else None
+        is_decentralized = getattr(policy, "decentralized", None) is True
         return cls(
             name=name,
             penalty=penalty,
             ci95=ci95,
             gap_p4=gap_p4,
             gap_tight=gap_tight,
-            denied=float(totals.denied.sum() / slots),
-            forbidden=float(totals.forbidden.sum() / slots),
             run_penalties=tuple(run_penalties.tolist()),
             scenario=scenario,
             settings=settings,
             charged_penalty=None if charges is None else penalty + float(charges.mean()),
-            held_back=float(totals.held_back.sum() / slots / scenario.num_devices),
-            held_back_penalty=share(totals.held_back_penalty.sum(), totals.penalty.sum()),
             run_charges=() if charges is None else tuple(charges.tolist()),
             bounds=bounds,
             policy_notes=declared_notes(policy),
-            decentralized=scenario.has_models and getattr(policy, "decentralized", None) is True,
-            **figures,
+            decentralized=is_decentralized and problem.result_version > 1,
+            **figures_of(totals, problem, settings.slots),
         )
 
     @property
@@ -139,9 +133,10 @@ class Evaluation:
         return self._figures() | notes_column(self.notes)
 
     def _figures(self) -> dict[str, Any]:
-        names = [each.name for each in fields(self) if each.repr]
-        names += ["collided", "decentralized"] * self.scenario.has_models
-        return {name: getattr(self, name) for name in names}
+        shown = [each.name for each in fields(self) if each.repr]
+        if self.scenario.problem.result_version > 1:
+            shown += ["collided", "decentralized"]
+        return {name: getattr(self, name) for name in shown}
 
     def to_dict(self) -> dict[str, Any]:
         groups = [asdict(group) for group in self.groups]
@@ -149,7 +144,8 @@ class Evaluation:
             for name, found in tails.measures.items():
                 group[f"{name.replace(' ', '_')}_distribution"] = found.to_dict(self.deadlines)
         runs = {"run_penalties": list(self.run_penalties), "run_charges": list(self.run_charges)}
-        used = {"resource_use": dict(self.resource_use)} if self.scenario.has_models else {}
+        has_resources = self.scenario.problem.result_version > 1
+        used = {"resource_use": dict(self.resource_use)} if has_resources else {}
         return self._figures() | used | {"groups": groups, "notes": self.notes} | runs
 
 
@@ -211,7 +207,7 @@ class Comparison:
             for first, second in itertools.combinations(self.policies, 2)
         ]
         return {
-            **record_header("comparison", result_version(self.scenario.has_models)),
+            **record_header("comparison", self.scenario.problem.result_version),
             "bounds": self.bounds.to_dict(),
             "policies": [policy.to_dict() for policy in self.policies],
             "ranking": [policy.name for policy in self.ranked if policy.feasible],

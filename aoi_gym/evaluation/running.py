@@ -5,20 +5,20 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any
 
-from aoi_gym.core.engine import require_room
+from aoi_gym.core.contract import Engine
 from aoi_gym.core.errors import InputError, NotApplicableError
+from aoi_gym.core.names import Totals
+from aoi_gym.core.runs import require_room
+from aoi_gym.evaluation.counting import ValueCounts
 from aoi_gym.evaluation.metering import run_in_env
 from aoi_gym.evaluation.settings import Settings
-from aoi_gym.evaluation.tails import AgeCounts
-from aoi_gym.evaluation.totals import AnyTotals, joined, take_totals
+from aoi_gym.evaluation.totals import Tally, joined
 from aoi_gym.policies import Policy, PolicyDriver
 from aoi_gym.policies.base import is_compiled
 from aoi_gym.policies.global_seeds import seeded
 from aoi_gym.scenario import Scenario
 from aoi_gym.simulator import first_keys
-from aoi_gym.systems.built_in.engine.simulator import make_simulator
 from aoi_gym.unwrapping.in_environment import PolicyInEnv
 
 Progress = Callable[[int], None]  # told how many more slots have been simulated
@@ -39,18 +39,17 @@ class Runner:
         runs: range,
         deterministic: bool = True,
     ) -> None:
-        self.simulator = make_simulator(scenario, len(runs), settings.energy, keep_tally=True)
+        self.simulator = scenario.problem.engine(len(runs), settings.energy)
         self.simulator.reset(first_keys(settings.seed + runs.start, len(runs)))
+        self._tally = Tally(self.simulator)
         self._driver = PolicyDriver(policy, self.simulator, settings.seed, deterministic)
-        own_kind: Any = self.simulator  # the driver has made sure that the policy is made for it
-        self._loop = policy.loop(own_kind) if is_compiled(policy) else self._ask_policy
-        self._debts = self.simulator.debts
+        self._loop = policy.loop(self.simulator) if is_compiled(policy) else self._ask_policy
 
     def advance(
         self,
         slots: int,
         progress: Progress | None = None,
-        read_log: Callable[[Any, int], None] | None = None,
+        read_log: Callable[[Engine, int], None] | None = None,
     ) -> None:
         """`read_log` is told whenever the simulator's log holds some further slots."""
         simulator = self.simulator
@@ -70,10 +69,9 @@ class Runner:
     def _ask_policy(self, slots: int) -> int:
         return sum(1 for _ in self._driver.play(min(slots, _PYTHON_SLOTS_PER_CALL)))
 
-    def take_totals(self) -> AnyTotals:
+    def take_totals(self) -> Totals:
         """The sums since the last call."""
-        earlier, self._debts = self._debts, self.simulator.debts
-        return take_totals(self.simulator, earlier)
+        return self._tally.take(self.simulator)
 
 
 @contextmanager
@@ -98,14 +96,14 @@ def run_policy(
     jobs: int = 1,
     deterministic: bool = True,
     progress: Progress | None = None,
-    ages: AgeCounts | None = None,
-) -> AnyTotals:
+    counts: ValueCounts | None = None,
+) -> Totals:
     """The totals of all runs, which do not depend on the number of threads `jobs`.
 
-    The measured slots are also counted in `ages`.
+    The measured slots are also counted in `counts`.
     """
     require_room(2 * settings.runs, scenario.num_devices)
-    stop = threading.Event()
+    stop, adding = threading.Event(), threading.Lock()
 
     def report(slots: int) -> None:
         if stop.is_set():
@@ -113,20 +111,22 @@ def run_policy(
         if progress:
             progress(slots)
 
-    def measure(runs: range) -> AnyTotals:
+    def measure(runs: range) -> Totals:
         runner = Runner(policy, scenario, settings, runs, deterministic)
         runner.advance(settings.warmup, report)
         runner.take_totals()
-        runner.advance(settings.slots, report, ages.read_log if ages else None)
+        own = ValueCounts()
+        runner.advance(settings.slots, report, own.read_log if counts else None)
+        if counts:
+            with adding:
+                counts.add([own])
         return runner.take_totals()
 
     if not is_compiled(policy):
         with seeded(policy, settings.seed), _passing_on_refusal():
             if not isinstance(policy, PolicyInEnv):
                 return measure(range(settings.runs))
-            if ages:
-                raise InputError(f"{policy.name} acts in its own environment, which gives no tails")
-            return run_in_env(policy, settings, deterministic, report)
+            return run_in_env(policy, settings, deterministic, report, counts)
     threads = min(jobs, settings.runs)
     if threads == 1:
         return measure(range(settings.runs))

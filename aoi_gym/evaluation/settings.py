@@ -6,9 +6,8 @@ from typing import Any
 
 from aoi_gym.core.errors import whole_number
 from aoi_gym.core.limits import MAX_RUNS, MAX_SLOTS
-from aoi_gym.core.population import EnergyMode, require_energy_mode
+from aoi_gym.core.spec import EnergyMode, require_energy_mode
 from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.any_system import any_system_of, replay_period, settling_slots
 
 SLOTS, WARMUP, RUNS = 100_000, 20_000, 10
 _SETTLING_TIMES = 12  # in a warm-up
@@ -17,11 +16,11 @@ _MOST_STRETCH = 100
 
 def stretch_needed(scenario: Scenario, warmup: int = WARMUP) -> int:
     """How many times this warm-up it takes for the scenario's debts and chains to settle."""
-    return max(math.ceil(_SETTLING_TIMES * settling_slots(any_system_of(scenario)) / warmup), 1)
+    return max(math.ceil(_SETTLING_TIMES * scenario.problem.settling_slots / warmup), 1)
 
 
 def _whole_rounds(scenario: Scenario, slots: int) -> int:
-    period = replay_period(any_system_of(scenario)) or 1
+    period = scenario.problem.period or 1
     return math.ceil(slots / period) * period if period <= _MOST_STRETCH * SLOTS else slots
 
 

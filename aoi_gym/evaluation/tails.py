@@ -1,6 +1,5 @@
 """The distributions of the age and of the peak age, for each group of devices."""
 
-import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,12 +8,8 @@ import numpy as np
 
 from aoi_gym.core.errors import InputError
 from aoi_gym.core.fields import is_number
-from aoi_gym.scenario import Scenario
-from aoi_gym.simulator import Simulator
-from aoi_gym.systems.built_in.engine.kernels import state
 
 PERCENTILES = (50, 90, 99, 99.9)
-_AGES = 2**32  # a key is group × this + age
 
 
 @dataclass(frozen=True)
@@ -78,50 +73,3 @@ def checked_deadlines(deadlines: Any) -> tuple[float, ...]:
         if not (is_number(deadline) and 0 <= deadline < np.inf):
             raise InputError(f"a deadline is a number of slots, at least 0, not {deadline!r}")
     return tuple(map(float, given))
-
-
-class AgeCounts:
-    """Counts the ages in simulators' logs, from any number of threads."""
-
-    def __init__(self) -> None:
-        self._ages, self._peaks = _Counter(), _Counter()
-
-    def read_log(self, simulator: Simulator, slots: int) -> None:
-        keys = simulator.logged("age", slots) + simulator.system.group_of * _AGES
-        self._ages.add(keys)
-        self._peaks.add(keys[simulator.logged("outcome", slots) == state.DELIVERED])
-
-    def tails(self, scenario: Scenario) -> tuple[Tails, ...]:
-        return tuple(
-            Tails(name, self._ages.of(group), self._peaks.of(group))
-            for group, name in enumerate(scenario.group_names)
-        )
-
-
-class _Counter:
-    def __init__(self) -> None:
-        self._parts = [(np.zeros(0, np.int64), np.zeros(0, np.int64))]
-        self._unmerged = 0
-        self._lock = threading.Lock()
-
-    def add(self, keys: np.ndarray) -> None:
-        part = np.unique(keys, return_counts=True)
-        with self._lock:
-            self._parts.append(part)
-            self._unmerged += len(part[0])
-            # Merging at each doubling keeps ages that grow for ever from taking ever longer.
-            if self._unmerged > len(self._parts[0][0]):
-                self._merge()
-
-    def _merge(self) -> None:
-        keys, counts = map(np.concatenate, zip(*self._parts, strict=True))
-        keys, places = np.unique(keys, return_inverse=True)
-        self._parts = [(keys, np.bincount(places, counts, len(keys)).astype(np.int64))]
-        self._unmerged = 0
-
-    def of(self, group: int) -> Distribution:
-        if self._unmerged:
-            self._merge()
-        keys, counts = self._parts[0]
-        own = slice(*np.searchsorted(keys, [group * _AGES, (group + 1) * _AGES]))
-        return Distribution(tuple((keys[own] % _AGES).tolist()), tuple(counts[own].tolist()))

@@ -32,9 +32,6 @@ POLICY_NAMES = {
     "pretrained": "aoi_agents:load_pretrained",
 }
 ACCESS_BASELINES = ("slot-keeping", "threshold-aloha", "aloha")  # for devices that can collide
-_NOT_FOR_BUILT_IN = ("myopic", *ACCESS_BASELINES, "pretrained")
-BASELINES = tuple(name for name in POLICY_NAMES if name not in _NOT_FOR_BUILT_IN)
-MODEL_BASELINES = ("price-index", "whittle", "myopic", "random")
 _OBSERVATION_NAMES = ("obs", "observation", "observations")
 _AGENT_LOADER = "aoi_agents:load_agent"
 

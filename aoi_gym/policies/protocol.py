@@ -5,10 +5,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from aoi_gym.core.engine import BaseSimulator, Step
+from aoi_gym.core.contract import Engine, Step
 from aoi_gym.core.errors import InputError
 from aoi_gym.policies.base import ScenarioPolicy
 from aoi_gym.policies.predictor import Predictor
+from aoi_gym.simulator import Simulator
 
 
 class Policy(Protocol):
@@ -33,7 +34,7 @@ class PolicyDriver:
     def __init__(
         self,
         policy: Policy,
-        simulator: BaseSimulator,
+        simulator: Engine | Simulator,
         seed: int,
         deterministic: bool = True,
         show: Callable[[np.ndarray], np.ndarray] | None = None,

@@ -66,9 +66,9 @@ def draw_picture(timeline: Timeline) -> np.ndarray:
 def _draw_header(pen: ImageDraw.ImageDraw, timeline: Timeline, slots: int, cell: int) -> None:
     pen.text((_MARGIN + 6, 10), timeline.headline, _INK, _font(14))
     left = _MARGIN + _LABEL
-    spacing = min(90, (slots * cell + 2 * _BAR) // len(timeline.legend))
-    for place, stage in enumerate(timeline.legend):
-        x, look = left + spacing * place, timeline.looks[stage]
+    spacing = min(90, (slots * cell + 2 * _BAR) // len(timeline.looks))
+    for place, look in enumerate(timeline.looks):
+        x = left + spacing * place
         pen.rectangle((x, 34, x + 10, 44), look.colour)
         pen.text((x + 15, 39), _shortened(look.name, max(spacing - 18, 12)), _INK, _font(11), "lm")
     pen.text((_MARGIN + 6, 62), _shortened(timeline.use_title, _LABEL - 8), _INK, _font(11), "lm")

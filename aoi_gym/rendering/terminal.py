@@ -33,7 +33,7 @@ def draw_text(timeline: Timeline, width: int = 160, height: int = 55, colour: bo
         numbers = (_fit(bar.values[device], room) for bar, room in bars)
         cells.append(f"{device:>3} {track} {' '.join(numbers)}")
     titles = " ".join(bar.title[:room].rjust(room) for bar, room in bars)
-    legend = "  ".join(f"{paint(stage)} {timeline.looks[stage].name}" for stage in timeline.legend)
+    legend = "  ".join(f"{paint(stage)} {look.name}" for stage, look in enumerate(timeline.looks))
     lines = [
         timeline.headline[:width],
         legend,

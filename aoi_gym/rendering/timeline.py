@@ -1,25 +1,18 @@
 """What a picture of a schedule shows: what one run's devices did lately, and how they stand."""
 
-from abc import ABC, abstractmethod
 from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.core.engine import BaseSimulator
+from aoi_gym.core import names
+from aoi_gym.core.contract import Engine
 from aoi_gym.core.files.text import printable
+from aoi_gym.rendering.looks import looks_of
+from aoi_gym.simulator import Simulator
 
 RECENT_SLOTS = 60
 MOST_DEVICES_SHOWN = 320
-
-
-class Look(NamedTuple):
-    """How a stage or an action is shown."""
-
-    name: str
-    symbol: str
-    colour: str
-    terminal_colour: str  # an SGR code
 
 
 class Bar(NamedTuple):
@@ -35,45 +28,46 @@ def doubling_shares(values: np.ndarray) -> np.ndarray:
     return np.abs(values) / float(max(64, 1 << int(np.abs(values).max()).bit_length()))
 
 
-class Timeline(ABC):
+class Timeline:
     """The last slots of one run. Call `record` after every step."""
 
-    looks: list[Look]  # the first is that of doing nothing
-    legend: list[int]  # those that can occur
-    capacity: float
-    use_title: str
-
-    def __init__(self, simulator: BaseSimulator, run: int = 0) -> None:
-        self._simulator = simulator
-        self._run = run
-        self.shown = min(simulator.num_devices, MOST_DEVICES_SHOWN)
-        self.group_of = simulator.system.group_of[: self.shown]
-        self.group_names = [printable(name) for name in simulator.scenario.group_names]
+    def __init__(self, simulator: Engine | Simulator, run: int = 0) -> None:
+        self._simulator, self._run, spec = simulator, run, simulator.spec
+        self.shown = min(spec.num_devices, MOST_DEVICES_SHOWN)
+        self.group_of = spec.group_of[: self.shown]
+        self.group_names = [printable(group.name) for group in spec.groups]
+        self.looks = looks_of(spec.activities)
+        self.capacity = sum(spec.resources.values())
+        shared = printable(*spec.resources) if len(spec.resources) == 1 else "resources"
+        self.use_title = f"{shared} in use"
+        simulator.keep_log(1)
         self.restart()
 
-    @abstractmethod
-    def _latest(self) -> tuple[np.ndarray, float]:
-        """Each device's look in the latest slot, and how much of the capacity was in use."""
-
-    @abstractmethod
-    def _penalty(self) -> float: ...
-
     @property
-    @abstractmethod
     def bars(self) -> list[Bar]:
-        """One or two."""
-
-    def _remarks(self) -> list[str]:
-        return []
+        """The first field, and the debt of the first budget or else the second field."""
+        simulator, spec, devices = self._simulator, self._simulator.spec, slice(self.shown)
+        fields = {name: simulator.field(name)[self._run, devices] + 0.0 for name in spec.fields[:2]}
+        bars = [Bar(printable(name), each, doubling_shares(each)) for name, each in fields.items()]
+        if not spec.budget_names:
+            return bars
+        debts, title = (
+            simulator.debts[self._run, devices],
+            "used" if spec.is_battery.all() else "debt",
+        )
+        return [bars[0], Bar(title, debts, np.minimum(debts / spec.debt_limits[devices], 1))]
 
     def restart(self) -> None:
         self._stages: deque[np.ndarray] = deque(maxlen=RECENT_SLOTS)
         self.in_use: deque[float] = deque(maxlen=RECENT_SLOTS)
 
     def record(self) -> None:
-        stages, in_use = self._latest()
-        self._stages.append(stages[: self.shown])
-        self.in_use.append(in_use)
+        def latest(name: str) -> np.ndarray:
+            return self._simulator.log(name, 1, self._run)[0]
+
+        uses = map(latest, map(names.use, self._simulator.spec.resources))
+        self._stages.append(latest(names.ACTIVITY)[: self.shown])
+        self.in_use.append(sum(float(use.sum()) for use in uses))
 
     def stages(self, slots: int) -> np.ndarray:
         """(devices, slots) of `looks`, with the latest slot last, and 0 before the start."""
@@ -88,8 +82,7 @@ class Timeline(ABC):
         parts = [
             f"slot {simulator.slots[self._run]:,}",
             f"{self.use_title} {in_use:.10g}/{self.capacity:.10g}",
-            f"penalty {self._penalty():,.5g}",
-            *self._remarks(),
+            *simulator.remarks(self._run),
         ]
         if self.shown < simulator.num_devices:
             parts.append(f"first {self.shown} of {simulator.num_devices:,} devices")

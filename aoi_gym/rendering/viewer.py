@@ -2,16 +2,14 @@
 
 import sys
 import time
-from typing import Any
 
 import numpy as np
 
-from aoi_gym.core.engine import BaseSimulator
+from aoi_gym.core.contract import Engine
 from aoi_gym.core.errors import InputError, unknown
-from aoi_gym.rendering.built_in_timeline import BuiltInTimeline
-from aoi_gym.rendering.model_timeline import ModelTimeline
 from aoi_gym.rendering.terminal import draw_text
 from aoi_gym.rendering.timeline import Timeline
+from aoi_gym.simulator import Simulator
 
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 RENDER_FPS = 10
@@ -20,9 +18,8 @@ RENDER_FPS = 10
 class Viewer:
     """Follows a run, and draws it when asked; in "human" mode, after every slot."""
 
-    def __init__(self, simulator: BaseSimulator, mode: str, run: int = 0) -> None:
-        kind: Any = ModelTimeline if simulator.scenario.has_models else BuiltInTimeline
-        self.timeline: Timeline = kind(simulator, run)
+    def __init__(self, simulator: Engine | Simulator, mode: str, run: int = 0) -> None:
+        self.timeline = Timeline(simulator, run)
         self.mode = mode
         self.fps: float = RENDER_FPS
         self._lines_shown = 0
@@ -72,7 +69,7 @@ class Viewer:
         self._lines_shown = len(lines)
 
 
-def make_viewer(simulator: BaseSimulator, mode: str | None, run: int = 0) -> Viewer | None:
+def make_viewer(simulator: Engine | Simulator, mode: str | None, run: int = 0) -> Viewer | None:
     """A viewer for this run; None if there is nothing to draw. A terminal shows only run 0."""
     if mode is not None and mode not in RENDER_MODES:
         raise InputError(unknown("render mode", mode, RENDER_MODES))

@@ -5,7 +5,7 @@ import numpy as np
 from aoi_gym.core.files.text import PathLike
 from aoi_gym.evaluation import Comparison
 from aoi_gym.reports import figures
-from aoi_gym.reports.relevance import limits_energy, shown_notes, shows_p4
+from aoi_gym.reports.relevance import shown_notes, shows_p4
 from aoi_gym.reports.tables import number
 
 
@@ -17,7 +17,7 @@ def plot_comparison(comparison: Comparison, path: PathLike, overwrite: bool = Fa
     colours = [figures.COLOURS[0 if policy.feasible else 1] for policy in policies]
     size = (7.5, 1.7 + 0.35 * len(policies))
     with figures.drawing(path, size=size, overwrite=overwrite) as figure:
-        widths = (3, 1) if limits_energy(comparison.scenario) else (3,)
+        widths = (3, 1) if comparison.scenario.problem.spec.has_budgets else (3,)
         panels = figure.subplots(1, len(widths), sharey=True, width_ratios=widths, squeeze=False)[0]
         left = panels[0]
         errors = np.nan_to_num([policy.ci95 for policy in policies])
@@ -41,9 +41,7 @@ def plot_comparison(comparison: Comparison, path: PathLike, overwrite: bool = Fa
         for right in panels[1:]:
             right.barh(rows, shares, 0.6, color=colours)
             right.axvline(100, color="black", linewidth=1)
-            right.set_xlabel(
-                f"{'use' if comparison.scenario.has_models else 'energy'}, % of budget"
-            )
+            right.set_xlabel(f"{comparison.scenario.problem.spec.words.use}, % of budget")
         for axes in panels:
             axes.grid(False, axis="y")
         figure.suptitle(figures.label(comparison.scenario.name or "comparison", 70))

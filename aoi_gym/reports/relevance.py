@@ -3,21 +3,13 @@
 import re
 from collections.abc import Iterable
 
-import numpy as np
-
 from aoi_gym.bounds.summary import Bounds
 from aoi_gym.evaluation import Comparison
 from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.any_system import any_system_of
 from aoi_gym.systems.built_in.system import system_of
 
 _ON_P4 = re.compile(r"(^|: )(P4 is (valid|loose|vacuous) here|There is no P4 bound)")
 _NOTICED_CHARGE = 1e-4  # of the penalty
-
-
-def limits_energy(scenario: Scenario) -> bool:
-    """Whether some device has a budget or a battery."""
-    return bool(np.isfinite(any_system_of(scenario).budgets).any())
 
 
 def shows_p4(scenario: Scenario, bounds: Bounds) -> bool:
@@ -39,20 +31,18 @@ def shown_notes(comparison: Comparison, details: bool = False) -> list[str]:
 def hidden_columns(comparison: Comparison, details: bool) -> set[str]:
     """Those of the policies' table that would say nothing, or that are only for `details`."""
     scenario, bounds, policies = comparison.scenario, comparison.bounds, comparison.policies
-    has_energy = limits_energy(scenario)
+    spec = scenario.problem.spec
     is_charged = any(
         abs(p.ranked_by - p.penalty) > _NOTICED_CHARGE * abs(p.penalty) for p in policies
     )
     is_shown = {
-        "control": scenario.has_collisions or any(policy.decentralized for policy in policies),
-        "charged": is_charged or (details and has_energy and bounds.tight),
+        "control": spec.can_collide or any(policy.decentralized for policy in policies),
+        "charged": is_charged or (details and spec.has_budgets and bounds.tight),
         "behind best": len(policies) > 1 and comparison.best,
         "vs tight": bounds.tight,
         "vs P4": bounds.p4 and not bounds.p4.loose and (details or shows_p4(scenario, bounds)),
-        "energy": has_energy,
-        "budget": has_energy,
-        "channels": details and scenario.channels,
-        "resource": details and scenario.resources,
-        "collided": scenario.has_collisions,
+        spec.words.budget: spec.has_budgets,
+        spec.words.resource: details and any(spec.resources.values()),
+        "collided": spec.can_collide,
     }
     return {name for name, shown in is_shown.items() if not shown}

@@ -14,11 +14,10 @@ from aoi_gym.bounds.summary import Bounds
 from aoi_gym.core.errors import InputError
 from aoi_gym.core.files.text import PathLike, printable
 from aoi_gym.core.files.writing import csv_text, json_text, refuse_existing, write_atomically
-from aoi_gym.evaluation import Comparison, Evaluation, GroupResult, ModelGroupResult
+from aoi_gym.evaluation import Comparison, Evaluation
 from aoi_gym.evaluation.tails import PERCENTILES
-from aoi_gym.reports.relevance import hidden_columns, limits_energy, shown_notes, shows_p4
+from aoi_gym.reports.relevance import hidden_columns, shown_notes, shows_p4
 from aoi_gym.scenario import Scenario
-from aoi_gym.systems.tabular.system import model_system_of
 
 MOST_GROUPS_SHOWN = 12
 _MOST_MEANS = 4  # of the fields, and of the uses that get a column each
@@ -151,7 +150,8 @@ def headline(comparison: Comparison) -> str:
     ranked, kind = [policy for policy in comparison.ranked if policy.feasible], ""
     if not ranked:
         return "No policy kept its budgets."
-    if len({policy.decentralized for policy in ranked}) > 1 and comparison.scenario.has_collisions:
+    can_collide = comparison.scenario.problem.spec.can_collide
+    if can_collide and len({policy.decentralized for policy in ranked}) > 1:
         ranked, kind = [policy for policy in ranked if policy.decentralized], " decentralised"
     best, *others = ranked
     penalty = f"a penalty of {with_interval(best.penalty, best.ci95)}"
@@ -170,7 +170,7 @@ def comparison_table(comparison: Comparison, details: bool = False) -> TextTable
 
     `details` adds the use of the channels, and P4 where it is weak.
     """
-    best, has_models = comparison.best, comparison.scenario.has_models
+    best, words = comparison.best, comparison.scenario.problem.spec.words
 
     def behind(policy: Evaluation) -> str:
         is_behind = best and policy is not best
@@ -184,8 +184,8 @@ def comparison_table(comparison: Comparison, details: bool = False) -> TextTable
         "behind best": behind,
         "vs tight": lambda policy: percent(policy.gap_tight, "+.2f"),
         "vs P4": lambda policy: percent(policy.gap_p4, "+.2f"),
-        "budget" if has_models else "energy": lambda policy: percent(policy.energy_use),
-        "resource" if has_models else "channels": lambda policy: percent(policy.channel_use),
+        words.budget: lambda policy: percent(policy.energy_use),
+        words.resource: lambda policy: percent(policy.channel_use),
         "collided": lambda policy: number(policy.collided, 3),
     }
     for name in hidden_columns(comparison, details):
@@ -230,49 +230,39 @@ def bounds_table(bounds: Bounds, digits: int = 5) -> TextTable:
     return TextTable(["", "penalty"], rows)
 
 
-def _built_in_columns(comparison: Comparison) -> dict[str, Callable[[GroupResult], str]]:
-    columns: dict[str, Callable[[GroupResult], str]] = {
-        "mean age": lambda group: number(group.mean_age, 4),
-        "peak age": lambda group: number(group.peak_age, 4),
-    }
-    if limits_energy(comparison.scenario):
-        columns["energy"] = lambda group: percent(group.energy_use)
-    if any(policy.held_back for policy in comparison.policies):
-        columns["held back"] = lambda group: percent(group.held_back)
-    if any(policy.loss_rate for policy in comparison.policies):
-        columns["lost"] = lambda group: percent(group.loss_rate)
-    if comparison.scenario.edge_servers:
-        columns["queue time"] = lambda group: number(group.queue_time, 3)
-    return columns
-
-
 def _listed(amounts: Mapping[str, float]) -> str:
     return ", ".join(f"{name} {number(amount, 4)}" for name, amount in amounts.items())
 
 
-def _model_columns(comparison: Comparison) -> dict[str, Callable[[ModelGroupResult], str]]:
-    def mean(kind: str, name: str, group: ModelGroupResult) -> str:
+def _group_columns(comparison: Comparison) -> dict[str, Callable[[Any], str]]:
+    def mean(kind: str, name: str, group: Any) -> str:
         return number(getattr(group, kind).get(name), 4)
 
-    system = model_system_of(comparison.scenario)
-    columns: dict[str, Callable[[ModelGroupResult], str]] = {
+    spec, policies = comparison.scenario.problem.spec, comparison.policies
+    columns: dict[str, Callable[[Any], str]] = {
         "cost": lambda group: number(group.penalty, 4),
-        **{f"mean {name}": partial(mean, "means", name) for name in system.fields[:_MOST_MEANS]},
+        **{f"mean {name}": partial(mean, "means", name) for name in spec.fields[:_MOST_MEANS]},
     }
-    if len(system.use_names) > _MOST_MEANS:
+    if hasattr(policies[0].groups[0], "peak_age"):
+        columns["peak age"] = lambda group: number(group.peak_age, 4)
+    if len(spec.uses) > _MOST_MEANS:
         columns["uses"] = lambda group: _listed(group.uses)
     else:
-        columns |= {f"{name} use": partial(mean, "uses", name) for name in system.use_names}
-    if system.budget_names:
+        columns |= {f"{name} use": partial(mean, "uses", name) for name in spec.uses}
+    if spec.has_budgets:
+        columns[spec.words.budget] = lambda group: percent(group.energy_use)
+    if any(policy.held_back for policy in policies):
         columns["held back"] = lambda group: percent(group.held_back)
+    if any(policy.loss_rate for policy in policies):
+        columns["lost"] = lambda group: percent(group.loss_rate)
+    if any(policy.queue_time for policy in policies):
+        columns["queue time"] = lambda group: number(group.queue_time, 3)
     return columns
 
 
 def groups_table(comparison: Comparison) -> TextTable:
     """Each policy's figures for one device of each of the first twelve groups."""
-    columns: Mapping[str, Callable[[Any], str]] = (
-        _model_columns if comparison.scenario.has_models else _built_in_columns
-    )(comparison)
+    columns = _group_columns(comparison)
     rows = [
         ["" if index else policy.name, group.name, *(cell(group) for cell in columns.values())]
         for policy in comparison.ranked
@@ -319,7 +309,7 @@ def solution_tables(scenario: Scenario, bounds: Bounds) -> dict[str, TextTable]:
         )
         groups = scenario.built_in_groups
         applies = {
-            "energy price": limits_energy(scenario),
+            "energy price": scenario.problem.spec.has_budgets,
             "local from age": any(group.local_delay for group in groups),
             "offload from age": any(group.transmit_delay for group in groups),
         }

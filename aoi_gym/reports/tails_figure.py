@@ -20,7 +20,6 @@ def plot_tails(comparison: Comparison, path: PathLike, overwrite: bool = False) 
     measures = list(dict.fromkeys(name for each in by_group for name in each.measures))[
         :_MOST_FIELDS
     ]
-    unit = "" if comparison.scenario.has_models else ", in slots"
     with figures.drawing(path, size=(7.5, 0.9 + 2.2 * len(names)), overwrite=overwrite) as figure:
         grid = figure.subplots(len(names), len(measures), squeeze=False)
         for group, (row, name) in enumerate(zip(grid, names, strict=True)):
@@ -38,6 +37,7 @@ def plot_tails(comparison: Comparison, path: PathLike, overwrite: bool = False) 
                 for deadline in comparison.policies[0].deadlines:
                     axes.axvline(deadline, label="deadline", **figures.P4_LINE)
                 figures.plain_log_axis(axes, "y")
+                unit = ", in slots" if measure in ("age", "peak age") else ""
                 axes.set(xlabel=f"x{unit}", ylabel=f"P({figures.label(measure)} > x)")
                 axes.set_xlim(0 if unit else None, None)
                 axes.set_title(figures.label(name))

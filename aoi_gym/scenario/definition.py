@@ -11,7 +11,6 @@ from aoi_gym.core.fields import Part, describe, folded, is_number
 from aoi_gym.core.limits import MAX_NESTING
 from aoi_gym.measurements.measured import Loading
 from aoi_gym.measurements.reading import Reading
-from aoi_gym.scenario.any_system import any_system_of
 from aoi_gym.scenario.keys import ScenarioKeys
 from aoi_gym.systems.built_in.devices.delays import Constant
 from aoi_gym.systems.built_in.devices.penalties import Function
@@ -26,7 +25,7 @@ class Scenario(ScenarioKeys):
     @property
     def row_names(self) -> tuple[str, ...]:
         """The rows of `observation.reshape(-1, N)`."""
-        return any_system_of(self).row_names
+        return self.problem.spec.row_names
 
     @property
     def readings(self) -> tuple[Reading, ...]:

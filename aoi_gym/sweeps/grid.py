@@ -17,7 +17,6 @@ from aoi_gym.core.files.text import PathLike
 from aoi_gym.core.files.writing import csv_text, write_atomically
 from aoi_gym.core.limits import MAX_SWEEP_CELLS
 from aoi_gym.evaluation import Settings, compare
-from aoi_gym.evaluation.comparing import usual_policies
 from aoi_gym.policies.lookup import policy_target
 from aoi_gym.reports.sweep_figure import plot_sweep
 from aoi_gym.reports.tables import html_page, rows_table
@@ -90,7 +89,7 @@ def sweep(
     axes = {key: _plain_choices(key, choices) for key, choices in values.items()}
     cells = [dict(zip(axes, chosen, strict=True)) for chosen in itertools.product(*axes.values())]
     _require_some_valid(base, cells)
-    policies = usual_policies(base) if policies is None else policies
+    policies = base.problem.usual_policies if policies is None else policies
     names = [policies] if isinstance(policies, str) else list(dict.fromkeys(policies))
     if not names or not all(isinstance(name, str) for name in names):
         raise InputError("a sweep takes its policies by name, as each cell builds its own")
@@ -163,8 +162,8 @@ def _checked_settings(given: dict[str, Any], folder: Path) -> dict[str, Any]:
 def _parcel_of(base: Scenario) -> Parcel:
     """With its models' digests, so that a worker on which one differs refuses it."""
     data = base.to_dict()
-    for table, group in zip(data["devices"], base.model_groups, strict=False):
-        table["model_digest"] = group.tables.digest
+    for table, digest in zip(data["devices"], base.model_digests, strict=False):
+        table["model_digest"] = digest
     return Parcel(data, users_modules(base))
 
 
@@ -172,7 +171,7 @@ def _has_the_same_models(base: Scenario, changes: dict[str, Any], result: dict[s
     """An edit may show only at some of the values, so each cell's models are listed again."""
     groups = result["comparison"]["scenario"]["devices"]
     saved = [group["model_digest"] for group in groups if "model_digest" in group]
-    return not saved or saved == [g.tables.digest for g in base.with_values(changes).model_groups]
+    return not saved or saved == base.with_values(changes).model_digests
 
 
 def _compare_cell(

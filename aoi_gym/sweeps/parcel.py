@@ -47,5 +47,6 @@ class Parcel:
 
 def users_modules(scenario: Scenario) -> list[str | None]:
     """Those of the scenario's models and functions."""
-    models = [type(group.model) for group in scenario.model_groups]
-    return [provenance.users_module(each) for each in (*models, *scenario.functions)]
+    return [
+        provenance.users_module(each) for each in (*scenario.model_classes, *scenario.functions)
+    ]

@@ -8,10 +8,9 @@ from gymnasium import spaces
 
 from aoi_gym.core.errors import InputError
 from aoi_gym.core.files.text import PathLike
+from aoi_gym.core.spec import EnergyMode
 from aoi_gym.envs.single import AoIEnv, refuse_env_config
 from aoi_gym.scenario import ScenarioLike
-from aoi_gym.simulator import Simulator
-from aoi_gym.systems.built_in.system import EnergyMode
 from aoi_gym.tracking.cache import PathCache
 from aoi_gym.tracking.dataset import Dataset, read_dataset
 from aoi_gym.tracking.playback import CLIP_FRAMES, Playback
@@ -67,8 +66,6 @@ class TrackingEnv(AoIEnv):
     - v0: the first version.
     """
 
-    simulator: Simulator
-
     def __init__(
         self,
         data: PathLike | Dataset | None = None,
@@ -88,7 +85,7 @@ class TrackingEnv(AoIEnv):
             )
         super().__init__(scenario, energy, render_mode)
         devices = self.simulator.num_devices
-        self.thresholds = np.array(group_thresholds(self.scenario))[self.simulator.system.group_of]
+        self.thresholds = np.array(group_thresholds(self.scenario))[self.simulator.spec.group_of]
         dataset = data if isinstance(data, Dataset) else read_dataset(data)
         self.dataset = dataset if videos is None else dataset.select(videos)
         self.playback = Playback(self.dataset, PathCache(cache, jobs), 1, devices, clip_frames)
@@ -104,12 +101,12 @@ class TrackingEnv(AoIEnv):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         obs, info = super().reset(seed=seed, options=options)
-        self.playback.reset(self.simulator.world.runs["key"].tolist(), self.simulator.ages)
+        self.playback.reset(self.simulator.keys.tolist(), self.simulator.field("age"))
         return self.playback.extend(obs[None])[0], info | self._quality()
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         obs, _, _, _, info = super().step(action)
-        self.playback.advance(self.simulator.ages)
+        self.playback.advance(self.simulator.field("age"))
         info |= self._quality()
         return self.playback.extend(obs[None])[0], float(info["success"].sum()), False, False, info
 

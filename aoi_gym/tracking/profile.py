@@ -8,8 +8,8 @@ import numpy as np
 
 from aoi_gym.core.errors import InputError, whole_number
 from aoi_gym.core.limits import MAX_DELAY
-from aoi_gym.fitting import PenaltyFit, fit_penalty
 from aoi_gym.scenario import Scenario
+from aoi_gym.scenario.fitting import PenaltyFit, fit_penalty
 from aoi_gym.tracking.cache import PathCache, Stretch
 from aoi_gym.tracking.dataset import Dataset
 from aoi_gym.tracking.thresholds import group_thresholds, paper_penalties

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from aoi_gym.core import names
+from aoi_gym.core.contract import Engine
 from aoi_gym.core.errors import InputError
 from aoi_gym.evaluation import Settings, mean_interval
-from aoi_gym.evaluation.energy import energy_shares, keeps_budgets
-from aoi_gym.evaluation.totals import Totals
+from aoi_gym.evaluation.energy import budget_shares, keeps_budgets
+from aoi_gym.evaluation.totals import Tally
 from aoi_gym.policies import Policy, PolicyDriver
 from aoi_gym.scenario import Scenario
-from aoi_gym.simulator import Simulator, first_keys
-from aoi_gym.systems.built_in.devices.features import BASE_ROWS
-from aoi_gym.systems.built_in.system import system_of
+from aoi_gym.simulator import Observed, first_keys
 from aoi_gym.tracking.cache import PathCache
 from aoi_gym.tracking.dataset import Dataset
 from aoi_gym.tracking.playback import CLIP_FRAMES, Playback
@@ -22,7 +22,7 @@ from aoi_gym.tracking.thresholds import group_thresholds
 
 # What a policy's `observation_rows` may be: the model's rows, then NCC, then the true IoU. The
 # features' rows come before NCC, and are not counted here.
-MODEL_ROWS, WITH_NCC, WITH_IOU = range(len(BASE_ROWS), len(BASE_ROWS) + 3)
+MODEL_ROWS, WITH_NCC, WITH_IOU = range(len(Observed._fields), len(Observed._fields) + 3)
 IOU_LEVELS = np.arange(101) / 100
 _VIDEO_RESAMPLES = 2000
 
@@ -49,7 +49,7 @@ class Score:
 
     @property
     def feasible(self) -> bool:
-        return keeps_budgets(self.energy_shares, system_of(self.scenario))
+        return keeps_budgets(self.energy_shares, self.scenario.problem.spec)
 
     def gain_over(self, other: "Score") -> dict[str, Any]:
         """This success over the other's, less 1, paired on common random numbers.
@@ -114,8 +114,8 @@ def score_policy(
     environment's or it sets `observation_rows`. `progress` is told of further slots.
     """
     runs, devices = settings.runs, scenario.num_devices
-    simulator = Simulator(scenario, runs, settings.energy, keep_tally=True)
-    group_of = simulator.system.group_of
+    simulator = scenario.problem.engine(runs, settings.energy)
+    group_of = simulator.spec.group_of
     thresholds = np.array(group_thresholds(scenario))[group_of]
     playback = Playback(dataset, cache or PathCache(), runs, devices, clip_frames)
     added_rows = _added_rows(policy, simulator)
@@ -133,14 +133,13 @@ def score_policy(
 
     keys = first_keys(settings.seed, runs)
     simulator.reset(keys)
-    playback.reset(keys, simulator.ages)
-    debts = simulator.debts
+    playback.reset(keys, simulator.field("age"))
+    tally = Tally(simulator)
     for slot, _ in enumerate(driver.play(settings.warmup + settings.slots), -settings.warmup):
-        playback.advance(simulator.ages)
+        playback.advance(simulator.field("age"))
         iou = playback.iou
         if slot == -1:
-            Totals.take(simulator, debts)
-            debts = simulator.debts
+            tally.take(simulator)
         if slot >= 0:
             present = ~np.isnan(iou)
             cell = run_of, group_of, video_of[playback.clip]
@@ -151,20 +150,20 @@ def score_policy(
         if progress:
             progress(runs)
 
-    slots, totals = runs * settings.slots, Totals.take(simulator, debts)
+    slots, totals = runs * settings.slots, tally.take(simulator)
     return Score(
         scenario,
         [video.name for video in places],
         frames,
         successes,
         iou_counts,
-        energy_shares=energy_shares(totals, settings.slots, simulator.system),
-        channel_use=int(totals.channel_slots.sum()) / slots / max(scenario.channels, 1),
+        energy_shares=budget_shares(totals, settings.slots, simulator.spec),
+        channel_use=int(totals[names.use("channels")].sum()) / slots / max(scenario.channels, 1),
         mean_age=ages / slots / devices,
     )
 
 
-def _added_rows(policy: Policy, simulator: Simulator) -> int:
+def _added_rows(policy: Policy, simulator: Engine) -> int:
     """How many rows the policy takes after the simulator's."""
     shape = getattr(getattr(policy, "observation_space", None), "shape", None)
     plain, extended = (simulator.observation_size + n * simulator.num_devices for n in (0, 1))

@@ -4,14 +4,14 @@ import re
 
 from aoi_gym.core.errors import InputError
 from aoi_gym.scenario import Scenario, load_scenario
-from aoi_gym.systems.built_in.devices.penalties import PenaltyKind
+from aoi_gym.scenario.fitting import PenaltyKind
 
 PRESET = "tracking"
 
 
 def group_thresholds(scenario: Scenario) -> list[float]:
     """Each group's threshold, which ends its name: "iou-0.5", or "drone iou-0.75"."""
-    if scenario.has_models:
+    if not scenario.built_in_groups:
         raise InputError("tracking is for built-in devices, not device models")
     thresholds = []
     for name in scenario.group_names:

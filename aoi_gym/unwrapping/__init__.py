@@ -6,7 +6,6 @@ from typing import Any
 
 from aoi_gym.core.errors import InputError
 from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.any_system import any_system_of
 from aoi_gym.unwrapping import saved_models
 from aoi_gym.unwrapping.in_environment import PolicyInEnv
 from aoi_gym.unwrapping.known_wrappers import Stages
@@ -50,7 +49,7 @@ def unwrap_policy(
     """
     env = _environment(model, env)
     scenario, energy = stacks.systems_of(env)[0]
-    stages = Stages.of(env, any_system_of(scenario), harmless)
+    stages = Stages.of(env, scenario.problem, harmless)
     if not stages.unknown:
         return UnwrappedPolicy(model, stages, scenario, energy)
     policy = PolicyInEnv(model, env)
@@ -89,10 +88,10 @@ def as_trained(policy: Any, scenario: Scenario) -> Any:
     try:
         own = stacks.systems_of(getattr(model, "env", None))[0][0]
     except InputError:  # it was loaded, or its environment is closed or is not ours
-        stages = saved_models.stages_from_spaces(model, any_system_of(scenario))
+        stages = saved_models.stages_from_spaces(model, scenario.problem)
         return model if stages.change_nothing else UnwrappedPolicy(model, stages, scenario, "mask")
     # A model of plain observations may be tried on any scenario of its size.
-    if Stages.of(_environment(model, None), any_system_of(own)).change_nothing:
+    if Stages.of(_environment(model, None), own.problem).change_nothing:
         return model
     return unwrap_policy(model)
 
@@ -103,5 +102,5 @@ def _environment(model: Any, env: Any) -> Any:
         raise InputError("this model has no environment; pass one wrapped as it was in training")
     scenario, _ = stacks.systems_of(env)[0]
     if saved_models.is_stable_baselines(model):
-        saved_models.require_as_trained(model, env, any_system_of(scenario))
+        saved_models.require_as_trained(model, env, scenario.problem)
     return env

@@ -45,7 +45,7 @@ class PolicyInEnv(ScenarioPolicy):
         self._interface = interface = _interface_of(env)
         self.decentralized = bool(interface.agents)
         self.runs_at_once = interface.runs
-        agents_of = self.system if interface.agents else None
+        agents_of = self.spec if interface.agents else None
         self._predictor = predictor_for(model, interface.action_space.shape, agents_of)
 
     def require_own(self, scenario: Scenario) -> None:

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
+from aoi_gym.core.contract import Problem
 from aoi_gym.policies.predictor import split_rows, stack_rows
-from aoi_gym.scenario.any_system import AnySystem
 from aoi_gym.wrappers import single, stacks, transforms
 
 
@@ -61,18 +61,18 @@ class Stack(NamedTuple):
 class Stages:
     """What lies between the plain environment and a model, each list from the inside out."""
 
-    def __init__(self, system: AnySystem) -> None:
-        self._system = system
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
         self.seeing: list[Callable[[Any], Any] | Stack] = []
         self.acting: list[Callable[[Any], Any]] = []
         self.action_wrapper: str | None = None  # ours, which comes before those in `acting`
-        self.action_shape: tuple[int, ...] = (len(system.type_of),)
+        self.action_shape: tuple[int, ...] = problem.spec.actions.shape
         self.per_device: str | None = None  # "boxes" or "dicts", where each device is an agent
         self.unknown: list[str] = []
 
     @classmethod
-    def of(cls, env: Any, system: AnySystem, harmless: Iterable[type] = ()) -> "Stages":
-        stages, harmless = cls(system), tuple(harmless)
+    def of(cls, env: Any, problem: Problem, harmless: Iterable[type] = ()) -> "Stages":
+        stages, harmless = cls(problem), tuple(harmless)
         for layer in reversed(list(stacks.layers(env))):
             if len({_kinds_below(each) for each in stacks.inner_envs(layer)}) > 1:
                 stages.unknown.append("environments that are wrapped differently")
@@ -89,12 +89,12 @@ class Stages:
     def add_own(self, name: str) -> None:
         """Add one of aoi-gym's wrappers."""
         if name == "ScaleObservation":
-            self.seeing.append(transforms.ObservationScaler(self._system))
+            self.seeing.append(transforms.ObservationScaler(self._problem))
         elif self.action_wrapper or self.acting:
             self.unknown.append(f"{name} over another action wrapper")
         else:
             self.action_wrapper = name
-            weights = transforms.weight_space(self._system).shape
+            weights = transforms.weight_space(self._problem.spec).shape
             self.action_shape = () if name == "DiscreteAction" else weights
 
     def add_devices(self, plain_boxes: bool) -> None:

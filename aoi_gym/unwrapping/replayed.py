@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from aoi_gym.core.errors import InputError
+from aoi_gym.core.spec import EnergyMode, Spec
 from aoi_gym.envs.device_view import agent_names, device_rows
 from aoi_gym.policies.base import Call, ScenarioPolicy
 from aoi_gym.policies.predictor import Predictor, split_rows, stack_rows
 from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.any_system import AnySystem
 from aoi_gym.simulator import Observed
-from aoi_gym.systems.built_in.system import EnergyMode
 from aoi_gym.unwrapping.known_wrappers import Stack, Stages
 from aoi_gym.wrappers import transforms
 
@@ -58,10 +57,10 @@ def _with_own_mask(observations: Any, actions: int) -> Any:
     return observations
 
 
-def predictor_for(model: Any, shape: Any, agents_of: AnySystem | None) -> Predictor | Team:
-    """`agents_of` is the system, where each device is an agent."""
+def predictor_for(model: Any, shape: Any, agents_of: Spec | None) -> Predictor | Team:
+    """`agents_of` is the system's spec, where each device is an agent."""
     if agents_of and isinstance(model, Mapping):
-        return Team(model, agents_of.action_counts, shape)
+        return Team(model, agents_of.actions.counts, shape)
     return Predictor(model, shape)
 
 
@@ -77,7 +76,7 @@ class UnwrappedPolicy(ScenarioPolicy):
         self.decentralized = bool(stages.per_device) or getattr(model, "decentralized", False)
         self._agents = scenario.num_devices if stages.per_device else None
         self._predictor = predictor_for(
-            model, stages.action_shape, self.system if self._agents else None
+            model, stages.action_shape, self.spec if self._agents else None
         )
         self._has_frames = any(isinstance(stage, Stack) for stage in stages.seeing)
 
@@ -114,7 +113,7 @@ class UnwrappedPolicy(ScenarioPolicy):
     def _plain_view(self, seen: Observed, masks: np.ndarray) -> Any:
         if not self._agents:
             return seen.whole
-        rows = np.concatenate(device_rows(seen, self.system))
+        rows = np.concatenate(device_rows(seen.whole, self.problem))
         if self._stages.per_device == "boxes":
             return rows
         return {"observation": rows, "action_mask": np.concatenate(masks).astype(np.int8)}
@@ -122,16 +121,16 @@ class UnwrappedPolicy(ScenarioPolicy):
     def _masks_shown(self, masks: np.ndarray) -> np.ndarray:
         if self._stages.action_wrapper == "DiscreteAction":
             return transforms.choice_masks(masks)
-        return np.concatenate(masks) if self._agents else self.system.flat_masks(masks)
+        return np.concatenate(masks) if self._agents else self.spec.actions.flat_masks(masks)
 
     def _plain_actions(self, actions: Any, seen: Observed, masks: np.ndarray) -> np.ndarray:
         runs, devices, _ = masks.shape
         for stage in reversed(self._stages.acting):
             actions = stage(actions)
         if self._stages.action_wrapper == "DiscreteAction":
-            return transforms.expand_choices(actions, runs, self.system)
+            return transforms.expand_choices(actions, runs, self.spec)
         if self._stages.action_wrapper == "ContinuousAction":
-            return transforms.schedule_weights(actions, masks, seen.whole, self.system)
+            return transforms.schedule_weights(actions, masks, seen.whole, self.problem)
         if self._agents and np.size(actions) != runs * devices:
             raise InputError(
                 f"a device's policy was given {runs * devices} observations and should return as "

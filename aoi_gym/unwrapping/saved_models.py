@@ -6,12 +6,8 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from aoi_gym.core.contract import Problem
 from aoi_gym.core.errors import InputError
-from aoi_gym.envs.device_view import device_space
-from aoi_gym.envs.spaces import action_space, system_space
-from aoi_gym.scenario.any_system import AnySystem
-from aoi_gym.systems.tabular.engine.cells import cells_of
-from aoi_gym.systems.tabular.system import ModelSystem
 from aoi_gym.unwrapping.known_wrappers import Stages
 from aoi_gym.wrappers import stacks, transforms
 
@@ -26,25 +22,27 @@ def is_stable_baselines(model: object) -> bool:
     return any(base.__module__.startswith("stable_baselines3.") for base in type(model).__mro__)
 
 
-def stages_from_spaces(model: Any, system: AnySystem) -> Stages:
+def stages_from_spaces(model: Any, problem: Problem) -> Stages:
     """Those of a model without its environment: none, or aoi-gym's, whose spaces are marked."""
-    stages, devices = Stages(system), len(system.type_of)
+    stages, devices = Stages(problem), problem.spec.num_devices
     seen, acts = model.observation_space, model.action_space
-    plain = system_space(system)
-    if acts == spaces.Discrete(system.action_counts.max()) and not hasattr(acts, "made_by_aoi_gym"):
+    plain = problem.spec.observation_space()
+    if acts == spaces.Discrete(problem.spec.actions.counts.max()) and not hasattr(
+        acts, "made_by_aoi_gym"
+    ):
         stages.add_devices(plain_boxes=not isinstance(seen, spaces.Dict))
-        plain, devices = device_space(system), 1
+        plain, devices = problem.spec.device_space(), 1
         if isinstance(seen, spaces.Dict) and set(seen) == {"observation", "action_mask"}:
             seen = seen["observation"]
     if seen.shape != plain.shape:
         raise InputError(
             f"this model takes observations of shape {seen.shape}, but the scenario's "
-            f"{len(system.type_of)} devices give {plain.shape}. If it was trained on this "
+            f"{problem.spec.num_devices} devices give {plain.shape}. If it was trained on this "
             f"scenario, {_REMEDY}"
         )
     if (units := getattr(seen, "aoi_gym_units", None)) is not None:
         if not np.allclose(
-            units, vars(transforms.ObservationScaler(system).space)["aoi_gym_units"]
+            units, vars(transforms.ObservationScaler(problem).space)["aoi_gym_units"]
         ):
             raise InputError("this model saw scaled observations of another scenario; use that one")
         stages.add_own("ScaleObservation")
@@ -55,12 +53,12 @@ def stages_from_spaces(model: Any, system: AnySystem) -> Stages:
             "this model lost its last observation when it was given an environment, so nothing "
             f"shows whether it was trained behind VecNormalize or the like; {_REMEDY}"
         )
-    _require_unchanged_observation(model, system, devices)
+    _require_unchanged_observation(model, problem, devices)
     if hasattr(acts, "made_by_aoi_gym"):
         stages.add_own(
             "DiscreteAction" if isinstance(acts, spaces.Discrete) else "ContinuousAction"
         )
-    elif not stages.per_device and acts != action_space(system):
+    elif not stages.per_device and acts != problem.spec.actions.space():
         raise InputError(f"this model's actions, {acts}, went through a wrapper; {_REMEDY}")
     return stages
 
@@ -74,38 +72,19 @@ def _numbers(observation: Any) -> Any:
     return observation.get("observation") if isinstance(observation, Mapping) else observation
 
 
-def _require_unchanged_observation(model: Any, system: AnySystem, devices: int) -> None:
+def _require_unchanged_observation(model: Any, problem: Problem, devices: int) -> None:
     """A model keeps its last observation, which shows wrappers that left the space as it was."""
     if (last := _numbers(getattr(model, "_last_obs", None))) is None:
         return
     if (units := getattr(_numbers(model.observation_space), "aoi_gym_units", None)) is not None:
         is_clipped = np.abs(last) >= transforms.LARGEST_SCALED
         last = np.where(is_clipped, np.nan, last * np.where(np.isfinite(units), units, 0))
-    rows = np.reshape(last[:, : len(system.row_names) * devices], (len(last), -1, devices))
-    if not (
-        _fits_models(rows, system) if isinstance(system, ModelSystem) else _fits_built_in(rows)
-    ):
+    rows = np.reshape(last[:, : len(problem.spec.rows) * devices], (len(last), -1, devices))
+    if not problem.could_show(rows):
         raise InputError(_CHANGED)
 
 
-def _fits_built_in(rows: np.ndarray) -> bool:
-    """Of (B, rows, N) values, which are NaN where they were clipped."""
-    ages = np.nan_to_num(rows[:, 0], nan=1)
-    whole = np.allclose(ages, ages.round(), rtol=1e-5) and ages.min() > 0.5
-    return bool(whole and not (rows < 0).any() and np.isin(rows[:, 2:5], (0, 1)).all())
-
-
-def _fits_models(rows: np.ndarray, system: ModelSystem) -> bool:
-    shown = cells_of(system).tables.shown
-    for possible, seen in zip(map(np.unique, shown), rows.swapaxes(0, 1), strict=False):
-        values = seen[~np.isnan(seen)]
-        nearest = possible[np.searchsorted((possible[:-1] + possible[1:]) / 2, values)]
-        if not np.allclose(values, nearest, rtol=1e-5, atol=0):
-            return False
-    return not (rows[:, len(shown) :] < 0).any()
-
-
-def require_as_trained(model: Any, env: Any, system: AnySystem) -> None:
+def require_as_trained(model: Any, env: Any, problem: Problem) -> None:
     """Refuse an environment that is visibly not wrapped as the model's was."""
     for name in ("observation_space", "action_space"):
         own, given = getattr(model, name), getattr(env, f"single_{name}", getattr(env, name))
@@ -130,11 +109,11 @@ def require_as_trained(model: Any, env: Any, system: AnySystem) -> None:
             "whether with norm_obs. If without, load it with force_reset=False or with no "
             f"environment, or pass VecNormalize(env, norm_obs=False). Otherwise {_REMEDY}"
         )
-    stages = Stages.of(env, system)
+    stages = Stages.of(env, problem)
     at_most_scaled = list(map(type, stages.seeing)) in ([], [transforms.ObservationScaler])
     if at_most_scaled and not stages.unknown:
         _require_unchanged_observation(
-            model, system, 1 if stages.per_device else len(system.type_of)
+            model, problem, 1 if stages.per_device else problem.spec.num_devices
         )
     elif last is not None and original is not None and last.min() < 0 <= original.min():
         raise InputError(_CHANGED)

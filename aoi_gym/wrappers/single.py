@@ -18,7 +18,7 @@ class ScaleObservation(gym.ObservationWrapper, RecordConstructorArgs):
     def __init__(self, env: gym.Env) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self._scale = transforms.ObservationScaler(stacks.simulator_of(env).system)
+        self._scale = transforms.ObservationScaler(stacks.simulator_of(env).problem)
         self.observation_space = self._scale.space
 
     def observation(self, observation: np.ndarray) -> np.ndarray:
@@ -46,7 +46,7 @@ class ScaleReward(_RewardWrapper, RecordConstructorArgs):
     def __init__(self, env: gym.Env) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self.reward_unit = transforms.reward_unit(stacks.simulator_of(env).system)
+        self.reward_unit = transforms.reward_unit(stacks.simulator_of(env).problem)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         obs, reward, terminated, truncated, info = super().step(action)
@@ -69,7 +69,7 @@ class LagrangianReward(_RewardWrapper, RecordConstructorArgs, transforms.HasMult
         RecordConstructorArgs.__init__(self, rate=rate, debt_weight=debt_weight)
         super().__init__(env)
         self._simulator = stacks.simulator_of(env)
-        self._dual = transforms.DualAscent(self._simulator.system, rate, debt_weight)
+        self._dual = transforms.DualAscent(self._simulator.problem, rate, debt_weight)
         self._divisor = stacks.reward_divisor(env)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
@@ -90,11 +90,11 @@ class ContinuousAction(gym.ActionWrapper, RecordConstructorArgs):
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
         self._simulator = stacks.simulator_of(env)
-        self.action_space = transforms.weight_space(self._simulator.system)
+        self.action_space = transforms.weight_space(self._simulator.spec)
 
     def action(self, action: np.ndarray) -> np.ndarray:
         masks, obs = self._simulator.action_masks(), self._simulator.observe()
-        return transforms.schedule_weights([action], masks, obs, self._simulator.system)[0]
+        return transforms.schedule_weights([action], masks, obs, self._simulator.problem)[0]
 
 
 class DiscreteAction(gym.ActionWrapper, RecordConstructorArgs):
@@ -109,10 +109,10 @@ class DiscreteAction(gym.ActionWrapper, RecordConstructorArgs):
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
         self._simulator = stacks.simulator_of(env)
-        self.action_space = transforms.choice_space(self._simulator.system)
+        self.action_space = transforms.choice_space(self._simulator.spec)
 
     def action(self, action: Any) -> np.ndarray:
-        return transforms.expand_choices(action, 1, self._simulator.system)[0]
+        return transforms.expand_choices(action, 1, self._simulator.spec)[0]
 
     def action_masks(self) -> np.ndarray:
         return transforms.choice_masks(self._simulator.action_masks())[0]

@@ -7,10 +7,10 @@ from typing import Any
 
 from gymnasium.vector import AsyncVectorEnv
 
-from aoi_gym.core.engine import BaseSimulator
+from aoi_gym.core.contract import Engine
 from aoi_gym.core.errors import InputError
+from aoi_gym.core.spec import EnergyMode
 from aoi_gym.scenario import Scenario, load_scenario
-from aoi_gym.systems.built_in.system import EnergyMode
 
 
 def inner_envs(env: Any) -> list[Any]:
@@ -34,7 +34,7 @@ def cores(env: Any) -> list[Any]:
     """The aoi-gym environments at the bottom, in the order of their runs."""
     found = bottoms(env)
     for core in found:
-        if not isinstance(getattr(core, "simulator", None), BaseSimulator):
+        if not isinstance(getattr(core, "simulator", None), Engine):
             raise InputError(
                 "this needs an aoi-gym environment in this process, from gym.make or "
                 f"gym.make_vec, not {core!r}"
@@ -42,7 +42,7 @@ def cores(env: Any) -> list[Any]:
     return found
 
 
-def simulator_of(env: Any) -> BaseSimulator:
+def simulator_of(env: Any) -> Engine:
     return cores(env)[0].simulator
 
 

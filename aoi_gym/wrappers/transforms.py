@@ -7,30 +7,28 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
+from aoi_gym.core.contract import Problem
 from aoi_gym.core.errors import InputError
 from aoi_gym.core.fields import is_number
-from aoi_gym.envs.spaces import system_space
-from aoi_gym.policies import schedule
-from aoi_gym.scenario.any_system import AnySystem, observation_units, scales_of
-from aoi_gym.simulator import Observed
-from aoi_gym.systems.built_in.scales import Scales
-from aoi_gym.systems.built_in.system import System
-from aoi_gym.systems.tabular.scheduling.auction import schedule_models
+from aoi_gym.core.spec import Spec
 from aoi_gym.wrappers.stacks import simulator_of as simulator_of
 
 LARGEST_SCALED = 10.0
 DUAL_RATE = 1e-5
 
 
-def reward_unit(system: AnySystem) -> float:
+def reward_unit(problem: Problem) -> float:
     """How far the total penalty rises between two updates of every device."""
-    return float(scales_of(system).penalty @ system.type_counts)
+    return float(problem.units.penalties.sum())
 
 
 class ObservationScaler:
-    def __init__(self, system: AnySystem) -> None:
-        self._units = observation_units(system)
-        low = np.where(system_space(system).low < 0, -LARGEST_SCALED, 0).astype(np.float32)
+    def __init__(self, problem: Problem) -> None:
+        self._units, is_signed = (
+            problem.units.observations,
+            problem.spec.observation_space().low < 0,
+        )
+        low = np.where(is_signed, -LARGEST_SCALED, 0).astype(np.float32)
         self.space = spaces.Box(low, LARGEST_SCALED, self._units.shape, np.float32)
         # A saved model keeps its spaces, and so can say in which units it saw the system.
         vars(self.space)["aoi_gym_units"] = self._units
@@ -40,17 +38,17 @@ class ObservationScaler:
         return np.maximum(scaled, -LARGEST_SCALED, out=scaled)
 
 
-def _count_options(system: AnySystem) -> int:
+def _count_options(spec: Spec) -> int:
     """Each device's actions but its first, if all had as many as any."""
-    return int(system.has_action[:, 1:].size)
+    return int(spec.actions.exists[:, 1:].size)
 
 
-def weight_space(system: AnySystem) -> spaces.Box:
-    return _marked(spaces.Box(-1.0, 1.0, (_count_options(system),), np.float32))
+def weight_space(spec: Spec) -> spaces.Box:
+    return _marked(spaces.Box(-1.0, 1.0, (_count_options(spec),), np.float32))
 
 
-def choice_space(system: AnySystem) -> spaces.Discrete:
-    return _marked(spaces.Discrete(_count_options(system) + 1))
+def choice_space(spec: Spec) -> spaces.Discrete:
+    return _marked(spaces.Discrete(_count_options(spec) + 1))
 
 
 def _marked(space: Any) -> Any:
@@ -65,9 +63,9 @@ def choice_masks(masks: np.ndarray) -> np.ndarray:
     return np.concatenate([np.ones((len(masks), 1), bool), others], axis=1)
 
 
-def expand_choices(choices: ArrayLike, runs: int, system: AnySystem) -> np.ndarray:
+def expand_choices(choices: ArrayLike, runs: int, spec: Spec) -> np.ndarray:
     """(B, N) actions for B choices. One of an action that the device lacks is that of nobody."""
-    given, devices, most = np.asarray(choices), len(system.type_of), _count_options(system)
+    given, devices, most = np.asarray(choices), spec.num_devices, _count_options(spec)
     if (
         given.size != runs
         or given.dtype.kind not in "iu"
@@ -78,44 +76,36 @@ def expand_choices(choices: ArrayLike, runs: int, system: AnySystem) -> np.ndarr
             f"not {np.array2string(given.ravel(), threshold=6)}"
         )
     option, device = np.divmod(given.reshape(runs, 1).astype(np.int64) - 1, devices)
-    return (option + 1) * ((np.arange(devices) == device) & (option + 1 < system.action_counts))
+    return (option + 1) * ((np.arange(devices) == device) & (option + 1 < spec.actions.counts))
 
 
 def schedule_weights(
-    weights: ArrayLike, masks: np.ndarray, observations: np.ndarray, system: AnySystem
+    weights: ArrayLike, masks: np.ndarray, observations: np.ndarray, problem: Problem
 ) -> np.ndarray:
     """(B, N) actions for (B, N, A) masks and weights that go action by action, from the second."""
     (runs, devices, _), given = masks.shape, np.asarray(weights)
-    if given.shape != (runs, _count_options(system)) or given.dtype.kind not in "iuf":
-        order = "all local weights and then all offload weights"
+    options = _count_options(problem.spec)
+    if given.shape != (runs, options) or given.dtype.kind not in "iuf":
+        first = problem.spec.actions.names[0][1:2]
         raise InputError(
-            f"a continuous action is {_count_options(system)} numbers for each environment, "
-            f"{order if isinstance(system, System) else 'action by action from the second'}; "
-            f"these are {given.dtype} of shape {given.shape}"
+            f"a continuous action is {options} numbers for each environment: every device's weight "
+            f"for its second action ({', '.join(first)}), then for its third, and so on; these are "
+            f"{given.dtype} of shape {given.shape}"
         )
-    if not isinstance(system, System):
-        return schedule_models(system, given.reshape(runs, -1, devices), masks, observations)
-    free = Observed.of(observations, system).free_channels(system.channels)
-    return schedule(given[:, :devices], given[:, devices:], masks, free)
+    return problem.schedule(given.reshape(runs, -1, devices), masks, observations)
 
 
 class DualAscent:
     """One multiplier for each device's budget, in penalty per unit of energy."""
 
-    _names: tuple[str, ...]
-
-    def __init__(self, system: AnySystem, rate: float, debt_weight: float) -> None:
+    def __init__(self, problem: Problem, rate: float, debt_weight: float) -> None:
         for name, value in (("rate", rate), ("debt_weight", debt_weight)):
             if not (is_number(value) and 0 <= value < math.inf):
                 raise InputError(f"{name} must be a finite number of at least 0, not {value!r}")
-        self._limited = np.isfinite(system.budgets)
-        if isinstance(system, System):
-            self._limited &= ~system.has_battery
-            debts, self._names = Scales.of(system).debt[system.type_of], ("energy",)
-        else:
-            debts, self._names = system.debt_limits, system.budget_names
-        self._budgets = np.where(self._limited, system.budgets, 1.0)
-        units = np.tile(scales_of(system).penalty[system.type_of], len(self._names))
+        spec, debts = problem.spec, problem.units.debts
+        self._names, self._limited = spec.budget_names, np.isfinite(spec.budgets) & ~spec.is_battery
+        self._budgets = np.where(self._limited, spec.budgets, 1.0)
+        units = np.tile(problem.units.penalties, len(self._names))
         self._surcharges = self._limited * debt_weight * units / self._budgets / debts
         self._steps = self._limited * rate * units / self._budgets**2
         self.multipliers = np.zeros(len(units))

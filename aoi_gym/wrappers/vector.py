@@ -8,7 +8,6 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from aoi_gym.core.errors import InputError
-from aoi_gym.core.outline import outline
 from aoi_gym.wrappers import stacks, transforms
 
 __all__ = [
@@ -28,7 +27,7 @@ class _Wrapper(VectorWrapper):
         self._cores = stacks.cores(env)
         self._simulator = self._cores[0].simulator
         first, *others = (
-            outline(each) for each in dict.fromkeys(core.simulator.system for core in self._cores)
+            each.outline() for each in dict.fromkeys(core.simulator.problem for core in self._cores)
         )
         if any(other != first for other in others):
             raise InputError("these environments have different scenarios; wrap each by itself")
@@ -63,7 +62,7 @@ class ScaleObservation(_Wrapper):
 
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)
-        self._scale = transforms.ObservationScaler(self._simulator.system)
+        self._scale = transforms.ObservationScaler(self._simulator.problem)
         self.single_observation_space = self._scale.space
         self.observation_space = batch_space(self._scale.space, self.num_envs)
 
@@ -105,7 +104,7 @@ class ScaleReward(_RewardWrapper):
 
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)
-        self.reward_unit = transforms.reward_unit(self._simulator.system)
+        self.reward_unit = transforms.reward_unit(self._simulator.problem)
 
     def _rewards(self, rewards: np.ndarray, ended: np.ndarray, info: dict[str, Any]) -> np.ndarray:
         return rewards / self.reward_unit
@@ -118,7 +117,7 @@ class LagrangianReward(_RewardWrapper, transforms.HasMultipliers):
         self, env: VectorEnv, rate: float = transforms.DUAL_RATE, debt_weight: float = 0.0
     ) -> None:
         super().__init__(env)
-        self._dual = transforms.DualAscent(self._simulator.system, rate, debt_weight)
+        self._dual = transforms.DualAscent(self._simulator.problem, rate, debt_weight)
         self._divisor = stacks.reward_divisor(env)
 
     def step(self, actions: Any) -> _Stepped:
@@ -141,15 +140,15 @@ class ContinuousAction(_Wrapper):
 
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)
-        self.single_action_space = transforms.weight_space(self._simulator.system)
+        self.single_action_space = transforms.weight_space(self._simulator.spec)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
     def step(self, actions: Any) -> _Stepped:
-        masks, obs, system = (
+        masks, obs, problem = (
             *map(self._of_runs, ("action_masks", "observe")),
-            self._simulator.system,
+            self._simulator.problem,
         )
-        return self.env.step(transforms.schedule_weights(actions, masks, obs, system))
+        return self.env.step(transforms.schedule_weights(actions, masks, obs, problem))
 
 
 class DiscreteAction(_Wrapper):
@@ -157,12 +156,12 @@ class DiscreteAction(_Wrapper):
 
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)
-        self.single_action_space = transforms.choice_space(self._simulator.system)
+        self.single_action_space = transforms.choice_space(self._simulator.spec)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
     def step(self, actions: Any) -> _Stepped:
-        system = self._simulator.system
-        return self.env.step(transforms.expand_choices(actions, self.num_envs, system))
+        spec = self._simulator.spec
+        return self.env.step(transforms.expand_choices(actions, self.num_envs, spec))
 
     def action_masks(self) -> np.ndarray:
         return transforms.choice_masks(self._of_runs("action_masks"))

@@ -8,7 +8,8 @@ from aoi_gym.core.kernels.step import Loop
 from aoi_gym.policies.built_in.base import CompiledPolicy
 from aoi_gym.policies.streams import Streams
 from aoi_gym.scenario import ScenarioLike
-from aoi_gym.simulator import Observed, Simulator
+from aoi_gym.simulator import Observed
+from aoi_gym.systems.built_in.engine.simulator import BuiltInEngine
 from aoi_gym.systems.built_in.scheduling.compiled import decide_batch, observing_loop
 from aoi_gym.systems.built_in.scheduling.kernels.loop import ObservingKernels
 
@@ -33,6 +34,6 @@ class DrawingPolicy(CompiledPolicy):
         rule = self._rule(*self._streams.next_slot(len(masks)))
         return decide_batch(self._kernels, rule, seen.whole, masks)
 
-    def loop(self, simulator: Simulator) -> Loop:
+    def loop(self, simulator: BuiltInEngine) -> Loop:
         rule = self._rule(self._streams.of_runs(simulator.world.runs["key"].tolist()))
         return observing_loop(self._kernels, rule, simulator, self._admission)

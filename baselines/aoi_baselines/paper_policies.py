@@ -8,13 +8,14 @@ import numpy as np
 
 from aoi_gym.core.errors import InputError
 from aoi_gym.core.fields import is_number
+from aoi_gym.core.spec import EnergyMode
 from aoi_gym.policies import IndexPolicy, Weights
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
 from aoi_gym.systems.built_in.bounds.base_model import base_model_bound
 from aoi_gym.systems.built_in.bounds.caveats import blaming_infinite_mean
 from aoi_gym.systems.built_in.devices.features import DeviceType
 from aoi_gym.systems.built_in.devices.jobs import Job
-from aoi_gym.systems.built_in.system import EnergyMode, system_of
+from aoi_gym.systems.built_in.system import system_of
 
 _SETTLED_DEBT = 0.25  # of the limit
 _LEAST_PRICE = 0.1  # of a device's penalty per unit of budget

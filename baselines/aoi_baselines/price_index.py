@@ -20,6 +20,7 @@ from aoi_gym.bounds.tight import TightBound, tight_bound
 from aoi_gym.core import progress
 from aoi_gym.core.caching import per_scenario
 from aoi_gym.core.errors import AoIError
+from aoi_gym.core.spec import EnergyMode
 from aoi_gym.policies import IndexPolicy, Weights
 from aoi_gym.scenario import Scenario, ScenarioLike
 from aoi_gym.systems.built_in.bounds.base_model import base_model_bound
@@ -28,7 +29,7 @@ from aoi_gym.systems.built_in.bounds.extended import solve_extended
 from aoi_gym.systems.built_in.devices.features import DeviceType
 from aoi_gym.systems.built_in.pacing import usual_ages
 from aoi_gym.systems.built_in.scheduling.grid import Grid
-from aoi_gym.systems.built_in.system import EnergyMode, system_of
+from aoi_gym.systems.built_in.system import system_of
 
 _CANDIDATES = {
     "overshoot": (0.0, 1.0),

@@ -5,7 +5,7 @@ from contextlib import suppress
 from aoi_baselines.kadota import why_not_randomized
 from aoi_gym.core.errors import NotApplicableError
 from aoi_gym.evaluation import DEFAULT_POLICIES
-from aoi_gym.policies.lookup import ACCESS_BASELINES, MODEL_BASELINES, make_policy
+from aoi_gym.policies.lookup import ACCESS_BASELINES, make_policy
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
 from aoi_gym.systems.built_in.system import system_of
 from aoi_gym.systems.tabular.scheduling.auction import auctioneer_of
@@ -21,7 +21,7 @@ def suited_policies(scenario: ScenarioLike) -> list[str]:
         # One central policy shows what deciding alone costs.
         return [*names, "price-index"] if _applies("price-index", loaded) else names
     if loaded.has_models:
-        return [name for name in MODEL_BASELINES if _applies(name, loaded)]
+        return [name for name in loaded.problem.baselines if _applies(name, loaded)]
     system = system_of(loaded)
     if system.is_base_model:
         return list(DEFAULT_POLICIES)

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from aoi_gym.bounds.tight import TightBound
-from aoi_gym.core import progress
+from aoi_gym.core import names, progress
 from aoi_gym.core.errors import InputError, PenaltyOverflowError
 from aoi_gym.evaluation import Settings
 from aoi_gym.evaluation.energy import FEASIBLE_ENERGY_USE, debt_prices
 from aoi_gym.evaluation.running import Runner
 from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.any_system import any_system_of, replay_period, settling_slots
 from aoi_gym.simulator import first_keys
 
 LEAST_PRICE = 0.1  # of the penalty per unit of a resource, which can be short without a price
@@ -42,16 +41,16 @@ class Trials:
         stretch: int = 1,
         independent: bool = False,
     ) -> None:
-        self._scenario, self._system = scenario, any_system_of(scenario)
+        self._scenario, self._spec = scenario, scenario.problem.spec
         devices = scenario.num_devices
         usual = min(_DEVICE_SLOTS_PER_BATCH // devices, _MOST_SLOTS_PER_BATCH)
         self._slots, self._pieces = stretch * usual, 1
-        if period := replay_period(self._system):
+        if period := scenario.problem.period:
             # All batches together go once round the series, and each meets all its seasons.
             whole = min(period // _BATCHES, _DEVICE_SLOTS_PER_BATCH // devices)
             self._slots, self._pieces = max(self._slots, whole), _PIECES
         self.are_run = self._slots >= _FEWEST_SLOTS_PER_BATCH
-        settling = settling_slots(self._system)
+        settling = scenario.problem.settling_slots
         self.debts_settle = settling <= _SLOWEST_DEBT
         if scenario.interference is not None:
             # One call serves all runs. Devices may have to take turns, so a batch has two rounds.
@@ -61,11 +60,11 @@ class Trials:
         self._runs = _BATCHES if independent else 1
         #: No policy's mean score is less. A replayed series has only the bound of a fitted chain.
         self.bound = -math.inf
-        self._prices = np.zeros(len(self._system.budgets))
+        self._prices = np.zeros(len(self._spec.budgets))
         if bound:
             self.bound = 0.0 if period else bound.value
             # A battery that settles within a batch holds too little to be worth charging for.
-            self._prices = debt_prices(self._system, bound, for_batteries=not self.debts_settle)
+            self._prices = debt_prices(self._spec, bound, for_batteries=not self.debts_settle)
 
     def best(
         self,
@@ -107,7 +106,7 @@ class Trials:
         `settled_debts`. It pays the bound's price for what it borrows. A policy that has none
         starts at its debt limits, with its batteries empty, so that it cannot win by borrowing.
         """
-        budgets, limits = self._system.budgets, self._system.debt_limits
+        budgets, limits = self._spec.budgets, self._spec.debt_limits
         debts, prices = 0.0 if fresh else getattr(policy, "settled_debts", None), self._prices
         if at_limits := debts is None:
             debts, prices = np.where(np.isfinite(budgets), limits, 0.0), np.zeros_like(prices)
@@ -121,7 +120,7 @@ class Trials:
                 before = runner.simulator.debts
                 runner.advance(slots)
                 borrowed = (prices * (runner.simulator.debts - before)).sum(axis=1)
-                totals.append(runner.take_totals().penalty.sum(axis=1) + borrowed)
+                totals.append(runner.take_totals()[names.PENALTY].sum(axis=1) + borrowed)
         except (PenaltyOverflowError, InputError):  # an evaluation of this policy will say why
             return np.full(_BATCHES, np.inf)
         # The limit cannot bar what a fallback action uses.

@@ -11,6 +11,7 @@ from aoi_baselines.for_models.whittle import ModelWhittle
 from aoi_gym.core import progress
 from aoi_gym.core.caching import per_scenario
 from aoi_gym.core.errors import InputError, NotApplicableError, PenaltyOverflowError, whole_number
+from aoi_gym.core.spec import EnergyMode
 from aoi_gym.mdp.process import COST
 from aoi_gym.mdp.truncation import highest_cap, negligible_cost
 from aoi_gym.mdp.whittle import Indices, NotIndexableError, whittle_indices
@@ -22,7 +23,7 @@ from aoi_gym.systems.built_in.device_mdp.solvers import DeviceSolver, Modeller
 from aoi_gym.systems.built_in.devices.features import DeviceType
 from aoi_gym.systems.built_in.devices.jobs import OFFLOAD, WAIT
 from aoi_gym.systems.built_in.scheduling.grid import Grid
-from aoi_gym.systems.built_in.system import EnergyMode, System, system_of
+from aoi_gym.systems.built_in.system import System, system_of
 
 _ACCURACY = 1e-6  # of the cost of the policy that waits until the oldest age with an index
 _NOTICED, _NOTICED_MISS = 1e-4, 0.02

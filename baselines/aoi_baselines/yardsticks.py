@@ -11,8 +11,9 @@ from aoi_gym.core.kernels.step import Loop
 from aoi_gym.policies import IndexPolicy, Weights
 from aoi_gym.policies.built_in.base import CompiledPolicy
 from aoi_gym.scenario import ScenarioLike
-from aoi_gym.simulator import Observed, Simulator
+from aoi_gym.simulator import Observed
 from aoi_gym.systems.built_in.devices.features import DeviceType
+from aoi_gym.systems.built_in.engine.simulator import BuiltInEngine
 from aoi_gym.systems.built_in.scheduling.compiled import decide_batch, observing_loop
 
 
@@ -70,7 +71,7 @@ class RoundRobin(CompiledPolicy):
         self._turns = self._turns.copy() if goes_on else np.zeros(len(masks), np.int64)
         return decide_batch(kernels.ROUND_ROBIN, self._rule(self._turns), seen.whole, masks)
 
-    def loop(self, simulator: Simulator) -> Loop:
+    def loop(self, simulator: BuiltInEngine) -> Loop:
         rule = self._rule(aligned_zeros((simulator.num_runs,), np.int64))
         return observing_loop(kernels.ROUND_ROBIN, rule, simulator, self._admission)
 

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import aoi_gym
-from aoi_gym.rendering.built_in_timeline import STAGES
 from tests.scenarios import alone
 
 PAIR = alone(
@@ -37,7 +36,7 @@ def test_human_mode_prints_every_slot(capsys):
 
 def test_a_picture_colours_the_stages():
     def local_pixels(actions):
-        colour = list(bytes.fromhex(STAGES[1].colour[1:]))
+        colour = list(bytes.fromhex("e69f00"))
         return (after(actions, "rgb_array") == colour).all(axis=2).sum()
 
     none, one, three = (local_pixels(a) for a in ([[0, 0]], [[1, 0]], [[1, 0], [1, 1]]))
@@ -120,8 +119,6 @@ def test_an_extended_presets_picture_shows_its_own_stages(name, further):
     for _ in range(50):
         env.step(np.full(env.action_space.shape, 2))
     below_legend = env.render()[80:]
-    for stage in ("lost", "queued"):
-        colour = list(
-            bytes.fromhex(STAGES[[stage.name for stage in STAGES].index(stage)].colour[1:])
-        )
+    for stage, code in {"lost": "d62728", "queued": "7b61b8"}.items():
+        colour = list(bytes.fromhex(code))
         assert (below_legend == colour).all(axis=2).any() == (stage in further)

@@ -8,7 +8,6 @@ from typing import Self
 import numpy as np
 
 from aoi_agents.running.records import History
-from aoi_gym.envs.spaces import system_space
 from aoi_gym.policies.base import ScenarioPolicy
 from aoi_gym.scenario import ScenarioLike
 
@@ -29,7 +28,7 @@ class Agent(ScenarioPolicy):
         super().__init__(scenario, history.plan.energy)
         self.tensors = tensors
         self.history = history
-        self.observation_space = system_space(self.system, self.scenario.num_devices)
+        self.observation_space = self.spec.observation_space()
         self._layers = [(tensors[f"weight{n}"], tensors[f"bias{n}"]) for n in range(LAYERS)]
 
     def for_scenario(self, scenario: ScenarioLike) -> Self:

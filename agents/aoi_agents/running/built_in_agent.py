@@ -13,9 +13,10 @@ from aoi_gym.core.errors import InputError
 from aoi_gym.core.kernels.step import Loop
 from aoi_gym.policies.built_in.base import BuiltInPolicy, CompiledPolicy
 from aoi_gym.scenario import ScenarioLike
-from aoi_gym.simulator import Observed, Simulator
+from aoi_gym.simulator import Observed
 from aoi_gym.systems.built_in.devices.features import BASE_ROWS, FEATURE_ROWS
 from aoi_gym.systems.built_in.devices.jobs import LOCAL, OFFLOAD, WAIT
+from aoi_gym.systems.built_in.engine.simulator import BuiltInEngine
 from aoi_gym.wrappers.transforms import LARGEST_SCALED
 
 
@@ -57,7 +58,7 @@ class SharedAgent(BuiltInAgent, CompiledPolicy):
     def _decide(self, seen: Observed, masks: np.ndarray) -> np.ndarray:
         return self._network.decide(seen.whole, masks)
 
-    def loop(self, simulator: Simulator) -> Loop:
+    def loop(self, simulator: BuiltInEngine) -> Loop:
         return self._network.loop(simulator, self._admission_in(simulator))
 
     @classmethod

@@ -12,8 +12,8 @@ from aoi_gym.core.jit.lanes import WIDE_LANES
 from aoi_gym.core.jit.records import aligned_copy, aligned_zeros
 from aoi_gym.core.kernels.selection import new_bids
 from aoi_gym.core.kernels.step import Loop
-from aoi_gym.simulator import Simulator
 from aoi_gym.systems.built_in.engine.packing import pack_row_places
+from aoi_gym.systems.built_in.engine.simulator import BuiltInEngine
 from aoi_gym.systems.built_in.scheduling.compiled import decide_batch, observing_loop
 from aoi_gym.systems.built_in.system import System
 
@@ -81,7 +81,7 @@ class SharedNetwork:
     def decide(self, obs: np.ndarray, masks: np.ndarray) -> np.ndarray:
         return decide_batch(kernels.KERNELS, self._new_rule(), obs, masks)
 
-    def loop(self, simulator: Simulator, admission: np.ndarray) -> Loop:
+    def loop(self, simulator: BuiltInEngine, admission: np.ndarray) -> Loop:
         return observing_loop(kernels.KERNELS, self._new_rule(), simulator, admission)
 
     def _new_rule(self) -> kernels.NetworkRule:

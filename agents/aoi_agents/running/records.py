@@ -4,9 +4,9 @@ from typing import Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from aoi_gym.core.spec import EnergyMode
 from aoi_gym.scenario import Scenario
 from aoi_gym.scenario.keys import names_models
-from aoi_gym.systems.built_in.system import EnergyMode
 
 Algorithm = Literal["shared", "flat", "lagrangian"]
 ALGORITHMS = get_args(Algorithm)

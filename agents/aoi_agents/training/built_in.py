@@ -22,14 +22,15 @@ from aoi_agents.training.shared import (
 )
 from aoi_gym.core.kernels.step import FORBIDDEN
 from aoi_gym.scenario import Scenario
-from aoi_gym.simulator import Observed, Simulator
+from aoi_gym.simulator import Observed
 from aoi_gym.systems.built_in.devices.jobs import OFFLOAD
+from aoi_gym.systems.built_in.engine.simulator import BuiltInEngine
 from aoi_gym.systems.built_in.scales import Scales
 from aoi_gym.systems.built_in.system import system_of
 
 
 class BuiltInLearner(SharedLearner):
-    simulator: Simulator
+    simulator: BuiltInEngine
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
         system = system_of(scenario)
@@ -91,7 +92,7 @@ class BuiltInLearner(SharedLearner):
         self._keep_actions(actions, logits + offsets)
         for values, inputs in zip(buffer.values, buffer.observations, strict=True):
             values[:] = policy.values(torch.from_numpy(inputs[:, :-3])).numpy().ravel()
-        seen = Observed.of(states.reshape(-1, states.shape[2]), simulator.system)
+        seen = Observed.of(states.reshape(-1, states.shape[2]), simulator.spec)
         shares = seen.debt.reshape(shape) / self._devices.debt * ~simulator.system.has_battery
         rewards = self._rewards(actions, penalties, shares, prices, seen)
         network.perceive(obs, final := np.empty_like(rows[0]), logits[0])

@@ -10,6 +10,7 @@ threshold wherever it is. After each round, a trial therefore moves it for all o
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
@@ -20,7 +21,6 @@ from aoi_agents.training.models import ModelLearner, ModelSettings, Rollout
 from aoi_agents.training.shared import gumbel_noise
 from aoi_gym.core import progress
 from aoi_gym.scenario import Scenario
-from aoi_gym.systems.tabular.engine.simulator import ModelSimulator
 
 _REPLAYED_DEVICES = 120_000  # in a rollout, at most. Beyond that, a sample is charged for all.
 _MOST_SLOTS = 3000  # of a jam or a trial
@@ -111,7 +111,7 @@ class DecentralizedLearner(ModelLearner):
 
     def _restart(self, generator: np.random.Generator, debts: np.ndarray) -> None:
         super()._restart(generator, debts)
-        jammed = ModelSimulator(self.simulator.scenario)
+        jammed: Any = self.simulator.problem.engine()
         jammed.reset([int(generator.integers(2**63))])
         self._starts = [jammed.states[0].copy()]
         for _ in range(min(int(self._settings.jam_cycles * self.cycle), _MOST_SLOTS)):
@@ -157,7 +157,8 @@ class DecentralizedLearner(ModelLearner):
         states, debts, actions = (each[slots, runs] for each in rollout[:3])
         own = np.arange(len(devices)), devices
         actions[own] = self._idle_actions[states[own]]
-        replay, real = ModelSimulator(self.simulator.scenario, len(runs)), self.simulator.world.runs
+        replay: Any = self.simulator.problem.engine(len(runs))
+        real = self.simulator.world.runs
         replay.reset(real["key"][runs], debt=debts)
         replay.resume(real["slot"][runs] - len(rollout.actions) + slots, states)
         replay.step(actions)

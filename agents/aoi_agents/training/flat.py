@@ -11,10 +11,9 @@ from aoi_agents.running import fit
 from aoi_agents.training.learner import Learner
 from aoi_agents.training.networks import FlatPolicy
 from aoi_agents.vec_env import AoIVecEnv
+from aoi_gym.core.spec import EnergyMode
 from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.any_system import observation_units
-from aoi_gym.simulator import Simulator
-from aoi_gym.systems.built_in.system import EnergyMode
+from aoi_gym.systems.built_in.engine.simulator import BuiltInEngine
 from aoi_gym.wrappers import vector
 from aoi_gym.wrappers.transforms import simulator_of
 
@@ -36,7 +35,7 @@ class Settings:
 
 
 class FlatLearner(Learner):
-    simulator: Simulator
+    simulator: BuiltInEngine
 
     def __init__(self, scenario: Scenario, seed: int, energy: EnergyMode) -> None:
         settings = Settings()
@@ -46,7 +45,7 @@ class FlatLearner(Learner):
             wrappers.append(partial(vector.LagrangianReward, rate=rate, debt_weight=weight))
         self._env = AoIVecEnv(scenario, settings.environments, energy, None, wrappers)
         simulator = simulator_of(self._env)
-        assert isinstance(simulator, Simulator)
+        assert isinstance(simulator, BuiltInEngine)
         super().__init__(simulator, settings.rollout_slots, settings.round_rollouts)
         self.default_steps = settings.steps
         self._settings = settings
@@ -97,5 +96,5 @@ class FlatLearner(Learner):
 
     def agent_tensors(self) -> dict[str, np.ndarray]:
         system = self.simulator.system
-        own = {"types": system.type_of, "units": observation_units(system)}
+        own = {"types": system.type_of, "units": self.simulator.problem.units.observations}
         return fit.marks(system) | super().agent_tensors() | own

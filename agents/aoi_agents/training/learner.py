@@ -14,8 +14,7 @@ from stable_baselines3.common.logger import Logger
 
 from aoi_agents.running.agent import Tensors
 from aoi_agents.training.plateau import Plateau
-from aoi_agents.units import cycles_of, debt_units
-from aoi_gym.core.engine import BaseSimulator
+from aoi_gym.core.contract import Engine
 from aoi_gym.core.limits import require_memory
 
 _ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
@@ -31,11 +30,11 @@ class Learner(ABC):
     model: Any
     plateau: Plateau | None = None  # None if it is never stopped early
 
-    def __init__(self, simulator: BaseSimulator, rollout_slots: int, round_rollouts: int) -> None:
+    def __init__(self, simulator: Engine, rollout_slots: int, round_rollouts: int) -> None:
         size = _BYTES_PER_DEVICE_STEP * rollout_slots * simulator.num_runs * simulator.num_devices
         require_memory(size, f"training on {simulator.num_devices:,} devices", "train on fewer")
         self.simulator = simulator
-        self.cycle = float(cycles_of(simulator.system).mean())
+        self.cycle = float(simulator.problem.units.cycles.mean())
         self.rollout_steps = rollout_slots * simulator.num_runs
         self.round_rollouts = max(
             round_rollouts, math.ceil(_ROUND_CYCLES * self.cycle / rollout_slots)
@@ -52,10 +51,10 @@ class Learner(ABC):
     def begin_round(self, seed: int, number: int) -> None:
         generator = np.random.default_rng([seed, number, 2])
         self.model.set_random_seed(int(generator.integers(2**31)))
-        system, debts = self.simulator.system, self.carried["debts"]
-        ceilings = np.nan_to_num(debt_units(system), posinf=0.0)
+        spec, debts = self.simulator.spec, self.carried["debts"]
+        ceilings = np.nan_to_num(self.simulator.problem.units.debts, posinf=0.0)
         redrawn = (debts < 0) | (generator.random(debts.shape) < _REDRAWN_DEBTS)
-        kept = np.minimum(debts, system.debt_limits)
+        kept = np.minimum(debts, spec.debt_limits)
         self._restart(generator, np.where(redrawn, ceilings * generator.random(debts.shape), kept))
 
     def end_round(self) -> None:

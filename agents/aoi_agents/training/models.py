@@ -10,10 +10,9 @@ import torch
 from aoi_agents.running.model_network import ModelProfile
 from aoi_agents.training.networks import StatePolicy
 from aoi_agents.training.shared import MASKED, WORST_PENALTY, Settings, SharedLearner, gumbel_noise
-from aoi_agents.units import cycles_of
 from aoi_gym.core.kernels.step import FORBIDDEN
 from aoi_gym.scenario import Scenario
-from aoi_gym.systems.tabular.engine.simulator import ModelSimulator
+from aoi_gym.systems.tabular.engine.simulator import TabularEngine
 from aoi_gym.systems.tabular.scales import model_scales
 from aoi_gym.systems.tabular.scheduling.auction import auctioneer_of
 
@@ -46,14 +45,14 @@ class Rollout(NamedTuple):
 
 
 class ModelLearner(SharedLearner):
-    simulator: ModelSimulator
+    simulator: TabularEngine
     _settings: ModelSettings
 
     def __init__(self, scenario: Scenario, seed: int, settings: ModelSettings) -> None:
         super().__init__(scenario, settings)
         system, self._width = self.simulator.system, self.simulator.cells.width
         self._profile, self._auctioneer = ModelProfile.of(system), auctioneer_of(system)
-        self._cycles = cycles_of(system)
+        self._cycles = self.simulator.problem.units.cycles
         self._units = model_scales(system).penalty[system.type_of]
         # By a budget's place among a device's own: its place among the system's, or −1.
         self._budgets = max(len(each.budgets) for each in system.types)

@@ -18,7 +18,6 @@ from aoi_agents.training.learner import Learner
 from aoi_agents.training.networks import DevicePolicy
 from aoi_agents.training.plateau import Plateau
 from aoi_gym.scenario import Scenario
-from aoi_gym.systems.built_in.engine.simulator import make_simulator
 from aoi_gym.systems.built_in.system import System
 
 MASKED = -1e4  # the offset of a logit
@@ -85,9 +84,11 @@ def gumbel_noise(generator: np.random.Generator, shape: tuple[int, ...]) -> np.n
 class SharedLearner(Learner):
     """A subclass plays the rollouts, and says what a device sees and is charged."""
 
+    simulator: Any
+
     def __init__(self, scenario: Scenario, settings: Settings) -> None:
         self.plateau, self._settings = settings.plateau, settings
-        simulator = make_simulator(scenario, max(settings.rows // scenario.num_devices, 1))
+        simulator: Any = scenario.problem.engine(max(settings.rows // scenario.num_devices, 1))
         super().__init__(simulator, settings.rollout_slots, settings.round_rollouts)
         stretch = float(np.clip(self.cycle / _USUAL_CYCLE, 1, _LONGEST_STRETCH))
         self.default_steps = int(stretch * settings.device_steps) // scenario.num_devices

@@ -9,6 +9,8 @@ from typing import Any
 from aoi_gym.core.errors import InputError
 from aoi_gym.core.files.text import PathLike, read_json
 
+# Of comparisons and bounds. Built-in devices keep version 1, whose groups have other keys.
+RESULT_VERSION = 2
 _LIBRARIES = ("numpy", "numba", "scipy", "cvxpy", "gymnasium")
 
 
@@ -32,11 +34,6 @@ def record_header(kind: str, version: int = 1, libraries: tuple[str, ...] = ()) 
         "version": version,
         "versions": {"python": platform.python_version(), "aoi-gym": release(), **versions},
     }
-
-
-def result_version(has_models: bool = True) -> int:
-    """Of a comparison or of bounds. Version 2 has device models, whose groups have other keys."""
-    return 2 if has_models else 1
 
 
 def read_record(path: PathLike, kind: str, newest: int = 1) -> dict[str, Any]:

@@ -1,24 +1,23 @@
 """What policies for built-in devices share."""
 
-from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
 
 from aoi_gym.core.errors import NotApplicableError
-from aoi_gym.core.kernels.step import Loop
-from aoi_gym.policies.base import ScenarioPolicy
+from aoi_gym.core.spec import EnergyMode
+from aoi_gym.policies.base import LoopingPolicy, ScenarioPolicy
 from aoi_gym.scenario import ScenarioLike
 from aoi_gym.scenario.storage import has_models
-from aoi_gym.simulator import Simulator
-from aoi_gym.systems.built_in.system import EnergyMode, System
+from aoi_gym.systems.built_in.engine.packing import pack_admission
+from aoi_gym.systems.built_in.engine.simulator import BuiltInEngine
+from aoi_gym.systems.built_in.system import system_of
 
 
 class BuiltInPolicy(ScenarioPolicy):
     """For built-in devices. Given device models, a class that names a counterpart gives that."""
 
-    system: System
     _for_models: ClassVar[Callable[..., ScenarioPolicy] | None] = None
 
     def __new__(cls, *arguments: Any, **options: Any) -> Any:
@@ -34,14 +33,10 @@ class BuiltInPolicy(ScenarioPolicy):
                 f"{self._label} is for built-in devices, and does not apply to device models; use "
                 "price-index, whittle, myopic, random or a ModelIndexPolicy of your own"
             )
+        self.system = system_of(self.scenario)
+        self._admission = pack_admission(self.system, self._energy)
 
 
-class CompiledPolicy(BuiltInPolicy):
-    """A policy whose whole run can take place in a kernel."""
-
-    @abstractmethod
-    def loop(self, simulator: Simulator) -> Loop:
-        """What advances this simulator, which has just been reset, as `predict` would."""
-
-    def _admission_in(self, simulator: Simulator) -> np.ndarray:
+class CompiledPolicy(BuiltInPolicy, LoopingPolicy):
+    def _admission_in(self, simulator: BuiltInEngine) -> np.ndarray:
         return self._admission if self.always_limited else simulator.world.admission

@@ -10,8 +10,9 @@ import numpy as np
 from aoi_gym.core.kernels.step import Loop
 from aoi_gym.policies.base import Call
 from aoi_gym.policies.built_in.base import CompiledPolicy
-from aoi_gym.simulator import Observed, Simulator
+from aoi_gym.simulator import Observed
 from aoi_gym.systems.built_in.devices.features import DeviceType
+from aoi_gym.systems.built_in.engine.simulator import BuiltInEngine
 from aoi_gym.systems.built_in.scheduling.age_tables import AgeTables
 from aoi_gym.systems.built_in.scheduling.grid import ARGUMENTS, Grid, usual_grid
 from aoi_gym.systems.built_in.scheduling.state_tables import StateTables
@@ -84,7 +85,7 @@ class IndexPolicy(CompiledPolicy):
         self._memory = memory
         return actions, memory
 
-    def loop(self, simulator: Simulator) -> Loop:
+    def loop(self, simulator: BuiltInEngine) -> Loop:
         admission, system = self._admission_in(simulator), simulator.system
         if self.situations():
             return self._tables.loop(simulator, admission)

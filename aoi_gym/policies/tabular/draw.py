@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_gym.core.kernels.step import Loop
-from aoi_gym.core.population import EnergyMode
+from aoi_gym.core.spec import EnergyMode
 from aoi_gym.policies.streams import Streams
 from aoi_gym.policies.tabular.base import ModelPolicy
 from aoi_gym.scenario import ScenarioLike
 from aoi_gym.simulator import Observed
 from aoi_gym.systems.tabular.engine.reading import reader_of
-from aoi_gym.systems.tabular.engine.simulator import ModelSimulator
+from aoi_gym.systems.tabular.engine.simulator import TabularEngine
 from aoi_gym.systems.tabular.scheduling.kernels.draw import DrawRule, draw_all, run_draws
 
 
@@ -43,7 +43,7 @@ class TabulatedDraw(ModelPolicy):
         return Odds(*(np.ascontiguousarray(each, float) for each in self._odds()))
 
     def _rule(self, streams: np.ndarray) -> DrawRule:
-        masks = self.system.has_action.copy()
+        masks = self.spec.actions.exists.copy()
         return DrawRule(*self._table, streams, masks, np.zeros(masks.shape[1]))
 
     def begin_runs(self, seed: int) -> None:
@@ -53,7 +53,7 @@ class TabulatedDraw(ModelPolicy):
         states, debts = reader_of(self.system).read(seen.whole)
         return self._draw(states, debts.transpose(1, 2, 0), masks)
 
-    def draw_in(self, simulator: ModelSimulator) -> np.ndarray:
+    def draw_in(self, simulator: TabularEngine) -> np.ndarray:
         """What `predict` would answer to the observations and masks of this simulator."""
         states = simulator.states.astype(np.int64)
         debts = simulator.debts.astype(np.float32).reshape(len(states), -1, states.shape[1])
@@ -66,6 +66,6 @@ class TabulatedDraw(ModelPolicy):
         draw_all(self._rule(streams), slot, states, by_device, np.ascontiguousarray(masks), actions)
         return actions
 
-    def loop(self, simulator: ModelSimulator) -> Loop:
+    def loop(self, simulator: TabularEngine) -> Loop:
         streams = self._streams.of_runs(simulator.world.runs["key"].tolist())
         return self._loop_of(run_draws, self._rule(streams), simulator)

@@ -14,7 +14,7 @@ from aoi_gym.core.kernels.step import Loop
 from aoi_gym.policies.tabular.base import ModelPolicy
 from aoi_gym.simulator import Observed
 from aoi_gym.systems.tabular.engine.reading import reader_of
-from aoi_gym.systems.tabular.engine.simulator import ModelSimulator
+from aoi_gym.systems.tabular.engine.simulator import TabularEngine
 from aoi_gym.systems.tabular.modelling.device_model import DeviceModel
 from aoi_gym.systems.tabular.scheduling.auction import auctioneer_of
 from aoi_gym.systems.tabular.scheduling.kernels.index import NO_BID, Auction, IndexRule, run_index
@@ -80,7 +80,7 @@ class TabulatedIndex(ModelPolicy):
         offers[~masks] = NO_BID
         return auctioneer_of(self.system).actions(self._auction(), states, offers)
 
-    def loop(self, simulator: ModelSimulator) -> Loop:
+    def loop(self, simulator: TabularEngine) -> Loop:
         rule = IndexRule(
             self._auction(), *map(auctioneer_of(self.system).by_option, self._tables[:2])
         )

@@ -11,13 +11,13 @@ from aoi_gym.core.caching import per_scenario
 from aoi_gym.core.errors import InputError, NotApplicableError
 from aoi_gym.core.fields import ROUNDING
 from aoi_gym.core.limits import MIN_DEBT_LIMIT
-from aoi_gym.core.population import EnergyMode as EnergyMode
-from aoi_gym.core.population import Population, require_energy_mode
-from aoi_gym.scenario.keys import ScenarioKeys, Surroundings
+from aoi_gym.core.population import Population
+from aoi_gym.core.spec import require_energy_mode
 from aoi_gym.systems.built_in.devices.base_model import Shared
 from aoi_gym.systems.built_in.devices.features import FEATURES, ROWS, DeviceType
 from aoi_gym.systems.built_in.devices.features.declaration import Feature
 from aoi_gym.systems.built_in.devices.processes import Series
+from aoi_gym.systems.built_in.keys import BuiltInKeys, Surroundings
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -93,9 +93,9 @@ class System(Population):
 
 
 @per_scenario
-def system_of(scenario: ScenarioKeys) -> System:
+def system_of(scenario: BuiltInKeys) -> System:
     """Work a scenario out. Groups that differ only in name and count share a type."""
-    if scenario.has_models:
+    if not scenario.built_in_groups:
         raise NotApplicableError(
             "this is for built-in devices, and does not apply to device models"
         )
@@ -111,7 +111,6 @@ def system_of(scenario: ScenarioKeys) -> System:
     return System(
         type_of_group=np.array(type_of_group),
         group_of=group_of,
-        action_counts=np.full(len(group_of), 3),
         shared=shared,
         types=tuple(types),
         surroundings=scenario.surroundings,

@@ -18,6 +18,7 @@ from pydantic import (
 
 from aoi_gym.core.errors import unknown
 from aoi_gym.core.fields import Numeric, Part, exceeds
+from aoi_gym.core.spec import debt_row
 from aoi_gym.systems.built_in.devices.base_model import PositiveEnergy
 from aoi_gym.systems.tabular.modelling.device_model import DeviceModel
 from aoi_gym.systems.tabular.modelling.kinds import read_model
@@ -172,10 +173,6 @@ def first_overloads(groups: Sequence[ModelGroup], resources: Mapping[str, float]
         if exceeds(total, resources[name]):
             tables = groups[int(np.argmax([group.tables.use(name)[0] for group in groups]))].tables
             yield overload(name, total, resources[name], tables, 0)
-
-
-def debt_row(budget: str) -> str:
-    return f"{budget}_debt"
 
 
 def overload(resource: str, total: Any, capacity: float, tables: "ModelTables", pair: int) -> str:

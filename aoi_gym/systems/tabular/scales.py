@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoi_gym.core.spec import Units
 from aoi_gym.mdp.process import COST
 from aoi_gym.systems.tabular.system import ModelSystem, ModelType
 
+_CYCLES = (5.0, 5000.0)  # the least and the most
 _SLOTS = 200  # after which a device is taken to be in a usual state
 
 
@@ -17,9 +19,14 @@ class ModelScales(NamedTuple):
     penalty: np.ndarray  # by type
     fields: np.ndarray  # (visible fields, types)
 
-    def of_observations(self, system: ModelSystem) -> np.ndarray:
-        """The unit of each number in an observation."""
-        return np.append(self.fields[:, system.type_of], system.debt_limits).astype(np.float32)
+
+def units_of(system: ModelSystem) -> Units:
+    scales, types = model_scales(system), system.type_of
+    by_type = zip(system.types, usual_visits(system), strict=True)
+    rates = np.array([1 - visits[device.idle_pairs].sum() for device, visits in by_type])
+    cycles = np.clip(1 / np.where(rates > 1e-9, rates, 1), *_CYCLES)
+    observations = np.append(scales.fields[:, types], system.debt_limits).astype(np.float32)
+    return Units(observations, scales.penalty[types], system.debt_limits, cycles[types])
 
 
 @lru_cache(maxsize=8)
@@ -60,8 +67,7 @@ def _usual_visits(device: ModelType, users: dict[str, int]) -> np.ndarray:
     return total[process.state] * policy / total.sum()
 
 
-@lru_cache(maxsize=8)
-def model_settling_slots(system: ModelSystem) -> float:
+def settling_slots(system: ModelSystem) -> float:
     """The longest of the times to repay a full debt, and to see a field change that can."""
     times = [1.0]
     for device in system.types:

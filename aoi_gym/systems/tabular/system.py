@@ -11,8 +11,8 @@ import numpy as np
 from aoi_gym.core.caching import per_scenario
 from aoi_gym.core.fields import ROUNDING
 from aoi_gym.core.population import Population
-from aoi_gym.scenario.keys import Interference, ScenarioKeys
-from aoi_gym.systems.tabular.group import debt_row
+from aoi_gym.core.spec import debt_row
+from aoi_gym.systems.tabular.keys import Interference, TabularKeys
 
 if TYPE_CHECKING:
     from aoi_gym.mdp.process import DecisionProcess
@@ -90,6 +90,10 @@ class ModelSystem(Population):
     interference: Interference | None
 
     @cached_property
+    def action_counts(self) -> np.ndarray:
+        return np.array([len(each.tables.actions) for each in self.types])[self.type_of]
+
+    @cached_property
     def fields(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(name for each in self.types for name in each.tables.columns))
 
@@ -130,7 +134,7 @@ class ModelSystem(Population):
 
 
 @per_scenario
-def model_system_of(scenario: ScenarioKeys) -> ModelSystem:
+def model_system_of(scenario: TabularKeys) -> ModelSystem:
     places: dict[tuple[object, ...], int] = {}
     resources, types, type_of_group = scenario.resources or {}, list[ModelType](), []
     for group in scenario.model_groups:
@@ -145,7 +149,6 @@ def model_system_of(scenario: ScenarioKeys) -> ModelSystem:
     return ModelSystem(
         type_of_group=np.array(type_of_group),
         group_of=np.repeat(np.arange(len(counts)), counts),
-        action_counts=np.repeat([len(types[n].tables.actions) for n in type_of_group], counts),
         types=tuple(types),
         resources=resources,
         collides=scenario.contention == "collision",

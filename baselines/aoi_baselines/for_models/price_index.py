@@ -31,7 +31,7 @@ from aoi_gym.core import progress
 from aoi_gym.core.caching import per_scenario
 from aoi_gym.core.errors import AoIError, NotApplicableError
 from aoi_gym.core.kernels.step import Loop
-from aoi_gym.core.population import EnergyMode
+from aoi_gym.core.spec import EnergyMode
 from aoi_gym.evaluation.energy import debt_prices
 from aoi_gym.mdp.policy_iteration import PolicyIteration
 from aoi_gym.mdp.process import with_cost
@@ -40,7 +40,7 @@ from aoi_gym.policies.tabular.index import Offers
 from aoi_gym.scenario import Scenario, ScenarioLike
 from aoi_gym.simulator import Observed
 from aoi_gym.systems.tabular.bounds.tight import ModelBound, model_bound
-from aoi_gym.systems.tabular.engine.simulator import ModelSimulator
+from aoi_gym.systems.tabular.engine.simulator import TabularEngine
 from aoi_gym.systems.tabular.scales import model_scales
 from aoi_gym.systems.tabular.scheduling.auction import auctioneer_of
 from aoi_gym.systems.tabular.system import ModelType, model_system_of
@@ -125,7 +125,7 @@ class _Rule(LimitedIndex):
             self._of_type(kind, planner, terms) for kind in range(len(self.system.types))
         ]
         self.settled_debts = np.zeros(len(self.system.budgets))
-        has_price = debt_prices(self.system, planner.bound) > 0
+        has_price = debt_prices(self.spec, planner.bound) > 0
         self.settled_debts[has_price] = terms.debt_target * self.system.debt_limits[has_price]
 
     def _of_type(self, kind: int, planner: _Planner, terms: Hyperparameters) -> Offers:
@@ -174,7 +174,7 @@ class ModelPriceIndex(ModelPolicy):
     def _decide(self, seen: Observed, masks: np.ndarray) -> np.ndarray:
         return self._rule._decide(seen, masks)
 
-    def loop(self, simulator: ModelSimulator) -> Loop:
+    def loop(self, simulator: TabularEngine) -> Loop:
         return self._rule.loop(simulator)
 
 

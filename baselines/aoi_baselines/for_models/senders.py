@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from aoi_baselines.trials import TRIAL_SEED
-from aoi_gym.core import progress
+from aoi_gym.core import names, progress
 from aoi_gym.core.errors import InputError, NotApplicableError
 from aoi_gym.core.fields import is_number
 from aoi_gym.evaluation import Settings
@@ -16,7 +16,7 @@ from aoi_gym.policies.tabular.draw import Odds, TabulatedDraw
 from aoi_gym.scenario import ScenarioLike
 from aoi_gym.simulator import first_keys
 from aoi_gym.systems.tabular.engine.cells import cells_of
-from aoi_gym.systems.tabular.engine.simulator import ModelSimulator
+from aoi_gym.systems.tabular.engine.simulator import TabularEngine
 from aoi_gym.systems.tabular.scheduling.auction import auctioneer_of
 from aoi_gym.systems.tabular.system import ModelSystem
 
@@ -86,7 +86,7 @@ def trial(policy: Sender, stretch: int = 1) -> Trial:
         slots, runs, stretch = _PYTHON_SLOTS, slots // _PYTHON_SLOTS + 1, stretch // 4 + 1
     runner = Runner(policy, scenario, Settings(), range(runs))
     simulator = runner.simulator
-    assert isinstance(simulator, ModelSimulator)
+    assert isinstance(simulator, TabularEngine)
     simulator.reset(first_keys(TRIAL_SEED, runs))
 
     def penalty_of(slots: int) -> float:
@@ -96,7 +96,7 @@ def trial(policy: Sender, stretch: int = 1) -> Trial:
             for _ in range(slots):  # `predict` would spend most of the time finding the states
                 simulator.step(policy.draw_in(simulator))
                 progress.step()
-        return float(runner.take_totals().penalty.sum())
+        return float(runner.take_totals()[names.PENALTY].sum())
 
     warmup_penalty, penalty = penalty_of(slots // 4 * stretch), penalty_of(slots * stretch)
     progress.step()

@@ -8,7 +8,7 @@ import numpy as np
 from aoi_gym.core import progress
 from aoi_gym.core.caching import per_scenario
 from aoi_gym.core.errors import NotApplicableError, whole_number
-from aoi_gym.core.population import EnergyMode
+from aoi_gym.core.spec import EnergyMode
 from aoi_gym.mdp.policy_iteration import PolicyIteration
 from aoi_gym.mdp.whittle import Indices, NotIndexableError, whittle_indices
 from aoi_gym.policies.tabular.index import Offers, TabulatedIndex

@@ -10,6 +10,7 @@ from aoi_baselines.pricing.thresholds import settled_debt
 from aoi_baselines.trials import LEAST_PRICE
 from aoi_gym.bounds.tight import TightBound
 from aoi_gym.core import progress
+from aoi_gym.core.spec import EnergyMode
 from aoi_gym.policies import IndexPolicy, Weights
 from aoi_gym.scenario import ScenarioLike
 from aoi_gym.systems.built_in.device_mdp.exogenous import Levels
@@ -17,7 +18,6 @@ from aoi_gym.systems.built_in.device_mdp.resources import CHANNEL, ENERGY, SERVE
 from aoi_gym.systems.built_in.device_mdp.solvers import DeviceSolver
 from aoi_gym.systems.built_in.devices.features import DeviceType
 from aoi_gym.systems.built_in.scheduling.grid import Grid
-from aoi_gym.systems.built_in.system import EnergyMode
 
 # The energy prices that a device with a budget is solved at: the bound's, plus these shares of it.
 _PRICE_STEPS = np.array([-0.5, -0.15, 0.0, 0.15, 0.5, 1.5])

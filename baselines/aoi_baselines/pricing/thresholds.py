@@ -7,12 +7,12 @@ import numpy as np
 
 from aoi_baselines.trials import LEAST_PRICE
 from aoi_gym.bounds.tight import TightBound, TightGroup, tight_bound
+from aoi_gym.core.spec import EnergyMode
 from aoi_gym.policies import IndexPolicy, Weights
 from aoi_gym.scenario import ScenarioLike
 from aoi_gym.systems.built_in.devices.base_model import default_limit
 from aoi_gym.systems.built_in.devices.features import DeviceType
 from aoi_gym.systems.built_in.devices.jobs import Job
-from aoi_gym.systems.built_in.system import EnergyMode
 
 _LARGEST = 1e250
 

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from aoi_baselines.studies.base import PENALTIES, Cell, Measured, Row, Study, cell, long_runs
+from aoi_gym.core import names
 from aoi_gym.evaluation import DEFAULT_POLICIES, Settings
 from aoi_gym.evaluation.running import run_policy
-from aoi_gym.evaluation.totals import Totals
 from aoi_gym.policies import make_policy
 from aoi_gym.reports.figures import COLOURS
 from aoi_gym.scenario import load_scenario
 from aoi_gym.systems.built_in.devices.features import DeviceType
+from aoi_gym.systems.built_in.spec import LOCAL_JOBS, LOCAL_PEAK_AGES, PEAK_AGES
 from aoi_gym.systems.built_in.system import system_of
 
 PUBLISHED = {
@@ -46,8 +47,9 @@ class AlphaStudy(Study):
         scenario, labels = load_scenario(cell["scenario"]), cell["labels"]
         policy = make_policy(labels["name"], scenario)
         totals = run_policy(policy, scenario, Settings(**cell["settings"]))
-        assert isinstance(totals, Totals)
-        peak_ages = totals.peak_ages.sum(axis=0) / totals.jobs.sum(axis=0)
+        local, both = (totals[name].sum(axis=0) for name in (LOCAL_PEAK_AGES, PEAK_AGES))
+        jobs = [totals[name].sum(axis=0) for name in (LOCAL_JOBS, names.SENT)]
+        peak_ages = np.transpose(np.divide([local, both - local], jobs))
         system = system_of(scenario)
         devices = (system.types[index] for index in system.type_of)
         alphas = np.array(list(map(estimate_alpha, devices, peak_ages)))

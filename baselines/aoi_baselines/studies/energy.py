@@ -3,9 +3,9 @@
 from typing import Any
 
 from aoi_baselines.studies.base import Cell, Measured, Row, Study, cell
+from aoi_gym.core import names
 from aoi_gym.evaluation import Settings
 from aoi_gym.evaluation.running import Runner
-from aoi_gym.evaluation.totals import Totals
 from aoi_gym.policies import make_policy
 from aoi_gym.reports.figures import TIGHT_LINE
 from aoi_gym.scenario import load_scenario
@@ -31,9 +31,7 @@ class EnergyStudy(Study):
         rows, spent = [], 0.0
         for slot in range(_SLOTS_PER_POINT, settings.slots + 1, _SLOTS_PER_POINT):
             runner.advance(_SLOTS_PER_POINT)
-            totals = runner.take_totals()
-            assert isinstance(totals, Totals)
-            spent += float(totals.energy.mean())
+            spent += float(runner.take_totals()[names.SPENT].mean())
             rows.append({"slot": slot, "mean_energy": spent / slot, "budget": budget})
         return Measured(rows)
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from aoi_baselines.paper_policies import MaxWeight
 from aoi_gym.core.errors import InputError
+from aoi_gym.core.spec import EnergyMode
 from aoi_gym.policies import schedule
 from aoi_gym.policies.built_in.base import BuiltInPolicy
 from aoi_gym.scenario import ScenarioLike
 from aoi_gym.simulator import Observed
-from aoi_gym.systems.built_in.system import EnergyMode
 from aoi_gym.tracking.scoring import MODEL_ROWS, WITH_IOU, WITH_NCC
 
 
@@ -42,7 +42,7 @@ class _ContentPolicy(BuiltInPolicy):
                 f"{self.name} needs {rows} rows of {devices} numbers, not "
                 f"{np.shape(observation)}; it runs on video, as in aoi-gym track run"
             )
-        seen = Observed.of(obs[:, : own * devices], self.system)
+        seen = Observed.of(obs[:, : own * devices], self.spec)
         seen.whole = obs
         return seen
 

@@ -1,12 +1,13 @@
 """Independent runs of a scenario of built-in devices, advanced together."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoi_gym.core.engine import NO_HORIZON, BaseSimulator, Step
+from aoi_gym.core.contract import NO_HORIZON, Engine, Problem, Step
 from aoi_gym.core.errors import InputError, PenaltyOverflowError
 from aoi_gym.core.jit.compiling import Shortcut
 from aoi_gym.core.jit.lanes import LANES
@@ -20,9 +21,11 @@ from aoi_gym.core.jit.records import (
 from aoi_gym.core.kernels.selection import Requests
 from aoi_gym.core.kernels.step import BAD_ACTION, OVERFLOW
 from aoi_gym.core.limits import MAX_AGE
-from aoi_gym.scenario import ScenarioLike, load_scenario
-from aoi_gym.scenario.storage import has_models
+from aoi_gym.core.names import Totals
+from aoi_gym.core.spec import EnergyMode
 from aoi_gym.systems.built_in.devices.features import DeviceType
+from aoi_gym.systems.built_in.devices.jobs import AT_EDGE
+from aoi_gym.systems.built_in.engine import records
 from aoi_gym.systems.built_in.engine.age_tables import AgeTable, Layout
 from aoi_gym.systems.built_in.engine.kernels import masks, observing, state, stepping
 from aoi_gym.systems.built_in.engine.packing import (
@@ -33,8 +36,7 @@ from aoi_gym.systems.built_in.engine.packing import (
 )
 from aoi_gym.systems.built_in.engine.surroundings import PythonSurroundings
 from aoi_gym.systems.built_in.engine.thread_pool import ThreadPool
-from aoi_gym.systems.built_in.system import EnergyMode, System, system_of
-from aoi_gym.systems.tabular.engine.simulator import ModelSimulator
+from aoi_gym.systems.built_in.system import System
 
 _BLOCKS_PER_THREAD = 512  # less work than this is not worth handing over
 _INT64, _FLOAT32 = np.dtype(np.int64), np.dtype(np.float32)
@@ -49,39 +51,15 @@ class _Stepper(NamedTuple):
     totals: tuple[int, ...]
 
 
-class Simulator(BaseSimulator):
-    """`num_runs` runs of a scenario. Call `reset`, then `step`.
-
-    For a scenario of device models this gives a `ModelSimulator`, which uses one thread.
-    """
-
-    system: System
+class BuiltInEngine(Engine):
     world: state.World
 
-    def __new__(
-        cls,
-        scenario: ScenarioLike | None = None,
-        num_runs: int = 1,
-        energy: EnergyMode = "mask",
-        keep_tally: bool = False,
-        *_: Any,
-        **__: Any,
-    ) -> Any:
-        if cls is Simulator and scenario is not None and has_models(scenario):
-            return make_simulator(scenario, num_runs, energy, keep_tally)
-        return super().__new__(cls)
-
     def __init__(
-        self,
-        scenario: ScenarioLike,
-        num_runs: int = 1,
-        energy: EnergyMode = "mask",
-        keep_tally: bool = False,
-        threads: int = 1,
+        self, problem: Problem, system: System, num_runs: int, energy: EnergyMode, threads: int
     ) -> None:
-        super().__init__(scenario, num_runs, energy)
+        super().__init__(problem, num_runs, energy)
         runs, devices = self.num_runs, self.num_devices
-        self.system = system_of(self.scenario)
+        self.system = system
         self.layout = Layout.first(self.system)
         self._penalties = AgeTable(self.system, _penalty)
         self._slots_covered = 0
@@ -90,14 +68,14 @@ class Simulator(BaseSimulator):
         self._surroundings = (
             PythonSurroundings(self.system, runs) if self.system.surroundings else None
         )
-        self.observation_size = size = len(self.system.row_names) * devices
+        size = self.observation_size
         kernel = ThreadPool(runs, threads) if threads > 1 else Shortcut(stepping.step)
         self._batch = _Stepper(kernel, (runs, devices), (runs, size), (4, runs))
         self._single = _Stepper(Shortcut(stepping.step_single), (devices,), (size,), (4,))
         self.world = state.World(
             aligned_zeros((runs,), state.Run.dtype),
             aligned_zeros((runs, blocks), state.DeviceState.dtype),
-            aligned_zeros((runs * keep_tally, blocks), state.Tally.dtype),
+            aligned_zeros((0, blocks), state.Tally.dtype),
             aligned_zeros((0, runs, blocks), state.Log.dtype),
             pack_parameters(self.system),
             pack_admission(self.system, energy),
@@ -118,16 +96,18 @@ class Simulator(BaseSimulator):
         self.world = state.World._make([*map(aligned_copy, arrays), extended])
 
     def keep_log(self, slots: int) -> None:
-        """From now on, remember at least the last `slots` slots for `logged`."""
         if slots > len(self.world.log):
             log = aligned_zeros((slots, *self.world.devices.shape), state.Log.dtype)
             self.world = self.world._replace(log=log)
 
     def logged(self, name: str, slots: int, run: Any = slice(None)) -> np.ndarray:
         """(slots, B, N): a field of `state.Log`, for runs that have had equally many slots."""
-        log, now = self.world.log, np.max(self.world.runs["slot"][run])
-        entries = log[name][np.arange(now - slots, now) % len(log), run]
-        return from_blocks(entries, self.num_devices)
+        log = self.world.log
+        return from_blocks(log[name][self._latest(slots, run, len(log)), run], self.num_devices)
+
+    def log(self, name: str, slots: int, runs: Any = slice(None)) -> np.ndarray:
+        logged = partial(self.logged, slots=slots, run=runs)
+        return records.read_log(name, logged, self.system, self.spec.activities)
 
     def reset(self, keys: Sequence[int], runs: Any = slice(None), debt: ArrayLike = 0.0) -> None:
         """Start all runs, or the indexed ones, afresh: idle, at age 1 and with this debt."""
@@ -167,7 +147,7 @@ class Simulator(BaseSimulator):
             and asked.shape == shape
             and asked.flags.carray
         ):
-            asked = self.checked_actions(actions, shape)
+            asked = self.spec.actions.checked(actions, shape)
         if self._slots_covered:
             self._slots_covered -= 1
         else:
@@ -177,7 +157,7 @@ class Simulator(BaseSimulator):
             self._surroundings.catch_up(self.world)
         outcome = kernel.call(self.world, (asked, horizon, obs, energy, totals))
         if outcome == BAD_ACTION:
-            self.checked_actions(actions, shape)
+            self.spec.actions.checked(actions, shape)
         if outcome == OVERFLOW:
             raise self.overflow(self.penalties())
         return self.observe().reshape(obs_shape) if self._surroundings else obs, energy, totals
@@ -208,16 +188,19 @@ class Simulator(BaseSimulator):
         # The page after the first is there too, and Python's turns hold up other threads.
         self._slots_covered = max(layout.page_size, 2 * layout.page_size - 1 - int(ages.max()))
 
-    def for_measuring(self, energy: EnergyMode) -> dict[str, Any]:
-        tally = aligned_zeros(self.world.devices.shape, state.Tally.dtype)
-        return {"tally": tally, "admission": pack_admission(self.system, energy)}
+    def admit_as(self, energy: EnergyMode) -> None:
+        self.world = self.world._replace(admission=pack_admission(self.system, energy))
+
+    def keep_totals(self, wanted: bool = True) -> None:
+        shape = self.num_runs if wanted else 0, self.world.devices.shape[1]
+        self.world = self.world._replace(tally=aligned_zeros(shape, state.Tally.dtype))
+
+    def take_totals(self) -> Totals:
+        return records.take_totals(self.world, self.system)
 
     def require_sound(self) -> None:
         if not (penalties := self.world.tally["penalty"]).max() < 1e300:
             raise self.overflow(from_blocks(penalties, self.num_devices))
-
-    def _action_names(self, device: int) -> Sequence[str]:
-        return "wait", "compute locally", "offload"
 
     def overflow(self, penalties: np.ndarray) -> PenaltyOverflowError:
         """The error that blames the largest of these (B, N) penalties."""
@@ -244,9 +227,10 @@ class Simulator(BaseSimulator):
     def penalties(self) -> np.ndarray:
         """(B, N): what each device's age will cost in the next slot."""
         self.reserve(0)
-        return self.world.penalties[self._field("cursor")]
+        return self.world.penalties[self.field("cursor")]
 
-    def _field(self, name: str) -> np.ndarray:
+    def field(self, name: str) -> np.ndarray:
+        """(B, N): any field of `state.DeviceState`."""
         return from_blocks(self.world.devices[name], self.num_devices)
 
     def situation(self, name: str) -> np.ndarray:
@@ -254,27 +238,41 @@ class Simulator(BaseSimulator):
         assert self.world.extended
         return from_blocks(self.world.extended.states[name], self.num_devices)
 
+    def remarks(self, run: int) -> list[str]:
+        remarks = [f"penalty {self.penalties()[run].sum():,.5g}"]
+        if servers := self.system.edge_servers:
+            remarks.append(f"{(self.stages[run] == AT_EDGE).sum()} job(s) for {servers} server(s)")
+        return remarks
+
+    @property
+    def keys(self) -> np.ndarray:
+        return self.world.runs["key"].copy()
+
+    @property
+    def slots(self) -> np.ndarray:
+        return self.world.runs["slot"].copy()
+
     @property
     def ages(self) -> np.ndarray:
-        return self._field("age")
+        return self.field("age")
 
     @property
     def elapsed(self) -> np.ndarray:
-        return self._field("elapsed")
+        return self.field("elapsed")
 
     @property
     def stages(self) -> np.ndarray:
         """(B, N): 0 idle, 1 computing locally, 2 transmitting, 3 at the edge."""
-        return self._field("stage")
+        return self.field("stage")
 
     @property
     def debts(self) -> np.ndarray:
-        return self._field("debt")
+        return self.field("debt")
 
     @property
     def jobs_started(self) -> np.ndarray:
         """(B, 2, N): local jobs and offloads since each run's reset."""
-        return np.stack([self._field("local_jobs"), self._field("offloads")], axis=1)
+        return np.stack([self.field("local_jobs"), self.field("offloads")], axis=1)
 
     @property
     def free_channels(self) -> np.ndarray:
@@ -283,16 +281,3 @@ class Simulator(BaseSimulator):
 
 def _penalty(device: DeviceType, ages: np.ndarray) -> np.ndarray:
     return device.penalty(ages)
-
-
-def make_simulator(
-    scenario: ScenarioLike,
-    num_runs: int = 1,
-    energy: EnergyMode = "mask",
-    keep_tally: bool = False,
-    threads: int = 1,
-) -> BaseSimulator:
-    """As `Simulator`, with the type that fits both kinds."""
-    if (loaded := load_scenario(scenario)).has_models:
-        return ModelSimulator(loaded, num_runs, energy, keep_tally)
-    return Simulator(loaded, num_runs, energy, keep_tally, threads)

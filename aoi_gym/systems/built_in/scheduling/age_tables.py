@@ -7,10 +7,11 @@ import numpy as np
 from aoi_gym.core.jit.records import to_blocks
 from aoi_gym.core.kernels.selection import new_bids, new_requests
 from aoi_gym.core.kernels.step import Loop
-from aoi_gym.simulator import Observed, Simulator
 from aoi_gym.systems.built_in.devices.features import DeviceType
 from aoi_gym.systems.built_in.engine.age_tables import AgeTable, Layout
 from aoi_gym.systems.built_in.engine.packing import pack_by_type
+from aoi_gym.systems.built_in.engine.simulator import BuiltInEngine
+from aoi_gym.systems.built_in.observations import BuiltInRows
 from aoi_gym.systems.built_in.scheduling.compiled import loop_of
 from aoi_gym.systems.built_in.scheduling.kernels import age_index
 from aoi_gym.systems.built_in.scheduling.weights import Weights, rows_of, slopes_of
@@ -36,7 +37,7 @@ class AgeTables:
         self._table = AgeTable(system, self._rows)
         self._layout = Layout.first(system)
 
-    def decide(self, seen: Observed, masks: np.ndarray) -> np.ndarray:
+    def decide(self, seen: BuiltInRows, masks: np.ndarray) -> np.ndarray:
         # Another thread may replace `_layout` at any moment.
         layout, cursors = self._layout.covering(seen.age.astype(np.int64))
         self._layout = layout
@@ -52,7 +53,7 @@ class AgeTables:
         )
         return actions
 
-    def loop(self, simulator: Simulator, admission: np.ndarray) -> Loop:
+    def loop(self, simulator: BuiltInEngine, admission: np.ndarray) -> Loop:
         bids = new_bids(simulator.num_devices)
         return loop_of(
             age_index.run, lambda: self._rule(simulator.layout, bids), simulator, admission

@@ -7,15 +7,15 @@ import numpy as np
 from aoi_gym.core.jit.records import aligned_zeros, count_blocks
 from aoi_gym.core.kernels.selection import Requests, new_requests
 from aoi_gym.core.kernels.step import Actions, Loop, Masks, Observations, Rule
-from aoi_gym.simulator import Simulator
 from aoi_gym.systems.built_in.engine.kernels.state import World
+from aoi_gym.systems.built_in.engine.simulator import BuiltInEngine
 from aoi_gym.systems.built_in.scheduling.kernels.loop import Observing, ObservingKernels
 
 
 def loop_of(
     run: Callable[[World, Rule, np.ndarray, int], None],
     rule: Callable[[], Rule],
-    simulator: Simulator,
+    simulator: BuiltInEngine,
     admission: np.ndarray,
 ) -> Loop:
     """The rule is asked for anew each time, as age tables grow during a run."""
@@ -29,7 +29,7 @@ def loop_of(
 
 
 def observing_loop(
-    kernels: ObservingKernels, rule: Rule, simulator: Simulator, admission: np.ndarray
+    kernels: ObservingKernels, rule: Rule, simulator: BuiltInEngine, admission: np.ndarray
 ) -> Loop:
     obs = aligned_zeros((1, simulator.observation_size), np.float32)
     observing = Observing(rule, obs, new_requests(simulator.num_devices))

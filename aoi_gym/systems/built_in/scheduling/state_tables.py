@@ -11,9 +11,10 @@ from aoi_gym.core.jit.records import aligned_copy, aligned_zeros, from_blocks, t
 from aoi_gym.core.kernels.selection import new_bids
 from aoi_gym.core.kernels.step import Loop
 from aoi_gym.core.limits import require_memory
-from aoi_gym.simulator import Observed, Simulator
 from aoi_gym.systems.built_in.devices.features import AXES, DeviceType
 from aoi_gym.systems.built_in.engine.packing import pack_row_places
+from aoi_gym.systems.built_in.engine.simulator import BuiltInEngine
+from aoi_gym.systems.built_in.observations import BuiltInRows
 from aoi_gym.systems.built_in.scheduling.compiled import decide_batch, observing_loop
 from aoi_gym.systems.built_in.scheduling.grid import Grid
 from aoi_gym.systems.built_in.scheduling.kernels import beliefs
@@ -82,7 +83,7 @@ class StateTables:
         return StateRule(self._tables, memory, new_bids(len(self._system.type_of)), spare)
 
     def decide(
-        self, seen: Observed, masks: np.ndarray, memory: np.ndarray | None
+        self, seen: BuiltInRows, masks: np.ndarray, memory: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray | None]:
         """The actions and the new memory. It starts afresh in each row whose run has just begun."""
         if not seen.whole.min() >= 0:
@@ -98,7 +99,7 @@ class StateTables:
         actions = decide_batch(KERNELS, rule, seen.whole, masks)
         return actions, _by_device(rule.memory, masks.shape[1]) if remembers else None
 
-    def loop(self, simulator: Simulator, admission: np.ndarray) -> Loop:
+    def loop(self, simulator: BuiltInEngine, admission: np.ndarray) -> Loop:
         return observing_loop(KERNELS, self._new_rule(simulator.num_runs), simulator, admission)
 
 

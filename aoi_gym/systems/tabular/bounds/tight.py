@@ -31,6 +31,9 @@ class ModelGroupBound:
     budget_prices: Mapping[str, float]  # the cost that a further unit of each budget would save
     uses: Mapping[str, float]  # per slot
 
+    def debt_price(self, budget: str, for_batteries: bool = True) -> float:
+        return self.budget_prices.get(budget, 0.0)
+
     @property
     def energy_price(self) -> float:
         return self.budget_prices.get("energy", 0.0)

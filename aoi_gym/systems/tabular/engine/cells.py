@@ -11,7 +11,7 @@ from aoi_gym.core.fields import ROUNDING
 from aoi_gym.core.jit.records import aligned_copy, to_blocks
 from aoi_gym.core.kernels.draws import INTEGERS
 from aoi_gym.core.limits import MIN_DEBT_LIMIT, require_memory
-from aoi_gym.core.population import require_energy_mode
+from aoi_gym.core.spec import require_energy_mode
 from aoi_gym.mdp.process import COST
 from aoi_gym.systems.tabular.engine.kernels.state import (
     FORBIDDEN,
@@ -85,11 +85,6 @@ class Cells:
     @cached_property
     def starts(self) -> np.ndarray:
         return to_blocks(self.first_states[self.system.type_of], self.padding)
-
-    @cached_property
-    def costs_of_visits(self) -> np.ndarray:
-        by_type = np.split(self.tables.costs, (self.first_states + self.sizes) * self.width)
-        return np.concatenate([by_type[kind] for kind in self.system.type_of_group])
 
     @cached_property
     def tables(self) -> CellTables:

@@ -8,8 +8,8 @@ import numpy as np
 
 from aoi_gym.core.errors import InputError
 from aoi_gym.core.fields import ROUNDING
+from aoi_gym.core.spec import debt_row
 from aoi_gym.systems.tabular.engine.cells import Cells
-from aoi_gym.systems.tabular.group import debt_row
 
 
 class Rows(dict[str, np.ndarray]):

@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoi_gym.core.engine import NO_HORIZON, BaseSimulator, Step
+from aoi_gym.core import names
+from aoi_gym.core.contract import NO_HORIZON, Engine, Problem, Step
 from aoi_gym.core.errors import InputError
 from aoi_gym.core.jit.compiling import Shortcut
 from aoi_gym.core.jit.records import aligned_copy, aligned_zeros, from_blocks, to_blocks
 from aoi_gym.core.kernels.step import BAD_ACTION
 from aoi_gym.core.limits import require_memory
-from aoi_gym.core.population import EnergyMode
 from aoi_gym.core.run_generator import RunGenerator
-from aoi_gym.scenario import ScenarioLike
+from aoi_gym.core.spec import EnergyMode, debt_row
+from aoi_gym.systems.tabular.engine import records
 from aoi_gym.systems.tabular.engine.cells import cells_of
 from aoi_gym.systems.tabular.engine.interference import collision_probabilities, takes_rng
 from aoi_gym.systems.tabular.engine.kernels import stepping
@@ -25,30 +26,24 @@ from aoi_gym.systems.tabular.engine.kernels.state import (
     ModelWorld,
 )
 from aoi_gym.systems.tabular.group import overload
-from aoi_gym.systems.tabular.system import ModelSystem, model_system_of
+from aoi_gym.systems.tabular.system import ModelSystem
 
 _INT64, _FLOAT32 = np.dtype(np.int64), np.dtype(np.float32)
 
 
-class ModelSimulator(BaseSimulator):
-    """A step's `energy` is the use of that name, or else the first of `use_names`."""
+class TabularEngine(Engine):
+    """A step's `energy` is the use of that name, or else the first of those reported."""
 
-    system: ModelSystem
     world: ModelWorld
 
     def __init__(
-        self,
-        scenario: ScenarioLike,
-        num_runs: int = 1,
-        energy: EnergyMode = "mask",
-        keep_tally: bool = False,
+        self, problem: Problem, system: ModelSystem, num_runs: int, energy: EnergyMode
     ) -> None:
-        super().__init__(scenario, num_runs, energy)
-        self.system = system = model_system_of(self.scenario)
+        super().__init__(problem, num_runs, energy)
+        self.system = system
         self.cells = cells = cells_of(system)
-        self.observation_size = size = len(system.row_names) * self.num_devices
-        metered, runs = system.metered_names, self.num_runs
-        self.use_names = () if metered == ("energy",) else metered
+        self._log_tables = records.LogTables(cells, self.spec)
+        metered, runs, size = system.metered_names, self.num_runs, self.observation_size
         self._energy_use = metered.index("energy") if "energy" in metered else 0
         self._interference_draws = takes_rng(system.interference)
         lanes, by_budget = cells.starts.shape, cells.tables.budgets.shape
@@ -67,7 +62,7 @@ class ModelSimulator(BaseSimulator):
                 hit=aligned_zeros((runs, *lanes), np.int32),
                 logged=np.zeros((0, runs, *lanes), np.int32),
             ),
-            tally=self._new_tally(runs * keep_tally),
+            tally=self._new_tally(0),
             logged_cells=np.zeros((0, runs, *lanes), np.int32),
             logged_debts=np.zeros((0, runs, *by_budget)),
             asked=aligned_zeros(lanes, np.int32),
@@ -102,8 +97,14 @@ class ModelSimulator(BaseSimulator):
             aligned_zeros((runs, 2, *self.cells.starts.shape), float),
         )
 
-    def for_measuring(self, energy: EnergyMode) -> dict[str, Any]:
-        return {"tally": self._new_tally(self.num_runs), "admission": self.cells.admission(energy)}
+    def admit_as(self, energy: EnergyMode) -> None:
+        self.world = self.world._replace(admission=self.cells.admission(energy))
+
+    def keep_totals(self, wanted: bool = True) -> None:
+        self.world = self.world._replace(tally=self._new_tally(self.num_runs if wanted else 0))
+
+    def take_totals(self) -> names.Totals:
+        return records.take_totals(self.world, self.cells)
 
     def keep_log(self, slots: int) -> None:
         if slots > len((world := self.world).logged_cells):
@@ -114,12 +115,16 @@ class ModelSimulator(BaseSimulator):
                 logged_debts=np.zeros((slots, *world.debts.shape)),
             )
 
-    def logged(self, slots: int) -> tuple[np.ndarray, ...]:
-        """The last slots' (slots, B, N) cells and collisions, and (slots, B, budgets, N) debts."""
-        world, now = self.world, self.slots.max()
-        places = np.arange(now - slots, now) % len(world.logged_cells)
-        logs = world.logged_cells, world.collisions.logged, world.logged_debts
-        return tuple(from_blocks(log[places], self.num_devices) for log in logs)
+    def log(self, name: str, slots: int, runs: Any = slice(None)) -> np.ndarray:
+        def latest(log: np.ndarray) -> np.ndarray:
+            return from_blocks(log[self._latest(slots, runs, len(log)), runs], self.num_devices)
+
+        world, debts = self.world, [*map(debt_row, self.system.budget_names)]
+        if name == names.COLLIDED:
+            return latest(world.collisions.logged) > 0
+        if name in debts:
+            return latest(world.logged_debts[:, :, debts.index(name)])
+        return self._log_tables[name][latest(world.logged_cells)]
 
     def reset(self, keys: Sequence[int], runs: Any = slice(None), debt: ArrayLike = 0.0) -> None:
         debts, world = self.checked_debts(debt, len(keys)), self.world
@@ -155,25 +160,25 @@ class ModelSimulator(BaseSimulator):
             and actions.shape == shape
             and actions.flags.carray
         ):
-            actions = self.checked_actions(actions, shape)
+            actions = self.spec.actions.checked(actions, shape)
         if self.system.interference is not None:
-            self._interfere(self.checked_actions(actions, shape).reshape(self.num_runs, -1))
+            self._interfere(self.spec.actions.checked(actions, shape).reshape(self.num_runs, -1))
         obs, uses = np.empty(obs_shape, _FLOAT32), np.empty(uses_shape)
         totals = np.empty(totals_shape)
         arrays = actions, horizon, obs, uses, totals
         if outcome := kernel.call(self.world, arrays, self._energy_use):
             if outcome == BAD_ACTION:
-                self.checked_actions(actions, shape)
+                self.spec.actions.checked(actions, shape)
             self.require_sound()
-        if self.use_names:
-            self.last_uses = dict(zip(self.use_names, uses, strict=True))
+        if reported := self.spec.reported_uses:
+            self.last_uses = dict(zip(reported, uses, strict=True))
         return obs, uses[self._energy_use], totals
 
     def _interfere(self, actions: np.ndarray) -> None:
         stepping.foresee_grants(self.world, actions)
         generator = {}
         if self._interference_draws:
-            generator["rng"] = RunGenerator(self.world.runs["key"], self.slots, self.num_devices)
+            generator["rng"] = RunGenerator(self.keys, self.slots, self.num_devices)
         found = collision_probabilities(self.cells, self.taken, self.debts, **generator)
         self.world.collisions.interference[:] = to_blocks(found)
 
@@ -198,8 +203,16 @@ class ModelSimulator(BaseSimulator):
         self._fill_masks.call(self.world, allowed)
         return allowed
 
-    def _action_names(self, device: int) -> Sequence[str]:
-        return self.system.types[self.system.type_of[device]].tables.actions
+    def field(self, name: str) -> np.ndarray:
+        return self.cells.fields[name][self.states]
+
+    @property
+    def keys(self) -> np.ndarray:
+        return self.world.runs["key"].copy()
+
+    @property
+    def slots(self) -> np.ndarray:
+        return self.world.runs["slot"].copy()
 
     @property
     def states(self) -> np.ndarray:
@@ -215,10 +228,6 @@ class ModelSimulator(BaseSimulator):
     def collided(self) -> np.ndarray:
         """(B, N): whether each device collided in the latest slot."""
         return from_blocks(self.world.collisions.hit, self.num_devices) > 0
-
-    def last_penalties(self) -> np.ndarray:
-        """(B, N): what the latest slot cost each device."""
-        return self.world.tables.costs[self.taken]
 
     @property
     def debts(self) -> np.ndarray:
