@@ -7,6 +7,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 import aoi_gym
+from aoi_gym.models import Fcfs, Modes
 
 
 class Age(NamedTuple):
@@ -142,3 +143,16 @@ def model_scenarios(**sizes):
 def capture(actions, state):
     """Each other sender halves the probability of success."""
     return (actions > 0) * (1 - 0.5 ** np.maximum((actions > 0).sum(1, keepdims=True) - 1, 0))
+
+
+LOUD = Modes(
+    modes={"low": (0.4, {"channel": 1, "energy": 1}), "high": (0.9, {"channel": 1, "noise": 2})},
+    max_age=30,
+)
+MIXED = {
+    "resources": {"channel": 2},
+    "devices": [
+        {"count": 3, "model": LOUD, "budgets": {"energy": 0.2, "noise": 0.3}},
+        {"count": 2, "model": Fcfs(max_age=15)},
+    ],
+}

@@ -16,6 +16,7 @@ PINNED = json.loads((SAMPLES / "released-digests.json").read_text())
 EXTENDED = json.loads((SAMPLES / "released-digests-extended.json").read_text())
 # The random baselines' draws may change, so their scores are pinned in place of digests.
 RANDOM_SCORES = json.loads((SAMPLES / "released-random-scores.json").read_text())
+MODELS = json.loads((SAMPLES / "released-digests-models.json").read_text())
 RESULT = ("penalty", "ci95", "energy_use", "feasible", "channel_use", "denied", "forbidden")
 GROUP = ("penalty", "mean_age", "peak_age", "energy_use", "local_rate", "offload_rate")
 SHORT = {"slots": 1200, "warmup": 300, "runs": 2, "seed": 7}
@@ -26,13 +27,13 @@ EVALUATIONS = {
 }
 
 
-def trajectory(env):
+def trajectory(env, actions=3):
     """Random actions reach the debt limit, and the episode ends once on the way."""
     digest, rng = hashlib.sha256(), np.random.default_rng(1)
     env.reset(seed=3)
     for _ in range(1000):
         masks = env.unwrapped.action_masks()
-        obs, reward, _, ended, info = env.step(rng.integers(3, size=env.action_space.shape))
+        obs, reward, _, ended, info = env.step(rng.integers(actions, size=env.action_space.shape))
         # A power's last digits depend on the processor.
         for part in (masks, obs, np.float32(reward), ended, info["energy"], info["denied"]):
             digest.update(np.asarray(part, "<f8").tobytes())
@@ -70,6 +71,17 @@ def test_so_are_those_of_the_extended_model(preset):
         name: SHORT | {"slots": 5000} for name in policies.keys() & {"price-index", "whittle"}
     }
     assert digests(preset, "mask", policies | longer) == EXTENDED[preset]
+
+
+def model_digests(preset):
+    options = {"scenario": preset, "max_episode_steps": 800}
+    envs = gym.make("AoI-v0", **options), gym.make_vec("AoI-v0", 3, **options)
+    return [trajectory(env, envs[0].action_space.nvec) for env in envs]
+
+
+@pytest.mark.parametrize("preset", MODELS)
+def test_so_are_those_of_device_models(preset):
+    assert model_digests(preset) == MODELS[preset]
 
 
 @pytest.mark.parametrize("preset", RANDOM_SCORES)

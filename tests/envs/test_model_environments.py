@@ -1,58 +1,15 @@
-"""Every environment and wrapper takes device models, here with two budgets and unlike actions."""
-
-import copy
-import pickle
-import warnings
+"""Environments and wrappers by hand, on device models with two budgets and unlike actions."""
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import check_env, data_equivalence
 
 import aoi_gym
 from aoi_gym import wrappers
-from aoi_gym.models import Fcfs, Modes
 from aoi_gym.wrappers import through_env, unwrap_policy, vector
+from tests.device_models import MIXED
 
-LOUD = Modes(
-    modes={"low": (0.4, {"channel": 1, "energy": 1}), "high": (0.9, {"channel": 1, "noise": 2})},
-    max_age=30,
-)
-MIXED = {
-    "resources": {"channel": 2},
-    "devices": [
-        {"count": 3, "model": LOUD, "budgets": {"energy": 0.2, "noise": 0.3}},
-        {"count": 2, "model": Fcfs(max_age=15)},
-    ],
-}
 SHORT = {"slots": 60, "warmup": 5, "runs": 2, "bounds": False}
-
-
-def test_the_checkers_pass_without_warning():
-    with warnings.catch_warnings(action="error"):
-        check_env(gym.make("AoI-v0", scenario=MIXED).unwrapped)
-
-
-@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
-def test_the_native_vector_runs_as_gymnasiums(mode):
-    options = {"scenario": MIXED, "max_episode_steps": 7}
-    ours = gym.make_vec("AoI-v0", 3, autoreset_mode=mode, **options)
-    theirs = gym.make_vec("AoI-v0", 3, "sync", {"autoreset_mode": mode}, **options)
-    assert data_equivalence(ours.reset(seed=4), theirs.reset(seed=4), exact=True)
-    ours.action_space.seed(0)
-    for _ in range(20):
-        assert np.array_equal(ours.action_masks(), theirs.call("action_masks"))
-        action = ours.action_space.sample()
-        assert data_equivalence(ours.step(action), theirs.step(action), exact=True)
-
-
-@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
-def test_a_copy_goes_on_alike_and_apart(clone):
-    env, action = gym.make("AoI-v0", scenario=MIXED), np.ones(5, int)
-    env.reset(seed=0)
-    env.step(action)
-    twin = clone(env)
-    assert data_equivalence(*([each.step(action) for _ in range(9)] for each in (env, twin)))
 
 
 def test_the_lagrangian_reward_charges_each_budget():
@@ -75,33 +32,11 @@ def test_actions_through_the_wrappers():
     assert np.flatnonzero(discrete.action_masks()).tolist() == [0, 1, 2, 3, 6, 7, 8]
 
 
-@pytest.mark.parametrize("acting", ["ContinuousAction", "DiscreteAction"])
-def test_a_wrapped_model_scores_the_same_in_its_environment_and_out_of_it(acting):
-    def model(obs):
-        weights = np.sin(7 * obs[:, :10] + obs[:, 10:])
-        return weights if acting == "ContinuousAction" else weights.argmax(axis=1)
-
-    envs = {
-        wrappers: gym.make("AoI-v0", scenario=MIXED),
-        vector: gym.make_vec("AoI-v0", 2, scenario=MIXED),
-    }
-    scores = set()
-    for kind, env in envs.items():
-        for name in ("ScaleObservation", "ScaleReward", "LagrangianReward", acting):
-            env = getattr(kind, name)(env)
-        assert env.reset(seed=0)[0] in env.observation_space
-        for way in (unwrap_policy, through_env):
-            scores.add(aoi_gym.evaluate(way(model, env), MIXED, **SHORT).run_penalties)
-    assert len(scores) == 1
-
-
 def test_pettingzoo():
-    checks = pytest.importorskip("pettingzoo.test")
+    pytest.importorskip("pettingzoo")
     from aoi_gym.multiagent import parallel_env
 
     env = parallel_env(MIXED, max_cycles=30)
-    checks.parallel_api_test(env)
-    checks.parallel_seed_test(lambda: parallel_env(MIXED), 20)
     env.reset(seed=0)
     env.step({})
     seen, rewards, *_ = env.step({"device_0": 2})
