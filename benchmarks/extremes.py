@@ -24,7 +24,7 @@ from aoi_gym.bounds.summary import Bounds
 from aoi_gym.core.files.writing import csv_text, refuse_existing, write_atomically
 from aoi_gym.evaluation import Settings
 from aoi_gym.policies.base import is_compiled
-from aoi_gym.policies.lookup import BASELINES
+from aoi_gym.systems.built_in.problem import BuiltInProblem
 from tests.extremes import extreme_scenario
 
 FIRST, COUNT, MARGIN = 100_000, 200, 0.05
@@ -57,7 +57,7 @@ def row(seed, most_slots):
     scenario = aoi_gym.load_scenario(extreme_scenario(random.Random(seed)))
     built, seconds = {}, {}
     bounds, seconds["bounds"] = timed(Bounds.of, scenario)
-    for name in BASELINES:
+    for name in BuiltInProblem.baselines:
         built[name], seconds[name] = timed(aoi_gym.make_policy, name, scenario)
     seconds["price-index"] += seconds["bounds"]  # it needs the bound
     slowest = max(seconds, key=seconds.get)

@@ -17,8 +17,8 @@ import aoi_gym
 import aoi_gym.benchmarking
 from aoi_baselines import PriceIndex, suited_policies
 from aoi_gym.core.files.writing import csv_text, refuse_existing, write_atomically
-from aoi_gym.policies.lookup import MODEL_BASELINES
 from aoi_gym.reports.tables import TextTable, number, percent
+from aoi_gym.systems.tabular.problem import TabularProblem
 from tests.baselines.radio import radios
 from tests.device_models import arbitrary_scenario
 
@@ -29,7 +29,7 @@ RADIOS = [(20, 1, 0.1), (20, 1, 0.2), (20, 2, 0.3), (40, 1, 0.1), (40, 2, 0.15),
 def preset_line(name):
     result = aoi_gym.compare(suited_policies(name), name, jobs=1)
     gaps = {each.name: percent(each.gap_tight, ".2f") for each in result.policies if each.feasible}
-    cells = [gaps.get(policy, "") for policy in MODEL_BASELINES]
+    cells = [gaps.get(policy, "") for policy in TabularProblem.baselines]
     return [
         name,
         number(result.bounds.tight.value, 6),
@@ -73,7 +73,10 @@ def row(seed):
 def main(out):
     refuse_existing(out)
     lines = Parallel(-1)(map(delayed(preset_line), aoi_gym.benchmarking.load_suite("models").tasks))
-    print(TextTable(["preset", "bound", "penalty", *MODEL_BASELINES], lines).markdown(), flush=True)
+    print(
+        TextTable(["preset", "bound", "penalty", *TabularProblem.baselines], lines).markdown(),
+        flush=True,
+    )
     lines = Parallel(-1)(delayed(radio_line)(*sizes) for sizes in RADIOS)
     heads = ["radios", "channels", "budget", "most active", "price-index", "myopic", "random"]
     print(TextTable(heads, lines).markdown(), flush=True)

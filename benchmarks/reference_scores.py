@@ -16,8 +16,9 @@ import numpy as np
 import aoi_gym
 from aoi_gym.benchmarking import Benchmark
 from aoi_gym.core.files.writing import json_text, write_atomically
-from aoi_gym.policies.lookup import ACCESS_BASELINES, BASELINES
+from aoi_gym.policies.lookup import ACCESS_BASELINES
 from aoi_gym.reports.tables import TextTable
+from aoi_gym.systems.built_in.problem import BuiltInProblem
 
 OPEN_POLICIES = ("pretrained", "price-index", *ACCESS_BASELINES, "random")
 DOCS = Path(__file__).parents[1] / "docs"
@@ -31,7 +32,7 @@ def stock(function):
 
 
 RUNS = {
-    "baselines": lambda: aoi_gym.benchmark(BASELINES, "all"),
+    "baselines": lambda: aoi_gym.benchmark(BuiltInProblem.baselines, "all"),
     "pretrained": lambda: aoi_gym.benchmark(["pretrained"], "presets"),
     "stock": lambda: stock("score"),
     "open": lambda: aoi_gym.benchmark(OPEN_POLICIES, "open"),
