@@ -2,7 +2,7 @@
 
 import math
 
-from tests import oracle
+from tests.systems.built_in import oracle
 
 PROBABILITIES = (0, 1e-9, 1e-3, 0.05, 0.5, 0.8, 0.95, 0.999, 1 - 1e-9, 1)
 ENERGIES = (0.1, 0.3, 1 / 3, 0.7, 1, math.pi)

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from aoi_gym import load_scenario
 from aoi_gym.systems.built_in.system import system_of
-from tests import oracle
+from tests.systems.built_in import oracle
 
 
 def power(exponent=1, scale=1):

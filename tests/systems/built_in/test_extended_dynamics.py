@@ -143,6 +143,6 @@ def test_wrong_surroundings_are_explained(surroundings, message):
 
 
 def test_the_example_of_moving_devices_runs(capsys):
-    runpy.run_path(str(Path(__file__).parents[2] / "examples/moving_devices.py"), None, "__main__")
+    runpy.run_path(str(Path(__file__).parents[3] / "examples/moving_devices.py"), None, "__main__")
     printed = capsys.readouterr().out
     assert re.search(r"\| kadota-max-weight \|.*\| max-age ", printed, re.DOTALL)

@@ -11,7 +11,7 @@ from aoi_gym import InputError
 from aoi_gym.models import Fcfs, Modes, Preemption
 from aoi_gym.simulator import Simulator, first_keys
 from tests.device_models import Age, Fading, Sensor, model_scenarios, sharing
-from tests.model_oracle import ModelOracle
+from tests.systems.tabular.oracle import ModelOracle
 
 
 def require_same_run(scenario, seed, energy, slots=60):

@@ -18,7 +18,7 @@ from aoi_gym.systems.tabular.modelling import device_model
 from tests.device_models import Sensor, alone, sharing
 from tests.sweeps.test_sweeps import local_cluster
 
-SAMPLES = Path(__file__).parents[1] / "samples"
+SAMPLES = Path(__file__).parents[2] / "samples"
 SHORT = {"slots": 300, "warmup": 50, "runs": 2}
 OWN_FILE = """
 from typing import NamedTuple

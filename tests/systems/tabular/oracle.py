@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests.oracle import split_mix
+from tests.systems.built_in.oracle import split_mix
 
 
 def _murmur(x):

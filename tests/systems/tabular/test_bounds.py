@@ -12,7 +12,7 @@ from aoi_gym.models import Harq
 from aoi_gym.reports import plot_policy
 from tests import scenarios
 from tests.device_models import Age, Fading, Sensor, alone, model_scenarios, sharing
-from tests.model_oracle import outcomes, reachable
+from tests.systems.tabular.oracle import outcomes, reachable
 
 
 def test_the_preset_lossy_written_as_a_model_has_the_same_bound():

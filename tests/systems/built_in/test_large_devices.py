@@ -13,8 +13,8 @@ from aoi_gym.mdp.process import priced_cost
 from aoi_gym.systems.built_in.device_mdp.age_grid import AgeGrid
 from aoi_gym.systems.built_in.device_mdp.discretisation import Discretisation
 from aoi_gym.systems.built_in.device_mdp.solvers import GeneralSolver
-from tests import oracle
 from tests.scenarios import device_of, geometric, penalties, prices, sender, small_devices
+from tests.systems.built_in import oracle
 
 SLOW_SUN = {
     "values": [0, 0.1, 0.4, 0.7],

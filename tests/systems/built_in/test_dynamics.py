@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 import aoi_gym
 from aoi_gym.simulator import Observed, Simulator, first_keys
-from tests.oracle import Oracle
 from tests.scenarios import alone, power, scenarios, uniform
+from tests.systems.built_in.oracle import Oracle
 
 
 def started(scenario, seed=0, **options):

@@ -8,9 +8,9 @@ from scipy.optimize import linprog
 
 import aoi_gym
 from aoi_gym import load_scenario, optimal, p4_bound, tight_bound
-from tests import oracle
 from tests.reference import PRESETS, SWEEP
 from tests.scenarios import alone, power, scenarios, uniform
+from tests.systems.built_in import oracle
 
 THREE_TO_THE_AGE = {"kind": "exponential", "base": 3}
 ONE_OR_21 = {"kind": "pmf", "values": [1, 21], "probabilities": [0.5, 0.5]}

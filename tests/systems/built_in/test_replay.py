@@ -134,7 +134,7 @@ def test_a_saved_scenario_holds_the_series(tmp_path, ending):
     aoi_gym.save_scenario(scenario, tmp_path / f"copy.{ending}")
     copy = aoi_gym.load_scenario(tmp_path / f"copy.{ending}")
     assert copy == scenario and hash(copy) == hash(scenario) and not copy.readings
-    assert copy == aoi_gym.load_scenario(Path(__file__).parents[1] / "samples/scenario-v4.toml")
+    assert copy == aoi_gym.load_scenario(Path(__file__).parents[2] / "samples/scenario-v4.toml")
     with pytest.raises(aoi_gym.InputError, match="differs in harvest"):
         aoi_gym.evaluate(AgeThreshold(scenario, 5), solar(2))
 
