@@ -88,7 +88,7 @@ def test_a_processor_without_fma_calls_no_library_for_it():
     program = """
 import numpy as np
 from numba import njit
-from aoi_gym.jit.lanes import load_wide, multiply_add, store
+from aoi_gym.core.jit.lanes import load_wide, multiply_add, store
 
 @njit
 def scale_and_add(values, factor):

@@ -67,7 +67,7 @@ class ScenarioPolicy(ABC):
         action_masks: np.ndarray | None = None,
     ) -> tuple[np.ndarray, Any]:
         """The actions for one unscaled observation, or for a batch, and the policy's state."""
-        seen, problem = Observed.of(observation, self.spec), self.problem
+        seen, problem = self._read(observation), self.problem
         if action_masks is None:
             problem.require_possible(seen.whole, None)
             masks = problem.masks(seen.whole, self._energy)
@@ -79,6 +79,9 @@ class ScenarioPolicy(ABC):
                 masks &= problem.masks(seen.whole, "mask")
         actions, state = self._act(seen, masks, Call(state, episode_start, deterministic))
         return (actions if np.ndim(observation) == 2 else actions[0]), state
+
+    def _read(self, observation: np.ndarray) -> Observed:
+        return Observed.of(observation, self.spec)
 
     def _act(self, seen: Observed, masks: np.ndarray, call: Call) -> tuple[np.ndarray, Any]:
         """As `_decide`, for a policy that has a state."""

@@ -48,6 +48,13 @@ class Simulator:
         """(B, N, A): whether each device may take each action."""
         return self.engine.action_masks()
 
+    def checked_actions(self, actions: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
+        """Actions as a new array of int64, or an error that says what is wrong with them."""
+        return self.engine.spec.actions.checked(actions, shape)
+
+    def meaning_of_actions(self, device: int) -> str:
+        return self.engine.spec.actions.meaning(device)
+
     def __getattr__(self, name: str) -> Any:
         if name == "engine" or name.startswith("__"):  # as while it is unpickled
             raise AttributeError(name)

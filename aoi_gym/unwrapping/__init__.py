@@ -70,8 +70,8 @@ def through_env(model: Any, env: Any = None) -> PolicyInEnv:
 
     `env` is a Gymnasium environment or vector, a `VecEnv` or a PettingZoo parallel environment, in
     any process, and must not be in training. As many runs go at a time as it holds, in the
-    evaluation's `energy` mode. The native vector's episodes do not end. `predict`, tails and traces
-    are refused, and so is any scenario but that of `env`.
+    evaluation's `energy` mode. The native vector's episodes do not end. `predict` and traces are
+    refused, and so is any scenario but that of `env`.
     """
     return PolicyInEnv(model, _environment(model, env))
 

@@ -76,7 +76,7 @@ def test_a_library_on_pythonpath_is_not_the_users_code(tmp_path):
     for name, text in files.items():
         Path(tmp_path, name).parent.mkdir(exist_ok=True)
         Path(tmp_path, name).write_text(text)
-    show = "from aoi_gym.files.provenance import source_files; print(*source_files('mine'))"
+    show = "from aoi_gym.core.files.provenance import source_files; print(*source_files('mine'))"
     env = os.environ | {"PYTHONPATH": str(tmp_path)}
     found = subprocess.check_output([sys.executable, "-c", show], env=env, text=True)
     assert found.split() == ["helper", "mine"]

@@ -12,7 +12,7 @@ import pytest
 from aoi_gym.core.jit.compiling import Shortcut
 
 SOURCE = """
-from aoi_gym.jit.compiling import kernel
+from aoi_gym.core.jit.compiling import kernel
 
 @kernel
 def scaled(x):

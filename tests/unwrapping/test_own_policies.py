@@ -213,8 +213,6 @@ def test_what_an_environment_cannot_give_is_refused():
     policy = through_env(scrambler(env.action_space), env)
     with pytest.raises(InputError, match="differs in channels"):
         scored(policy, aoi_gym.load_scenario("small").replace(channels=2))
-    with pytest.raises(InputError, match="no tails"):
-        scored(policy, tails=True)
     with pytest.raises(InputError, match="own environment"):
         aoi_gym.trace(policy, "small")
     with pytest.raises(InputError, match="aoi-gym environment"):

@@ -43,11 +43,11 @@ class _ContentPolicy(BuiltInPolicy):
                 f"{np.shape(observation)}; it runs on video, as in aoi-gym track run"
             )
         seen = Observed.of(obs[:, : own * devices], self.spec)
-        seen.whole = obs
+        vars(seen)["content"] = obs[:, -devices:]
         return seen
 
     def _decide(self, seen: Observed, masks: np.ndarray) -> np.ndarray:
-        worth = self.worth(seen.whole[:, -len(self._local_power) :].astype(float))
+        worth = self.worth(seen.content.astype(float))
         price = self.V * seen.debt.astype(float)
         return schedule(
             worth - price * self._local_power,
