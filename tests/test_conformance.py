@@ -65,6 +65,12 @@ def play(scenario, seed):
     return slots
 
 
+def test_an_environment_keeps_the_scenario_that_it_was_given(scenario):
+    make(scenario)
+    twin = scenario.replace()
+    assert make(twin).unwrapped.scenario is twin and Simulator(twin).scenario is twin
+
+
 def test_gymnasiums_checker_passes_without_warning(scenario):
     with warnings.catch_warnings(action="error"):
         check_env(make(scenario).unwrapped)

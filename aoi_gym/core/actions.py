@@ -22,9 +22,6 @@ class Actions:
     def space(self) -> spaces.MultiDiscrete:
         return spaces.MultiDiscrete(self.counts.copy())
 
-    def space_of(self, device: int) -> spaces.Discrete:
-        return spaces.Discrete(self.counts[device])
-
     @cached_property
     def exists(self) -> np.ndarray:
         """(N, A): whether each device has each action."""

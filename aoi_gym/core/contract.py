@@ -24,7 +24,7 @@ NO_HORIZON = 2**62
 
 
 class Problem(ABC):
-    """A loaded scenario, of any kind. Get it as `scenario.problem`."""
+    """A loaded scenario, of any kind. Get it as `scenario.problem`, which equal ones share."""
 
     #: The version of the format in which its comparisons and bounds are written.
     result_version: ClassVar[int] = RESULT_VERSION

@@ -110,8 +110,8 @@ class AoIEnv(SimulatorEnv, gym.Env[np.ndarray, np.ndarray]):
         render_mode: str | None = None,
     ) -> None:
         refuse_env_config(scenario)
-        self.simulator = load_scenario(scenario).problem.engine(1, energy)
-        self.scenario = self.simulator.scenario
+        self.scenario = load_scenario(scenario)
+        self.simulator = self.scenario.problem.engine(1, energy)
         self.action_space = self.simulator.spec.actions.space()
         self.last_penalty = 0.0
         self.observation_space = self.simulator.spec.observation_space()

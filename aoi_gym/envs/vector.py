@@ -50,8 +50,8 @@ class AoIVectorEnv(SimulatorEnv, VectorEnv):
         render_mode: str | None = None,
         jobs: int | None = None,
     ) -> None:
-        self.simulator = load_scenario(scenario).problem.engine(num_envs, energy, count_jobs(jobs))
-        self.scenario = self.simulator.scenario
+        self.scenario = load_scenario(scenario)
+        self.simulator = self.scenario.problem.engine(num_envs, energy, count_jobs(jobs))
         self.num_envs = self.simulator.num_runs
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}

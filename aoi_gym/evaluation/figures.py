@@ -30,7 +30,7 @@ def figures_of(totals: Totals, problem: Problem, run_slots: int) -> dict[str, An
         "energy_use": float(shares.max(initial=0)),
         "feasible": keeps_budgets(shares, spec),
         "channel_use": max(used.values(), default=0.0),
-        "resource_use": used if problem.result_version > 1 else {},
+        "resource_use": used,
         "denied": rate(names.DENIED),
         "forbidden": rate(names.FORBIDDEN),
         "held_back": rate(names.HELD_BACK) / spec.num_devices,

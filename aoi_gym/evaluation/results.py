@@ -56,7 +56,7 @@ class Evaluation:
     deadlines: tuple[float, ...] = field(default=(), repr=False)
     bounds: Bounds = field(default_factory=Bounds, repr=False, compare=False)
     policy_notes: tuple[str, ...] = field(default=(), repr=False)  # what the policy says of itself
-    # Of device models: the share of each resource that was used, and the caps that matter by field.
+    # The share of each resource that was used, and the caps that matter by field.
     resource_use: Mapping[str, float] = field(default_factory=dict, repr=False, hash=False)
     cap_notes: Mapping[str, str] = field(default_factory=dict, repr=False, hash=False)
     collided: float = field(default=0.0, repr=False)  # devices per slot
@@ -78,7 +78,6 @@ class Evaluation:
         gap_p4, gap_tight = bounds.gaps(penalty)
         tight = bounds.tight
         charges = run_charges(totals, settings.slots, problem.spec, tight) if tight else None
-        is_decentralized = getattr(policy, "decentralized", None) is True
         return cls(
             name=name,
             penalty=penalty,
@@ -92,7 +91,7 @@ class Evaluation:
             run_charges=() if charges is None else tuple(charges.tolist()),
             bounds=bounds,
             policy_notes=declared_notes(policy),
-            decentralized=is_decentralized and problem.result_version > 1,
+            decentralized=getattr(policy, "decentralized", None) is True,
             **figures_of(totals, problem, settings.slots),
         )
 
@@ -134,9 +133,11 @@ class Evaluation:
 
     def _figures(self) -> dict[str, Any]:
         shown = [each.name for each in fields(self) if each.repr]
-        if self.scenario.problem.result_version > 1:
-            shown += ["collided", "decentralized"]
-        return {name: getattr(self, name) for name in shown}
+        later = self._since_version_2(collided=self.collided, decentralized=self.decentralized)
+        return {name: getattr(self, name) for name in shown} | later
+
+    def _since_version_2(self, **figures: Any) -> dict[str, Any]:
+        return figures if self.scenario.problem.result_version >= 2 else {}
 
     def to_dict(self) -> dict[str, Any]:
         groups = [asdict(group) for group in self.groups]
@@ -144,8 +145,7 @@ class Evaluation:
             for name, found in tails.measures.items():
                 group[f"{name.replace(' ', '_')}_distribution"] = found.to_dict(self.deadlines)
         runs = {"run_penalties": list(self.run_penalties), "run_charges": list(self.run_charges)}
-        has_resources = self.scenario.problem.result_version > 1
-        used = {"resource_use": dict(self.resource_use)} if has_resources else {}
+        used = self._since_version_2(resource_use=dict(self.resource_use))
         return self._figures() | used | {"groups": groups, "notes": self.notes} | runs
 
 

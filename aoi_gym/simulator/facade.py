@@ -25,7 +25,8 @@ class Simulator:
         keep_tally: bool = False,
         threads: int = 1,
     ) -> None:
-        self.engine = load_scenario(scenario).problem.engine(num_runs, energy, threads)
+        self.scenario = load_scenario(scenario)
+        self.engine = self.scenario.problem.engine(num_runs, energy, threads)
         self.engine.keep_totals(keep_tally)
 
     def reset(self, keys: Sequence[int], runs: Any = slice(None), debt: ArrayLike = 0.0) -> None:
