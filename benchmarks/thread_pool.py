@@ -13,8 +13,8 @@ import numpy as np
 import aoi_gym  # noqa: F401
 from aoi_gym.core.jit.compiling import Shortcut
 from aoi_gym.core.kernels.step import BAD_ACTION
+from aoi_gym.core.thread_pool import with_own_scratch
 from aoi_gym.systems.built_in.engine.kernels import stepping
-from aoi_gym.systems.built_in.engine.thread_pool import with_own_scratch
 
 BATCH, ROUNDS = 1024, 101
 

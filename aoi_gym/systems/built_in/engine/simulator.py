@@ -23,6 +23,7 @@ from aoi_gym.core.kernels.step import BAD_ACTION, OVERFLOW
 from aoi_gym.core.limits import MAX_AGE
 from aoi_gym.core.names import Totals
 from aoi_gym.core.spec import EnergyMode
+from aoi_gym.core.thread_pool import ThreadPool
 from aoi_gym.systems.built_in.devices.features import DeviceType
 from aoi_gym.systems.built_in.devices.jobs import AT_EDGE
 from aoi_gym.systems.built_in.engine import records
@@ -35,7 +36,6 @@ from aoi_gym.systems.built_in.engine.packing import (
     pack_parameters,
 )
 from aoi_gym.systems.built_in.engine.surroundings import PythonSurroundings
-from aoi_gym.systems.built_in.engine.thread_pool import ThreadPool
 from aoi_gym.systems.built_in.system import System
 
 _BLOCKS_PER_THREAD = 512  # less work than this is not worth handing over

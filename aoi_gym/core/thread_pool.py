@@ -15,7 +15,8 @@ import numpy as np
 
 from aoi_gym.core.jit.compiling import Shortcut
 from aoi_gym.core.jit.records import aligned_copy, aligned_zeros
-from aoi_gym.systems.built_in.engine.kernels import state, stepping, work_sharing
+from aoi_gym.core.kernels import work_sharing
+from aoi_gym.systems.built_in.engine.kernels import state, stepping
 
 _STEPS_TOGETHER, _FEWEST_ALONE, _MOST_ALONE = 64, 16, 1024
 _IDLE_SECONDS = 0.5  # after which a helper ends, to be started again when needed
