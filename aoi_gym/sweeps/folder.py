@@ -19,13 +19,9 @@ from aoi_gym.sweeps.workers import run_tasks
 
 MANIFEST = "sweep.json"
 FORMAT_VERSION = 4  # it knows models by their tables, and not by their code
-CELL_VERSION = 2  # version 1 is that of release 0.1.0
-_NOT_IN_EVERY_VERSION = ("policy_code", "scoring")
-_NAMED_CELLS = 5
+CELL_VERSION = 2  # version 1, of release 0.1.0, has no notes
 
 Result = dict[str, Any]
-# Given a task and its result from release 0.1.0: the result as it is now; None if it may differ.
-Upgrade = Callable[[Any, Result], Result | None]
 
 
 def finish_cells(
@@ -36,14 +32,12 @@ def finish_cells(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int], None] | None = None,
-    upgrade: Upgrade = lambda task, result: None,
     is_current: Callable[[Any, Result], bool] = lambda task, result: True,
 ) -> tuple[dict[int, Result], dict[int, str]]:
     """Do the tasks that `folder` has no result for. Returns all results, and the failures.
 
     Only this process writes, so workers need no shared disk. A failure is not saved, so the next
-    call tries it again. A folder is refused if `upgrade` rejects any of its older results,
-    or if one is no longer what its task describes.
+    call tries it again. A folder is refused if a result is no longer what its task describes.
     """
     processes = count_jobs(jobs)
     definition = json.loads(json_text(definition))
@@ -60,7 +54,7 @@ def finish_cells(
         if not _require_own(folder, definition):
             header = record_header("sweep", FORMAT_VERSION) | {"source": own_digest(".py")}
             write_atomically(folder / MANIFEST, json_text(header | definition))
-        results = _reusable(folder, paths, tasks, upgrade)
+        results = {cell: _saved(path) for cell, path in enumerate(paths) if path.exists()}
         if not all(is_current(tasks[cell], result) for cell, result in results.items()):
             raise InputError(
                 f"{folder} holds a different sweep (a model has changed); choose another folder"
@@ -105,7 +99,7 @@ def _require_current(folder: Path, results: dict[int, Result]) -> None:
         )
     stored = stored_definition(folder)
     if results and stored.get("source") != own_digest(".py"):
-        unchecked = ", which did not record your policies' code" * (stored["version"] == 1)
+        unchecked = ", which did not record your policies' code" if stored["version"] == 1 else ""
         warnings.warn(
             f"{folder} was begun by another version of aoi-gym{unchecked}. Its finished cells are "
             "kept. docs/upgrading.md says which numbers to run again, in another folder",
@@ -117,10 +111,10 @@ def _require_own(folder: Path, definition: dict[str, Any]) -> bool:
     """Refuse a folder that holds anything else, and return whether this work has begun in it."""
     if (folder / MANIFEST).exists():
         stored = stored_definition(folder)
-        stored = {key: definition.get(key) for key in _NOT_IN_EVERY_VERSION} | stored
+        stored.setdefault("policy_code", definition.get("policy_code"))  # version 1 lacks it
         if differing := [key for key, value in definition.items() if stored.get(key) != value]:
             names = ", ".join(differing).replace("_", " ")
-            older = ", begun by aoi-gym 0.1.0" * (stored["version"] < 3)
+            older = ", begun by aoi-gym 0.1.0" if stored["version"] < 3 else ""
             raise InputError(
                 f"{folder} holds a different sweep (its {names} differ){older}; "
                 "choose another folder"
@@ -133,29 +127,8 @@ def _require_own(folder: Path, definition: dict[str, Any]) -> bool:
     return False
 
 
-def _reusable(
-    folder: Path, paths: list[Path], tasks: Sequence[Any], upgrade: Upgrade
-) -> dict[int, Result]:
-    """The finished cells. Those of release 0.1.0 are upgraded in memory, and stay as they are."""
-    found = {
-        cell: _saved(path, partial(upgrade, tasks[cell]))
-        for cell, path in enumerate(paths)
-        if path.exists()
-    }
-    if stale := [paths[cell].name for cell, result in found.items() if result is None]:
-        names = ", ".join(stale[:_NAMED_CELLS]) + ", ..." * (len(stale) > _NAMED_CELLS)
-        raise InputError(
-            f"{folder} holds {len(stale):,} cell(s) from aoi-gym 0.1.0 whose numbers may differ in "
-            f"this release ({names}). Choose another folder, or move them out of "
-            f"{folder / 'cells'} to run them again and replace the tables and figure"
-        )
-    return {cell: result for cell, result in found.items() if result is not None}
-
-
-def _saved(path: Path, upgrade: Callable[[Result], Result | None]) -> Result | None:
+def _saved(path: Path) -> Result:
     try:
-        record = read_record(path, "cell", CELL_VERSION)
-        result = dict(record["result"])
-        return upgrade(result) if record["version"] == 1 else result
+        return dict(read_record(path, "cell", CELL_VERSION)["result"])
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged ({error}); delete it to run that cell again") from None

@@ -1,14 +1,28 @@
 """The notes of many cells, as a list that stays short."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
+
+from aoi_gym.evaluation.notes import notes_column, notes_on
+from aoi_gym.scenario import Scenario
 
 _SHOWN_OF_A_KIND = 3
 
 
 def cell_name(values: Mapping[str, Any]) -> str:
     return ", ".join(f"{key}={value}" for key, value in values.items())
+
+
+def noted_rows(
+    rows: list[dict[str, Any]], scenario: Scenario, warmup: int, bound_notes: Sequence[str]
+) -> dict[str, Any]:
+    """The `rows` and `notes` of a cell, for rows that release 0.1.0 stored without notes."""
+    notes = [[note.text for note in notes_on(row, scenario, warmup, bound_notes)] for row in rows]
+    return {
+        "rows": [row | notes_column(own) for row, own in zip(rows, notes, strict=True)],
+        "notes": list(dict.fromkeys(note for own in notes for note in own)),
+    }
 
 
 def gathered(notes: Iterable[tuple[str, str]]) -> list[str]:

@@ -21,9 +21,8 @@ from aoi_gym.policies.lookup import policy_target
 from aoi_gym.reports.sweep_figure import plot_sweep
 from aoi_gym.reports.tables import html_page, rows_table
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
-from aoi_gym.sweeps import first_release
 from aoi_gym.sweeps.folder import finish_cells, stored_definition
-from aoi_gym.sweeps.gathering import cell_name, gathered
+from aoi_gym.sweeps.gathering import cell_name, gathered, noted_rows
 from aoi_gym.sweeps.named_policy import NamedPolicy
 from aoi_gym.sweeps.parcel import Parcel, users_modules
 
@@ -74,15 +73,6 @@ def sweep(
     Keys are paths as in `Scenario.with_values`. `settings` are `compare`'s slots, warmup, runs,
     seed and energy. The folder `out` gets results.csv and results.png; calling again finishes
     whatever is missing there. `progress` is called with each number of further finished cells.
-
-    A folder is refused if it holds cells of release 0.1.0 whose numbers may differ now. Move the
-    cells that the message names out of `cells/` to run them again. Those are cells with:
-
-    - a field of the extended model, an exponential penalty or a `debt_limit`;
-    - the policy `whittle`, or one of yours whose source mentions Whittle;
-    - the price index, more than 2 % above the bound;
-    - a job that takes exactly a tenth of the default debt limit;
-    - a benchmark's scores.
     """
     base = load_scenario(scenario)
     count_cells(values)
@@ -108,9 +98,10 @@ def sweep(
     }
     work = partial(_compare_cell, _parcel_of(base), named, checked)
     is_current = partial(_has_the_same_models, base)
-    results, failures = finish_cells(
-        folder, definition, work, cells, jobs, scheduler, progress, _upgraded, is_current
+    saved, failures = finish_cells(
+        folder, definition, work, cells, jobs, scheduler, progress, is_current
     )
+    results = {cell: _with_notes(result) for cell, result in saved.items()}
 
     shown = [{key: _shown(value) for key, value in cell.items()} for cell in cells]
     rows = [shown[cell] | row for cell, result in results.items() for row in result["rows"]]
@@ -187,12 +178,12 @@ def _compare_cell(
     return {"values": changes, **found, "comparison": comparison.to_dict()}
 
 
-def _upgraded(_: dict[str, Any], result: dict[str, Any]) -> dict[str, Any] | None:
-    record, rows = result["comparison"], result["rows"]
+def _with_notes(result: dict[str, Any]) -> dict[str, Any]:
+    if "notes" in result:
+        return result
+    record = result["comparison"]
     scenario, warmup = load_scenario(record["scenario"]), record["settings"]["warmup"]
-    if first_release.numbers_may_differ(scenario, rows):
-        return None
-    return result | first_release.with_notes(rows, scenario, warmup, record["bounds"]["notes"])
+    return noted_rows(result["rows"], scenario, warmup, record["bounds"]["notes"])
 
 
 def _shown(value: Any) -> Any:

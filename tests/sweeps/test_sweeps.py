@@ -209,52 +209,42 @@ def test_an_unfinished_folder_of_version_2_is_finished(tmp_path):
 
 
 def as_from_first_release(folder):
-    """Mark a folder's cells as those of release 0.1.0, and return all that it holds."""
+    """Take from a folder what release 0.1.0 did not write, and return its cells."""
+    manifest = json.loads((folder / "sweep.json").read_text()) | {"version": 2, "source": "older"}
+    manifest.pop("scoring", None)
+    (folder / "sweep.json").write_text(json.dumps(manifest))
     for path in folder.glob("cells/*.json"):
-        path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 1}))
-    return contents(folder)
+        record = json.loads(path.read_text()) | {"version": 1}
+        for noted in (record["result"], *record["result"].get("rows", ())):
+            noted.pop("notes", None)
+        path.write_text(json.dumps(record))
+    return saved_cells(folder)
 
 
-def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("[!.]*.*")}
+def saved_cells(folder):
+    return {path: path.read_bytes() for path in folder.glob("cells/*.json")}
 
 
 @pytest.mark.parametrize(
-    ("change", "policy"),
-    [
-        ({"devices.0.link_success": 0.9}, "max-age"),
-        ({"devices.0.sample_interval": 2}, "max-age"),
-        ({"devices.0.battery": 2, "devices.0.harvest": 1}, "max-age"),
-        ({"edge_servers": 1}, "max-age"),
-        ({"devices.0.penalty": {"kind": "exponential", "base": 1.1}}, "max-age"),
-        ({"devices.0.energy_budget": 1, "devices.0.debt_limit": 5}, "max-age"),
-        ({}, "whittle"),
-        ({}, "my_index:Mine"),
-    ],
+    ("change", "policy"), [({"devices.0.link_success": 0.9}, "max-age"), ({}, "whittle")]
 )
-def test_a_cell_whose_numbers_may_have_changed_is_not_reused(tmp_path, monkeypatch, change, policy):
-    (tmp_path / "my_index.py").write_text("from aoi_baselines import Whittle as Mine")
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr("aoi_gym.sweeps.grid.plot_sweep", lambda *_: None)
-    scenario, folder = load_scenario(sender()).with_values(change), tmp_path / "o"
-    arguments = scenario, {"channels": [1]}, [policy]
-    options = {"out": folder, "jobs": 1, "slots": 9, "warmup": 0}
+def test_cells_of_the_first_release_are_kept_with_one_warning(tmp_path, change, policy):
+    arguments = load_scenario(sender()).with_values(change), {"channels": [1, 2]}, [policy]
+    options = {"out": tmp_path, "jobs": 1, "slots": 9, "warmup": 0}
     first = sweep(*arguments, **options)
-    before = as_from_first_release(folder)
-    with pytest.raises(InputError, match=r"1 cell\(s\) from aoi-gym 0.1.0 .*000000.json"):
-        sweep(*arguments, **options)
-    assert contents(folder) == before
-    (folder / "cells/000000.json").rename(tmp_path / "aside.json")
-    assert sweep(*arguments, **options) == first
+    before = as_from_first_release(tmp_path)
+    with pytest.warns(UserWarning, match="docs/upgrading.md") as warned:
+        assert sweep(*arguments, **options) == first
+    assert len(warned) == 1 and saved_cells(tmp_path) == before
 
 
 def test_no_benchmark_cell_of_the_first_release_is_reused(tmp_path):
     suite = Suite.of("mine", {"one": sender()}, slots=9, warmup=0)
     aoi_gym.benchmark(["max-age"], suite, out=tmp_path, jobs=1)
     before = as_from_first_release(tmp_path)
-    with pytest.raises(InputError, match="numbers may differ"):
+    with pytest.raises(InputError, match=r"scoring differ\), begun by aoi-gym 0.1.0"):
         aoi_gym.benchmark(["max-age"], suite, out=tmp_path, jobs=1)
-    assert contents(tmp_path) == before
+    assert saved_cells(tmp_path) == before
 
 
 def test_a_worker_with_another_release_does_no_cell(tmp_path, monkeypatch):

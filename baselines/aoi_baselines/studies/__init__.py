@@ -17,9 +17,8 @@ from aoi_gym.core.files.text import PathLike
 from aoi_gym.core.files.writing import csv_text, write_atomically
 from aoi_gym.reports.figures import drawing, shared_legend
 from aoi_gym.scenario import load_scenario
-from aoi_gym.sweeps import first_release
 from aoi_gym.sweeps.folder import finish_cells
-from aoi_gym.sweeps.gathering import cell_name, gathered
+from aoi_gym.sweeps.gathering import cell_name, gathered, noted_rows
 
 __all__ = ["reproduce", "select"]
 
@@ -56,14 +55,13 @@ def reproduce(
     for study in select(name):
         folder, cells = Path(out) / study.name, study.cells(quick)
         definition, work = {"study": study.name, "cells": cells}, partial(_measure, study)
-        results, failures = finish_cells(
-            folder, definition, work, cells, jobs, scheduler, progress, upgrade=_upgraded
-        )
+        saved, failures = finish_cells(folder, definition, work, cells, jobs, scheduler, progress)
         if failures:
             raise AoIError(
                 f"{len(failures)} cells of the {study.name} study failed, the first because "
                 f"{next(iter(failures.values()))}; the same command tries them again"
             )
+        results = {cell: _with_notes(cells[cell], result) for cell, result in saved.items()}
         rows = [row for result in results.values() for row in result["rows"]]
         notes = gathered(
             (cell_name(cells[cell]["labels"]), note)
@@ -86,10 +84,10 @@ def _measure(study: Study, cell: dict[str, Any]) -> dict[str, Any]:
     return {"rows": [cell["labels"] | row for row in rows], "notes": notes}
 
 
-def _upgraded(cell: dict[str, Any], result: dict[str, Any]) -> dict[str, Any]:
-    """The studies keep to the paper's model, so their numbers hold. Comparisons gain notes."""
-    rows, scenario = result["rows"], load_scenario(cell["scenario"])
-    if "penalty" not in rows[0]:
+def _with_notes(cell: dict[str, Any], result: dict[str, Any]) -> dict[str, Any]:
+    if "notes" in result:
+        return result
+    if "penalty" not in result["rows"][0]:  # only a comparison has any
         return result | {"notes": []}
-    warmup, bound_notes = cell["settings"]["warmup"], Bounds.of(scenario).notes
-    return result | first_release.with_notes(rows, scenario, warmup, bound_notes)
+    scenario, warmup = load_scenario(cell["scenario"]), cell["settings"]["warmup"]
+    return noted_rows(result["rows"], scenario, warmup, Bounds.of(scenario).notes)
