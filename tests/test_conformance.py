@@ -95,6 +95,25 @@ def test_the_native_vector_runs_as_gymnasiums(scenario, mode):
         assert data_equivalence(ours.step(action), theirs.step(action), exact=True)
 
 
+@pytest.mark.parametrize("threads", [2, 3])
+def test_no_result_depends_on_the_threads(scenario, threads):
+    runs, act = 1601, rule(scenario)  # enough for three threads, in unequal shares
+    alone, shared = (scenario.problem.engine(runs, threads=count) for count in (1, threads))
+    shared = pickle.loads(pickle.dumps(shared))
+    for engine in (alone, shared):
+        engine.reset(first_keys(0, runs))
+        engine.keep_totals()
+    for _ in range(150):  # a pool takes its first steps alone
+        actions = act(alone.observe())
+        wrong = actions.copy()
+        wrong[-1, -1] = 99
+        with pytest.raises(aoi_gym.InputError, match="was given 99"):
+            shared.step(wrong)
+        assert data_equivalence(shared.step(actions), alone.step(actions), exact=True)
+        assert data_equivalence(shared.last_uses, alone.last_uses, exact=True)
+    assert data_equivalence(shared.take_totals(), alone.take_totals(), exact=True)
+
+
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda it: pickle.loads(pickle.dumps(it))])
 def test_a_copy_goes_on_alike_and_apart(scenario, clone):
     env, act = make(scenario), rule(scenario)

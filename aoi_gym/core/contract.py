@@ -66,7 +66,8 @@ class Problem(ABC):
     # Simulating it
 
     @abstractmethod
-    def engine(self, runs: int = 1, energy: EnergyMode = "mask", threads: int = 1) -> "Engine": ...
+    def engine(self, runs: int = 1, energy: EnergyMode = "mask", threads: int = 1) -> "Engine":
+        """It may share its runs among up to `threads` threads, which must change no result."""
 
     def group_result(
         self, found: ModelGroupResult, means: Mapping[str, float]

@@ -16,52 +16,53 @@ import numpy as np
 from aoi_gym.core.jit.compiling import Shortcut
 from aoi_gym.core.jit.records import aligned_copy, aligned_zeros
 from aoi_gym.core.kernels import work_sharing
-from aoi_gym.systems.built_in.engine.kernels import state, stepping
+from aoi_gym.core.kernels.step import StepKernels
 
+_BLOCKS_PER_CHUNK = 128
 _STEPS_TOGETHER, _FEWEST_ALONE, _MOST_ALONE = 64, 16, 1024
 _IDLE_SECONDS = 0.5  # after which a helper ends, to be started again when needed
 
 
 class ThreadPool:
-    """Steps a world with `threads` threads, the caller's among them."""
+    """Steps a world with `threads` threads, the caller's among them. A run has `blocks` blocks."""
 
-    def __init__(self, runs: int, threads: int) -> None:
-        self._arguments = runs, threads
+    def __init__(self, kernels: StepKernels, runs: int, blocks: int, threads: int) -> None:
         # Rows are a cache line apart.
         self._signals = aligned_zeros((threads - 1, 16), np.int64)
         self._shares = aligned_zeros((threads, 16), np.int64)
         ends = np.arange(threads + 1) * runs // threads
-        self._shares[:, work_sharing.FIRST], self._shares[:, work_sharing.LAST] = (
-            ends[:-1],
-            ends[1:],
-        )
-        self._step, self._lead = Shortcut(stepping.step), Shortcut(work_sharing.lead)
+        self._shares[:, work_sharing.FIRST] = ends[:-1]
+        self._shares[:, work_sharing.LAST] = ends[1:]
+        self._shares[:, work_sharing.CHUNK] = max(_BLOCKS_PER_CHUNK // blocks, 1)
+        self._take_part = Shortcut(work_sharing.shared_step(kernels))
         self._serial = 0
         self._alone, self._spell, self._time_alone = True, _FEWEST_ALONE, 0.0
         self._next_spell_alone = _FEWEST_ALONE
         self._times: list[float] = []
         self._helpers = [
-            _Helper(signal, self._shares, own) for own, signal in enumerate(self._signals, 1)
+            _Helper(self._take_part, kernels.scratch, (self._signals, self._shares, own))
+            for own in range(1, threads)
         ]
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return ThreadPool, self._arguments
-
-    def step(self, world: state.World, arrays: tuple[Any, ...]) -> int:
+    def call(self, world: Any, arrays: tuple[Any, ...]) -> int:
+        """As the `call` of a `Shortcut` to the engine's `step`."""
         start = time.perf_counter()
+        self._serial += work_sharing.PHASES
+        signals = self._signals
         if self._alone:
-            outcome = self._step.call(world, arrays)
+            # The first steps are among these, so no helper compiles, which could leave numba's
+            # lock held across a fork.
+            signals = signals[:0]
         else:
-            self._serial += work_sharing.PHASES
             for helper in self._helpers:
                 helper.offer(world, arrays, self._serial)
-            outcome = self._lead.call(world, arrays, self._signals, self._shares, self._serial)
+        outcome = self._take_part.call(
+            world, arrays, signals, self._shares, work_sharing.LEADER, self._serial
+        )
         self._times.append(time.perf_counter() - start)
         if len(self._times) == self._spell:
             self._review()
         return int(outcome)
-
-    call = step  # so that a pool can stand in for a kernel's `Shortcut`
 
     def _review(self) -> None:
         """Work alone, for ever longer, while the helpers slow things down, as on busy cores."""
@@ -76,27 +77,28 @@ class ThreadPool:
         self._times.clear()
 
 
-def with_own_scratch(world: state.World) -> state.World:
-    requests, starters = map(aligned_copy, (world.requests, world.starters))
-    return world._replace(requests=requests, starters=starters)
+def with_own_scratch(world: Any, scratch: tuple[str, ...]) -> Any:
+    return world._replace(**{name: aligned_copy(getattr(world, name)) for name in scratch})
 
 
 class _Helper:
-    def __init__(self, signal: np.ndarray, shares: np.ndarray, own: int) -> None:
-        self._share = signal, shares, own
+    def __init__(
+        self,
+        take_part: Shortcut,
+        scratch: tuple[str, ...],
+        place: tuple[np.ndarray, np.ndarray, int],  # the signals, the shares and its own number
+    ) -> None:
+        self._take_part, self._scratch, self._place = take_part, scratch, place
         self._thread = threading.Thread()
-        self._follow = Shortcut(work_sharing.follow)
         self._asleep = False
-        self._shared: state.World | None = None
+        self._shared = None
 
-    def offer(self, world: state.World, arrays: tuple[Any, ...], serial: int) -> None:
+    def offer(self, world: Any, arrays: tuple[Any, ...], serial: int) -> None:
         if world is not self._shared:
             self._shared = world
-            self._own = with_own_scratch(world)
-        self._offer = (self._own, arrays, *self._share, serial)
+            self._own = with_own_scratch(world, self._scratch)
+        self._offer = (self._own, arrays, *self._place, serial)
         if not self._thread.is_alive():
-            # Compiling in the thread could leave numba's lock held across a fork.
-            self._follow.ready(*self._offer)
             self._alarm: queue.SimpleQueue[None] = queue.SimpleQueue()
             self._thread = threading.Thread(target=self._work, name="aoi-gym", daemon=True)
             self._thread.start()
@@ -106,7 +108,7 @@ class _Helper:
 
     def _work(self) -> None:
         while True:
-            if not self._follow.call(*self._offer):
+            if self._take_part.call(*self._offer) == work_sharing.IDLE:
                 self._asleep = True
                 try:
                     self._alarm.get(timeout=_IDLE_SECONDS)

@@ -25,8 +25,7 @@ class AoIVectorEnv(SimulatorEnv, VectorEnv):
 
     Besides `AoIEnv`'s arguments it takes `autoreset_mode`, `max_episode_steps` (None or -1 for no
     limit) and `jobs`: the most threads to share a large batch among, by default one for each core.
-    No result depends on it, and device models use one.
-    `action_masks()` has one row for each environment.
+    No result depends on it. `action_masks()` has one row for each environment.
 
     Gymnasium's own vectors read None as the default limit, so only -1 means the same in all.
 

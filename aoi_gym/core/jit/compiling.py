@@ -60,6 +60,11 @@ def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     return njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
+def spliced(function: Callable[..., Any]) -> Callable[..., Any]:
+    """As `inlined`, but compiled only as a part of its caller, which is quicker for a large one."""
+    return njit(inline="always", no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
 def in_turn(functions: Iterable[Callable[..., None]]) -> Callable[..., None]:
     """One inlined function that calls each of these with its arguments, as a loop would."""
 

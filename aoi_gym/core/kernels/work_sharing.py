@@ -5,18 +5,21 @@ takes it back from any that has not claimed it when no run is left. So it never 
 that is asleep, busy or lost in a fork.
 """
 
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
 import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from aoi_gym.core.jit.compiling import inlined, kernel
+from aoi_gym.core.jit.compiling import inlined, kernel_around
 from aoi_gym.core.jit.intrinsics import Builder, Context, Intrinsic, Signature, Type, Value, Values
-from aoi_gym.core.kernels.step import BAD_ACTION
-from aoi_gym.systems.built_in.engine.kernels.state import World
-from aoi_gym.systems.built_in.engine.kernels.stepping import StepArrays, has_bad_action, step_runs
+from aoi_gym.core.kernels.step import BAD_ACTION, STEPPED, StepKernels
 
-NEXT, FIRST, LAST = range(3)  # the runs in a share's row
-_BLOCKS_PER_CHUNK = 128
+NEXT, FIRST, LAST, CHUNK = range(4)  # a share's row: its runs, and how many are taken at a time
+LEADER = 0  # the thread that was asked for the step; its helpers are numbered from 1
+IDLE = -1  # a helper's answer if no further step comes soon
 PHASES = 8
 # A finished helper's phase is _DONE plus its outcome.
 _ANNOUNCED, _POSTED, _CLAIMED, _DONE = range(1, 5)
@@ -64,33 +67,24 @@ def _tell(signals: np.ndarray, news: int) -> None:
 
 
 @inlined
-def _work(world: World, arrays: StepArrays, shares: np.ndarray, own: int) -> int:
-    """Step the thread's own share, which is in its cache, and then what is left of the others."""
-    outcome, chunk = 0, max(_BLOCKS_PER_CHUNK // len(world.parameters), 1)
-    for turn in range(len(shares)):
-        share = shares[(own + turn) % len(shares)]
-        while True:
-            first = _take(share, chunk)
-            if first >= share[LAST]:
-                break
-            outcome |= step_runs(world, arrays, first, min(first + chunk, share[LAST]))
-    return outcome
-
-
-@kernel
-def lead(
-    world: World, arrays: StepArrays, signals: np.ndarray, shares: np.ndarray, serial: int
-) -> int:
-    """As `stepping.step`. `shares` has a row for each thread, the leader's first."""
-    # The helpers fetch the step's arrays from Python while its actions are checked.
-    _tell(signals, serial + _ANNOUNCED)
-    if has_bad_action(arrays[0]):
-        _tell(signals, serial + _CLAIMED)
-        return BAD_ACTION
+def _post(signals: np.ndarray, shares: np.ndarray, serial: int) -> None:
     for share in shares:
         share[NEXT] = share[FIRST]
     _tell(signals, serial + _POSTED)
-    outcome = _work(world, arrays, shares, 0)
+
+
+@inlined
+def _claim(signal: np.ndarray, serial: int) -> bool:
+    """Whether a helper may join this step, which it may not once the step is over."""
+    while _read(signal) == serial + _ANNOUNCED:
+        pass
+    return _swap(signal, serial + _POSTED, serial + _CLAIMED)
+
+
+@inlined
+def _collect(signals: np.ndarray, serial: int) -> int:
+    """Wait for the helpers that have joined this step, and return their outcome."""
+    outcome = STEPPED
     for signal in signals:
         if not _swap(signal, serial + _POSTED, serial + _CLAIMED):
             while _read(signal) < serial + _DONE:
@@ -99,16 +93,50 @@ def lead(
     return outcome
 
 
-@kernel
-def follow(
-    world: World, arrays: StepArrays, signal: np.ndarray, shares: np.ndarray, own: int, serial: int
-) -> bool:
-    """Help with this step unless it is over, and return whether another comes soon after."""
-    while _read(signal) == serial + _ANNOUNCED:
-        pass
-    if _swap(signal, serial + _POSTED, serial + _CLAIMED):
-        _swap(signal, serial + _CLAIMED, serial + _DONE + _work(world, arrays, shares, own))
-    looks = 0
-    while looks < _MOST_LOOKS and _read(signal) % PHASES not in (_ANNOUNCED, _POSTED):
-        looks += 1
-    return looks < _MOST_LOOKS
+@inlined
+def _await_next_step(signal: np.ndarray) -> int:
+    for _ in range(_MOST_LOOKS):
+        if _read(signal) % PHASES in (_ANNOUNCED, _POSTED):
+            return STEPPED
+    return IDLE
+
+
+@cache
+def shared_step(kernels: StepKernels) -> Callable[..., int]:
+    """The kernel that every thread of a pool calls. To the leader, it is as the engine's `step`.
+
+    The leader and the helpers have one kernel, since each compiles the engine's step once more.
+    `shares` has a row for each thread, `signals` one for each helper, and `own` is the thread.
+    """
+    has_bad_action, step_runs = kernels.has_bad_action, kernels.step_runs
+
+    def take_part(
+        world: Any, arrays: Any, signals: np.ndarray, shares: np.ndarray, own: int, serial: int
+    ) -> int:
+        if own == LEADER:
+            # The helpers fetch the step's arrays from Python while its actions are checked.
+            _tell(signals, serial + _ANNOUNCED)
+            if has_bad_action(world, arrays):
+                _tell(signals, serial + _CLAIMED)
+                return BAD_ACTION
+            _post(signals, shares, serial)
+        elif not _claim(signals[own - 1], serial):
+            return _await_next_step(signals[own - 1])
+
+        # A thread steps its own share, which is in its cache, and then what is left of the others.
+        outcome = STEPPED
+        for turn in range(len(shares)):
+            share = shares[(own + turn) % len(shares)]
+            chunk, last = share[CHUNK], share[LAST]
+            while True:
+                first = _take(share, chunk)
+                if first >= last:
+                    break
+                outcome |= step_runs(world, arrays, first, min(first + chunk, last))
+
+        if own == LEADER:
+            return outcome | _collect(signals, serial)
+        _swap(signals[own - 1], serial + _CLAIMED, serial + _DONE + outcome)
+        return _await_next_step(signals[own - 1])
+
+    return kernel_around(step_runs, take_part)

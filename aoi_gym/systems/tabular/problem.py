@@ -59,7 +59,7 @@ class TabularProblem(Problem):
         )
 
     def engine(self, runs: int = 1, energy: EnergyMode = "mask", threads: int = 1) -> Engine:
-        return TabularEngine(self, self.system, runs, energy)
+        return TabularEngine(self, self.system, runs, energy, threads)
 
     def cap_notes(self, means: Sequence[Mapping[str, float]]) -> dict[str, str]:
         uses = (

@@ -2,28 +2,22 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoi_gym.core.contract import NO_HORIZON, Engine, Problem, Step
+from aoi_gym.core.compiled_engine import CompiledEngine, Stepper
+from aoi_gym.core.contract import Problem
 from aoi_gym.core.errors import InputError, PenaltyOverflowError
 from aoi_gym.core.jit.compiling import Shortcut
 from aoi_gym.core.jit.lanes import LANES
-from aoi_gym.core.jit.records import (
-    aligned_copy,
-    aligned_zeros,
-    count_blocks,
-    from_blocks,
-    to_blocks,
-)
+from aoi_gym.core.jit.records import aligned_zeros, count_blocks, from_blocks, to_blocks
 from aoi_gym.core.kernels.selection import Requests
 from aoi_gym.core.kernels.step import BAD_ACTION, OVERFLOW
 from aoi_gym.core.limits import MAX_AGE
 from aoi_gym.core.names import Totals
 from aoi_gym.core.spec import EnergyMode
-from aoi_gym.core.thread_pool import ThreadPool
 from aoi_gym.systems.built_in.devices.features import DeviceType
 from aoi_gym.systems.built_in.devices.jobs import AT_EDGE
 from aoi_gym.systems.built_in.engine import records
@@ -38,40 +32,25 @@ from aoi_gym.systems.built_in.engine.packing import (
 from aoi_gym.systems.built_in.engine.surroundings import PythonSurroundings
 from aoi_gym.systems.built_in.system import System
 
-_BLOCKS_PER_THREAD = 512  # less work than this is not worth handing over
 _INT64, _FLOAT32 = np.dtype(np.int64), np.dtype(np.float32)
 
 
-class _Stepper(NamedTuple):
-    """What takes a step, and the shapes of its arrays."""
-
-    kernel: Shortcut | ThreadPool
-    per_device: tuple[int, ...]
-    observations: tuple[int, ...]
-    totals: tuple[int, ...]
-
-
-class BuiltInEngine(Engine):
+class BuiltInEngine(CompiledEngine):
+    kernels = stepping.KERNELS
     world: state.World
 
     def __init__(
         self, problem: Problem, system: System, num_runs: int, energy: EnergyMode, threads: int
     ) -> None:
-        super().__init__(problem, num_runs, energy)
-        runs, devices = self.num_runs, self.num_devices
+        super().__init__(problem, num_runs, energy, threads)
+        runs, blocks = self.num_runs, count_blocks(self.num_devices)
         self.system = system
         self.layout = Layout.first(self.system)
         self._penalties = AgeTable(self.system, _penalty)
         self._slots_covered = 0
-        blocks = count_blocks(devices)
-        threads = min(threads, runs, runs * blocks // _BLOCKS_PER_THREAD)
         self._surroundings = (
             PythonSurroundings(self.system, runs) if self.system.surroundings else None
         )
-        size = self.observation_size
-        kernel = ThreadPool(runs, threads) if threads > 1 else Shortcut(stepping.step)
-        self._batch = _Stepper(kernel, (runs, devices), (runs, size), (4, runs))
-        self._single = _Stepper(Shortcut(stepping.step_single), (devices,), (size,), (4,))
         self.world = state.World(
             aligned_zeros((runs,), state.Run.dtype),
             aligned_zeros((runs, blocks), state.DeviceState.dtype),
@@ -87,13 +66,6 @@ class BuiltInEngine(Engine):
         )
         self._fill_masks = Shortcut(masks.masks_of_world)
         self.reset([0] * runs)
-
-    def __setstate__(self, attributes: dict[str, Any]) -> None:
-        # Unpickled arrays may be read-only or shared, and kernels write to them unchecked.
-        vars(self).update(attributes)
-        *arrays, extended = self.world
-        extended = extended and state.Extended(*map(aligned_copy, extended))
-        self.world = state.World._make([*map(aligned_copy, arrays), extended])
 
     def keep_log(self, slots: int) -> None:
         if slots > len(self.world.log):
@@ -128,26 +100,17 @@ class BuiltInEngine(Engine):
             if self._surroundings:
                 self._surroundings.restart(chosen)
 
-    def step(self, actions: ArrayLike, horizon: int = NO_HORIZON) -> Step:
-        return Step(*self._step(self._batch, actions, int(min(NO_HORIZON, horizon))))
-
-    def step_single(self, action: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        if self.num_runs > 1:
-            raise InputError(f"step_single is for one run, not {self.num_runs}; use step")
-        return self._step(self._single, action, NO_HORIZON)
-
     def _step(
-        self, stepper: _Stepper, actions: ArrayLike, horizon: int
+        self, stepper: Stepper, actions: Any, horizon: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        asked: Any = actions
-        kernel, shape, obs_shape, totals_shape = stepper
+        kernel, shape, obs_shape, _, totals_shape = stepper
         if not (
-            type(asked) is np.ndarray
-            and asked.dtype is _INT64
-            and asked.shape == shape
-            and asked.flags.carray
+            type(actions) is np.ndarray
+            and actions.dtype is _INT64
+            and actions.shape == shape
+            and actions.flags.carray
         ):
-            asked = self.spec.actions.checked(actions, shape)
+            actions = self.spec.actions.checked(actions, shape)
         if self._slots_covered:
             self._slots_covered -= 1
         else:
@@ -155,7 +118,7 @@ class BuiltInEngine(Engine):
         obs, energy, totals = np.empty(obs_shape, _FLOAT32), np.empty(shape), np.empty(totals_shape)
         if self._surroundings:
             self._surroundings.catch_up(self.world)
-        outcome = kernel.call(self.world, (asked, horizon, obs, energy, totals))
+        outcome = kernel.call(self.world, (actions, horizon, obs, energy, totals))
         if outcome == BAD_ACTION:
             self.spec.actions.checked(actions, shape)
         if outcome == OVERFLOW:
@@ -243,14 +206,6 @@ class BuiltInEngine(Engine):
         if servers := self.system.edge_servers:
             remarks.append(f"{(self.stages[run] == AT_EDGE).sum()} job(s) for {servers} server(s)")
         return remarks
-
-    @property
-    def keys(self) -> np.ndarray:
-        return self.world.runs["key"].copy()
-
-    @property
-    def slots(self) -> np.ndarray:
-        return self.world.runs["slot"].copy()
 
     @property
     def ages(self) -> np.ndarray:

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoi_gym.core import names
-from aoi_gym.core.contract import NO_HORIZON, Engine, Problem, Step
+from aoi_gym.core.compiled_engine import CompiledEngine, Stepper
+from aoi_gym.core.contract import Problem
 from aoi_gym.core.errors import InputError
 from aoi_gym.core.jit.compiling import Shortcut
-from aoi_gym.core.jit.records import aligned_copy, aligned_zeros, from_blocks, to_blocks
+from aoi_gym.core.jit.records import aligned_zeros, from_blocks, to_blocks
 from aoi_gym.core.kernels.step import BAD_ACTION
 from aoi_gym.core.limits import require_memory
 from aoi_gym.core.run_generator import RunGenerator
@@ -31,19 +32,20 @@ from aoi_gym.systems.tabular.system import ModelSystem
 _INT64, _FLOAT32 = np.dtype(np.int64), np.dtype(np.float32)
 
 
-class TabularEngine(Engine):
+class TabularEngine(CompiledEngine):
     """A step's `energy` is the use of that name, or else the first of those reported."""
 
+    kernels = stepping.KERNELS
     world: ModelWorld
 
     def __init__(
-        self, problem: Problem, system: ModelSystem, num_runs: int, energy: EnergyMode
+        self, problem: Problem, system: ModelSystem, num_runs: int, energy: EnergyMode, threads: int
     ) -> None:
-        super().__init__(problem, num_runs, energy)
         self.system = system
         self.cells = cells = cells_of(system)
+        super().__init__(problem, num_runs, energy, threads, uses=(len(cells.tables.uses),))
         self._log_tables = records.LogTables(cells, self.spec)
-        metered, runs, size = system.metered_names, self.num_runs, self.observation_size
+        metered, runs = system.metered_names, self.num_runs
         self._energy_use = metered.index("energy") if "energy" in metered else 0
         self._interference_draws = takes_rng(system.interference)
         lanes, by_budget = cells.starts.shape, cells.tables.budgets.shape
@@ -69,21 +71,8 @@ class TabularEngine(Engine):
             queue=aligned_zeros((cells.starts.size,), np.int32),
             free=aligned_zeros((len(system.resources),), float),
         )
-        uses, devices = len(cells.tables.uses), self.num_devices
-        self._batch = (runs, devices), (runs, size), (uses, runs, devices), (4, runs)
-        self._single = (devices,), (size,), (uses, devices), (4,)
-        self._step_batch, self._step_single = (Shortcut(stepping.step) for _ in range(2))
         self._fill_masks = Shortcut(stepping.fill_masks)
         self.reset([0] * runs)
-
-    def __setstate__(self, attributes: dict[str, Any]) -> None:
-        # Unpickled arrays may be read-only or shared, and kernels write to them unchecked.
-        def copied(part: Any) -> Any:
-            if isinstance(part, tuple):
-                return type(part)(*map(copied, part))
-            return aligned_copy(part) if isinstance(part, np.ndarray) else part
-
-        vars(self).update(attributes, world=copied(attributes["world"]))
 
     def _new_tally(self, runs: int) -> ModelTally:
         size = int(self.cells.first_visits[-1]) * len(self.cells.halves)
@@ -141,19 +130,10 @@ class TabularEngine(Engine):
         self.world.runs["slot"] = slots
         self.world.states[:] = to_blocks(states, self.cells.padding)
 
-    def step(self, actions: ArrayLike, horizon: int = NO_HORIZON) -> Step:
-        horizon = int(min(NO_HORIZON, horizon))
-        return Step(*self._step(self._step_batch, self._batch, actions, horizon))
-
-    def step_single(self, action: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        if self.num_runs > 1:
-            raise InputError(f"step_single is for one run, not {self.num_runs}; use step")
-        return self._step(self._step_single, self._single, action, NO_HORIZON)
-
     def _step(
-        self, kernel: Shortcut, shapes: Sequence[tuple[int, ...]], actions: Any, horizon: int
+        self, stepper: Stepper, actions: Any, horizon: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        shape, obs_shape, uses_shape, totals_shape = shapes
+        kernel, shape, obs_shape, uses_shape, totals_shape = stepper
         if not (
             type(actions) is np.ndarray
             and actions.dtype is _INT64
@@ -165,8 +145,8 @@ class TabularEngine(Engine):
             self._interfere(self.spec.actions.checked(actions, shape).reshape(self.num_runs, -1))
         obs, uses = np.empty(obs_shape, _FLOAT32), np.empty(uses_shape)
         totals = np.empty(totals_shape)
-        arrays = actions, horizon, obs, uses, totals
-        if outcome := kernel.call(self.world, arrays, self._energy_use):
+        arrays = actions, horizon, self._energy_use, obs, uses, totals
+        if outcome := kernel.call(self.world, arrays):
             if outcome == BAD_ACTION:
                 self.spec.actions.checked(actions, shape)
             self.require_sound()
@@ -205,14 +185,6 @@ class TabularEngine(Engine):
 
     def field(self, name: str) -> np.ndarray:
         return self.cells.fields[name][self.states]
-
-    @property
-    def keys(self) -> np.ndarray:
-        return self.world.runs["key"].copy()
-
-    @property
-    def slots(self) -> np.ndarray:
-        return self.world.runs["slot"].copy()
 
     @property
     def states(self) -> np.ndarray:

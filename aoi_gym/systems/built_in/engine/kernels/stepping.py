@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from aoi_gym.core.jit.compiling import kernel
+from aoi_gym.core.jit.compiling import inlined, kernel
 from aoi_gym.core.jit.lanes import LANES, convert, load, load_from
 from aoi_gym.core.kernels.step import (
     BAD_ACTION,
@@ -17,6 +17,7 @@ from aoi_gym.core.kernels.step import (
     STEPPED,
     Actions,
     Observations,
+    StepKernels,
 )
 from aoi_gym.systems.built_in.devices.jobs import LOCAL, OFFLOAD
 from aoi_gym.systems.built_in.engine.kernels.observing import observe_run
@@ -37,7 +38,9 @@ def begin_runs(world: World, runs: np.ndarray) -> None:
 @kernel
 def step(world: World, arrays: StepArrays) -> int:
     """Advance by one slot. A bad action changes nothing."""
-    return BAD_ACTION if has_bad_action(arrays[0]) else step_runs(world, arrays, 0, len(world.runs))
+    if has_bad_action(world, arrays):
+        return BAD_ACTION
+    return step_runs(world, arrays, 0, len(world.runs))
 
 
 @kernel
@@ -73,10 +76,13 @@ def step_runs(world: World, arrays: StepArrays, first: int, last: int) -> int:
     return outcome
 
 
-@kernel
-def has_bad_action(actions: Actions) -> bool:
+@inlined
+def has_bad_action(world: World, arrays: StepArrays) -> bool:
     # Only 0, 1 and 2 have no bit above the lowest two, both as they are and with 1 added.
     bits = 0
-    for action in actions.flat:
+    for action in arrays[0].flat:
         bits |= action | (action + 1)
     return (bits & ~3) != 0
+
+
+KERNELS = StepKernels(step, step_single, has_bad_action, step_runs, ("requests", "starters"))

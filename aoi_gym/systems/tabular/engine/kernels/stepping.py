@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from aoi_gym.core.jit.compiling import inlined, kernel
+from aoi_gym.core.jit.compiling import inlined, kernel, spliced
 from aoi_gym.core.jit.lanes import (
     LANES,
     convert,
@@ -28,27 +28,34 @@ from aoi_gym.core.kernels.step import (
     Actions,
     Masks,
     Observations,
+    StepKernels,
 )
 from aoi_gym.systems.tabular.engine.kernels.state import ModelWorld
 from aoi_gym.systems.tabular.engine.kernels.transition import advance, grant, may_take
 
-# As `StepArrays`, but the energies are (metered uses, B, N).
-ModelStepArrays: TypeAlias = tuple[Actions, int, Observations, np.ndarray, np.ndarray]
+# The actions, the slots after which a run is skipped, the use that is totalled as the cost, and the
+# outputs: the (B, rows × N) observations, (metered uses, B, N) uses and (4, B) totals.
+ModelStepArrays: TypeAlias = tuple[Actions, int, int, Observations, np.ndarray, np.ndarray]
 
 
 @kernel
-def step(world: ModelWorld, arrays: ModelStepArrays, energy: int) -> int:
-    """Advance by one slot, and total the use number `energy`. The runs' axis may be missing.
+def step(world: ModelWorld, arrays: ModelStepArrays) -> int:
+    """Advance by one slot. The runs' axis may be missing.
 
     A bad action changes nothing. OVERFLOW means that some run's fallbacks do not fit.
     """
+    actions, horizon, energy, obs, uses, totals = arrays
     runs, count = len(world.runs), len(world.tables.action_counts)
-    actions, horizon, outcome = arrays[0].reshape(runs, count), arrays[1], STEPPED
-    obs, totals = arrays[2].reshape(runs, -1), arrays[4].reshape(4, runs)
-    uses = arrays[3].reshape(-1, runs, count)
-    if _has_bad_action(actions, world.tables.action_counts):
-        return BAD_ACTION
-    for index in range(runs):
+    results = obs.reshape(runs, -1), uses.reshape(-1, runs, count), totals.reshape(4, runs)
+    batch = (actions.reshape(runs, count), horizon, energy, *results)
+    return BAD_ACTION if has_bad_action(world, batch) else step_runs(world, batch, 0, runs)
+
+
+@spliced
+def step_runs(world: ModelWorld, arrays: ModelStepArrays, first: int, last: int) -> int:
+    actions, horizon, energy, obs, uses, totals = arrays
+    outcome = STEPPED
+    for index in range(max(first, 0), last):  # spares a test for negative indices
         if world.runs[index].slot >= horizon:
             continue
         _ask(world, actions, index)
@@ -58,11 +65,12 @@ def step(world: ModelWorld, arrays: ModelStepArrays, energy: int) -> int:
             continue
         advance(world, index)
         totals[REWARD, index] = -_total(world, index, world.tables.costs, None)
+        # The outputs end at `last`, so that nothing spills into another thread's rows.
         for use in range(len(uses)):
-            spent = _total(world, index, world.tables.uses[use], uses[use])
+            spent = _total(world, index, world.tables.uses[use], uses[use][:last])
             if use == energy:
                 totals[COST, index] = spent
-        observe_run(world, index, obs)
+        observe_run(world, index, obs[:last])
     return outcome
 
 
@@ -85,8 +93,9 @@ def foresee_grants(world: ModelWorld, actions: Actions) -> None:
 
 
 @inlined
-def _has_bad_action(actions: Actions, counts: np.ndarray) -> bool:
+def has_bad_action(world: ModelWorld, arrays: ModelStepArrays) -> bool:
     """An action that every device has takes only one quick pass to accept."""
+    actions, counts = arrays[0], world.tables.action_counts
     signs, last = 0, counts[0] - 1
     for count in counts:
         last = min(last, count - 1)
@@ -172,3 +181,6 @@ def find_states(
                 low = middle + 1
             else:
                 high = middle
+
+
+KERNELS = StepKernels(step, step, has_bad_action, step_runs, ("asked", "queue", "free"))
