@@ -4,5 +4,6 @@
 source .venv/bin/activate
 address=tcp://$(hostname):8786
 dask scheduler --host "$(hostname)" --no-dashboard &
+export DASK_DISTRIBUTED__COMM__OFFLOAD=False  # keeps Dask from drawing from Python's `random`
 srun dask worker "$address" --nthreads 1 --no-dashboard &
 aoi-gym reproduce --out paper --scheduler "$address"

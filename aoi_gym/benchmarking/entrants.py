@@ -8,7 +8,7 @@ from aoi_gym.core.errors import InputError
 from aoi_gym.core.files import provenance
 from aoi_gym.evaluation.comparing import ready_policy
 from aoi_gym.policies import Policy
-from aoi_gym.policies.global_seeds import borrowed_generators
+from aoi_gym.policies.global_seeds import shared_generators
 from aoi_gym.policies.lookup import imported, is_import_path
 from aoi_gym.scenario import Scenario
 from aoi_gym.sweeps.named_policy import NamedPolicy
@@ -63,7 +63,7 @@ class Entrant:
             made = imported(source.name)
         else:
             made = source.build(scenario)
-        with borrowed_generators(seed):
+        with shared_generators(seed):
             if self.trains:
                 made = made(scenario, seed)
                 if made is None:

@@ -93,11 +93,9 @@ def evaluate(
     were found. torch's are seeded only if it is already imported, and a GPU that is not yet in use
     is left with the CPU's seed.
 
-    Threads share those generators, so a process runs one training, one cell of a sweep or one
-    evaluation of a Python policy at a time. Use processes to run them side by side. Compiled
-    policies run in any number of threads. A policy or a training may start threads that call
-    `evaluate`, but must not hand such a call to a thread that was started earlier, or each waits
-    for the other for ever. Give any other thread of yours its own generator.
+    Threads share those generators, so evaluations of Python policies wait for each other, and give
+    what they give one by one. Use processes to run them side by side. Compiled policies run in any
+    number of threads. `docs/evaluation.md` says which of your code may wait for such a thread.
     """
     return compare(
         [policy],

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from gymnasium import Space
 
-from aoi_gym.policies.turns import own_turn
+from aoi_gym.policies.turns import own_turn, without_turn
 
 
 @contextmanager
@@ -28,6 +28,16 @@ def borrowed_generators(seed: int | None = None) -> Iterator[None]:
             word = int(np.random.SeedSequence([seed, 3]).generate_state(1)[0])
             for seeder in seeders:
                 seeder(word)
+        yield
+
+
+@contextmanager
+def shared_generators(seed: int | None = None) -> Iterator[None]:
+    """As `borrowed_generators`, but other threads may borrow them meanwhile.
+
+    This is for a user's code, such as a training, which may wait for evaluations in a thread pool.
+    """
+    with borrowed_generators(seed), without_turn():
         yield
 
 

@@ -2,75 +2,69 @@
 
 import logging
 import os
+import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
-from threading import Condition, Thread, current_thread
 
 _SECONDS_OF_SILENCE = 60
 
 
-class _Turns:
-    """A reentrant lock that also admits, one at a time, the threads that its holder starts.
-
-    A plain lock would hang a training function that evaluates its candidates in a thread pool.
-    """
-
-    def __init__(self) -> None:
-        self._changed = Condition()
-        self._admitted: dict[object, set[Thread]] = {}  # by open turn, the innermost last
-        self._while_open = ExitStack()
-
-    @contextmanager
-    def take(self) -> Iterator[None]:
-        turn = object()
-        try:
-            with self._changed:
-                while not self._changed.wait_for(self._may_enter, _SECONDS_OF_SILENCE):
-                    _report_waiting()
-                if not self._admitted:
-                    self._while_open.enter_context(self._admitting_new_threads())
-                self._admitted[turn] = {current_thread()}
-            yield
-        finally:
-            with self._changed:
-                self._admitted.pop(turn, None)
-                if not self._admitted:
-                    self._while_open.close()
-                self._changed.notify_all()
-
-    def _may_enter(self) -> bool:
-        return not self._admitted or current_thread() in next(reversed(self._admitted.values()))
-
-    @contextmanager
-    def _admitting_new_threads(self) -> Iterator[None]:
-        """Python does not record who started a thread, so `Thread.start` is made to tell."""
-        plain_start = Thread.start
-
-        def start(thread: Thread) -> None:
-            for admitted in list(self._admitted.values()):
-                if current_thread() in admitted:
-                    admitted.add(thread)
-            plain_start(thread)
-
-        Thread.start = start  # type: ignore[method-assign, assignment]
-        try:
-            yield
-        finally:
-            if Thread.start is start:  # or else another library has wrapped it since
-                Thread.start = plain_start  # type: ignore[method-assign]
+class _ThisThread(threading.local):
+    has_turn = False
+    runs_task = False
 
 
-_turns = _Turns()
-if hasattr(os, "register_at_fork"):  # a child lacks the threads that would end their turns
-    os.register_at_fork(after_in_child=lambda: globals().update(_turns=_Turns()))
+_this_thread = _ThisThread()
+_turn, _task = threading.Lock(), threading.RLock()
+
+
+def own_turn() -> AbstractContextManager[None]:
+    """Wait until no other thread is in such a block, and keep the others waiting during this."""
+    return _with_turn(True)
+
+
+def without_turn() -> AbstractContextManager[None]:
+    """Let other threads take turns during this block, even from within `own_turn`."""
+    return _with_turn(False)
 
 
 @contextmanager
-def own_turn() -> Iterator[None]:
-    """Wait until no other thread is in such a block, and keep the others waiting during this."""
-    with _turns.take():
+def only_task() -> Iterator[None]:
+    """Keep other threads from running a task, such as a sweep's cell. They may still take turns."""
+    before = _this_thread.runs_task
+    with without_turn(), _task:
+        _this_thread.runs_task = True
+        try:
+            yield
+        finally:
+            _this_thread.runs_task = before
+
+
+def leads_the_process() -> bool:
+    """Whether other threads can be taken to work for this one, and not beside it."""
+    return _this_thread.runs_task or threading.current_thread() is threading.main_thread()
+
+
+@contextmanager
+def _with_turn(wanted: bool) -> Iterator[None]:
+    before = _this_thread.has_turn
+    try:
+        _set_turn(wanted)
         yield
+    finally:
+        _set_turn(before)
+
+
+def _set_turn(wanted: bool) -> None:
+    if wanted == _this_thread.has_turn:
+        return
+    if wanted:
+        while not _turn.acquire(timeout=_SECONDS_OF_SILENCE):
+            _report_waiting()
+    else:
+        _turn.release()
+    _this_thread.has_turn = wanted
 
 
 @cache
@@ -78,5 +72,18 @@ def _report_waiting() -> None:
     # Not a Python warning, which a filter could turn into an error.
     logging.getLogger(__name__).warning(
         "warning: waiting for another thread to finish its evaluation or training, since threads "
-        "share the global random generators; use processes to run these side by side"
+        "share the global random generators. If its policy is waiting for this thread, neither "
+        "will finish. Use processes to run these side by side"
     )
+
+
+def _forget_other_threads() -> None:
+    """A forked child lacks them, so they would never release its locks."""
+    global _turn, _task
+    _turn, _task = threading.Lock(), threading.RLock()
+    if _this_thread.has_turn:
+        _turn.acquire()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_other_threads)

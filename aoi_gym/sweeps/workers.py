@@ -1,11 +1,8 @@
 """Running independent tasks in local processes or on a Dask cluster."""
 
-import importlib.util
 import itertools
 import os
 import pickle
-import random
-import sys
 import threading
 import time
 import warnings
@@ -20,7 +17,8 @@ from joblib import Parallel, delayed
 
 from aoi_gym.core.errors import AoIError, InputError, require_extra
 from aoi_gym.core.files.importing import searched_folders, searching
-from aoi_gym.policies.global_seeds import borrowed_generators
+from aoi_gym.policies.global_seeds import shared_generators
+from aoi_gym.policies.turns import only_task
 
 _CONNECT_SECONDS = 10
 _SECONDS_WITHOUT_WORKERS = 3
@@ -87,7 +85,7 @@ def _attempt(work: Callable[[Any], Any], cell: int, task: Any, parent: int = 0) 
     if parent and parent != os.getpid():
         _exit_with(parent)
     try:
-        with borrowed_generators(0):
+        with only_task(), shared_generators(0):
             return Outcome(cell, work(task), None)
     except Exception as error:
         return Outcome(cell, None, str(error) if isinstance(error, AoIError) else repr(error))
@@ -153,7 +151,7 @@ def _on_cluster(
         }
         for future in _as_finished(distributed.as_completed(list(cells), loop=client.loop), client):
             try:
-                outcome = future.result()
+                outcome = pickle.loads(future.result()).fn
             except distributed.KilledWorker:
                 outcome = Outcome(cells[future], None, _WORKER_DIED)
             except Exception as error:
@@ -166,25 +164,13 @@ def _packed(value: Any) -> bytes:
     return pickle.dumps(CloudpickleWrapper(value))
 
 
-def _attempt_in_dask(work: bytes, cell: int, task: bytes) -> Outcome:
-    """Unpickling runs the user's code, which Dask would do in a thread beside the running task."""
-    with borrowed_generators(0):
-        _give_dask_its_own_generator()
-        return _attempt(pickle.loads(work).fn, cell, pickle.loads(task).fn)
+def _attempt_in_dask(work: bytes, cell: int, task: bytes) -> bytes:
+    """Dask sees only bytes, as it would disturb the task that runs meanwhile in another thread.
 
-
-@cache
-def _give_dask_its_own_generator() -> None:
-    """A worker's main thread draws from `random` to size its messages, even its heartbeats."""
-    assert random.__spec__ and random.__spec__.loader
-    own = importlib.util.module_from_spec(random.__spec__)
-    random.__spec__.loader.exec_module(own)
-    for name, module in list(sys.modules.items()):
-        if name.partition(".")[0] in ("dask", "distributed"):
-            if vars(module).get("random") is random:
-                vars(module)["random"] = own
-            if vars(module).get("randint") is random.randint:
-                vars(module)["randint"] = own.randint
+    Unpickling runs the user's code, and Dask draws from `random` to estimate the size of a list.
+    """
+    with only_task(), shared_generators(0):
+        return _packed(_attempt(pickle.loads(work).fn, cell, pickle.loads(task).fn))
 
 
 def _as_finished(futures: Any, client: Any) -> Iterator[Any]:

@@ -13,7 +13,8 @@ import numpy as np
 import pytest
 
 import aoi_gym
-from aoi_gym.policies.global_seeds import borrowed_generators
+from aoi_gym.benchmarking import Suite
+from aoi_gym.policies.global_seeds import borrowed_generators, shared_generators
 from aoi_gym.sweeps.workers import run_tasks
 
 SHORT = {"slots": 50, "warmup": 0, "runs": 2}
@@ -56,20 +57,55 @@ def one_by_one():
 
 
 def test_evaluations_in_threads_give_what_they_do_one_by_one(one_by_one):
-    start = threading.Thread.start
     np.random.seed(1)
     assert in_pool() == one_by_one
     assert np.random.random() == np.random.RandomState(1).random()
-    assert threading.Thread.start is start
 
 
-def test_a_training_may_wait_for_evaluations_in_its_own_threads(one_by_one):
+def test_a_callback_may_wait_for_evaluations_and_disturbs_no_draw(one_by_one):
     def training():
         with borrowed_generators():
             np.random.seed(1)
-            return in_pool(), np.random.random()
+            return shared_generators()(in_pool)(), np.random.random()
 
     assert in_daemon_thread(training) == [(one_by_one, np.random.RandomState(1).random())]
+
+
+TUNINGS = []
+
+
+def tuned_rule(scenario, seed=None):
+    """Draws before and after it waits for evaluations in threads."""
+    TUNINGS.append((np.random.random(), in_pool(), np.random.random()))
+    return draw
+
+
+@pytest.mark.parametrize("way", ["benchmark", "sweep", "evaluate"])
+def test_a_training_or_a_factory_may_wait_for_evaluations_in_threads(one_by_one, tmp_path, way):
+    name = "tests.policies.test_threads:tuned_rule"
+    suite = Suite.of("mine", {"one": "small"}, slots=9, warmup=0)
+
+    def in_benchmark():
+        return aoi_gym.benchmark(suite=suite, train=tuned_rule, seeds=1, jobs=1).rows
+
+    def in_sweep():
+        return aoi_gym.sweep("small", {"V": [1]}, [name], out=tmp_path, jobs=1, **SHORT).rows
+
+    TUNINGS.clear()
+    if way == "evaluate":
+        aoi_gym.evaluate(name, "small", bounds=False, **SHORT)
+    else:
+        assert any(in_daemon_thread(in_benchmark if way == "benchmark" else in_sweep))
+    with borrowed_generators(0):
+        assert [(np.random.random(), one_by_one, np.random.random())] == TUNINGS
+
+
+def test_tasks_in_threads_give_what_they_do_one_by_one():
+    def drawn(_):
+        return next(run_tasks(slow_draws, {0: None}, 1, None)).result
+
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(drawn, range(2))) == [drawn(None)] * 2
 
 
 def test_a_failure_gives_the_turn_back(one_by_one):
@@ -108,8 +144,9 @@ def slow_draws(_):
     return [time.sleep(0.005) or np.random.random() + random.random() for _ in range(20)]
 
 
-def test_a_dask_worker_with_two_threads_gives_the_local_results(tmp_path):
+def test_a_dask_worker_with_two_threads_gives_the_local_results(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
+    monkeypatch.setenv("DASK_DISTRIBUTED__COMM__OFFLOAD", "False")  # as docs/sweeps.md says
     for channels in (1, 2, 3, 4):
         (tmp_path / f"{channels}.txt").touch()
     scenario = aoi_gym.load_scenario("small").replace(name=str(tmp_path))
