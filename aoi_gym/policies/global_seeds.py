@@ -67,6 +67,7 @@ def seeded(policy: object, seed: int) -> Iterator[None]:
     found = [getattr(each, "action_space", None) for each in models]
     with borrowed_generators(seed), ExitStack() as undo:
         for place, space in enumerate(each for each in found if isinstance(each, Space)):
-            undo.callback(setattr, space, "_np_random", space._np_random)
-            space._np_random = np.random.default_rng([seed, 4, place])
+            bits = space.np_random.bit_generator
+            undo.callback(setattr, bits, "state", bits.state)
+            bits.state = type(bits)([seed, 4, place]).state
         yield

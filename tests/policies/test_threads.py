@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from gymnasium.spaces import MultiDiscrete
 
 import aoi_gym
 from aoi_gym.benchmarking import Suite
@@ -194,3 +195,15 @@ def test_a_named_policy_is_built_alike_everywhere(tmp_path, monkeypatch):
     with ThreadPoolExecutor(2) as pool:
         found = pool.map(lambda _: aoi_gym.evaluate(name, "small", **SHORT).penalty, range(2))
     assert len({*found, *(row["penalty"] for row in swept.rows)}) == 1
+
+
+def test_a_model_that_samples_its_action_space_follows_the_seed_and_leaves_no_trace():
+    class Exploring:
+        action_space = MultiDiscrete([3] * 4, seed=1)
+
+        def predict(self, obs):
+            return np.array([self.action_space.sample() for _ in obs]), None
+
+    first, again = (aoi_gym.evaluate(Exploring(), "small", bounds=False, **SHORT) for _ in range(2))
+    assert first.run_penalties == again.run_penalties
+    assert Exploring.action_space.np_random.random() == np.random.default_rng(1).random()
