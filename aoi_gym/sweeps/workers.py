@@ -151,7 +151,9 @@ def _on_cluster(
         }
         for future in _as_finished(distributed.as_completed(list(cells), loop=client.loop), client):
             try:
-                outcome = pickle.loads(future.result()).fn
+                outcome = future.result()
+                if outcome.error is None:
+                    outcome = outcome._replace(result=pickle.loads(outcome.result).fn)
             except distributed.KilledWorker:
                 outcome = Outcome(cells[future], None, _WORKER_DIED)
             except Exception as error:
@@ -164,13 +166,16 @@ def _packed(value: Any) -> bytes:
     return pickle.dumps(CloudpickleWrapper(value))
 
 
-def _attempt_in_dask(work: bytes, cell: int, task: bytes) -> bytes:
-    """Dask sees only bytes, as it would disturb the task that runs meanwhile in another thread.
+def _attempt_in_dask(work: bytes, cell: int, task: bytes) -> Outcome:
+    """The task and its result are bytes to Dask, which handles them beside a running task.
 
     Unpickling runs the user's code, and Dask draws from `random` to estimate the size of a list.
     """
     with only_task(), shared_generators(0):
-        return _packed(_attempt(pickle.loads(work).fn, cell, pickle.loads(task).fn))
+        outcome = _attempt(pickle.loads(work).fn, cell, pickle.loads(task).fn)
+        if outcome.error is None:
+            return outcome._replace(result=_packed(outcome.result))
+        return outcome
 
 
 def _as_finished(futures: Any, client: Any) -> Iterator[Any]:

@@ -72,35 +72,6 @@ def test_a_callback_may_wait_for_evaluations_and_disturbs_no_draw(one_by_one):
     assert in_daemon_thread(training) == [(one_by_one, np.random.RandomState(1).random())]
 
 
-TUNINGS = []
-
-
-def tuned_rule(scenario, seed=None):
-    """Draws before and after it waits for evaluations in threads."""
-    TUNINGS.append((np.random.random(), in_pool(), np.random.random()))
-    return draw
-
-
-@pytest.mark.parametrize("way", ["benchmark", "sweep", "evaluate"])
-def test_a_training_or_a_factory_may_wait_for_evaluations_in_threads(one_by_one, tmp_path, way):
-    name = "tests.policies.test_threads:tuned_rule"
-    suite = Suite.of("mine", {"one": "small"}, slots=9, warmup=0)
-
-    def in_benchmark():
-        return aoi_gym.benchmark(suite=suite, train=tuned_rule, seeds=1, jobs=1).rows
-
-    def in_sweep():
-        return aoi_gym.sweep("small", {"V": [1]}, [name], out=tmp_path, jobs=1, **SHORT).rows
-
-    TUNINGS.clear()
-    if way == "evaluate":
-        aoi_gym.evaluate(name, "small", bounds=False, **SHORT)
-    else:
-        assert any(in_daemon_thread(in_benchmark if way == "benchmark" else in_sweep))
-    with borrowed_generators(0):
-        assert [(np.random.random(), one_by_one, np.random.random())] == TUNINGS
-
-
 def test_tasks_in_threads_give_what_they_do_one_by_one():
     def drawn(_):
         return next(run_tasks(slow_draws, {0: None}, 1, None)).result
@@ -131,6 +102,33 @@ def test_a_forked_process_does_not_wait_for_its_parents_threads(one_by_one):
             assert pool.apply_async(penalty, [0]).get(PATIENCE) == one_by_one[0]
     finally:
         done.set()
+
+
+def tuned_rule(scenario, seed=None):
+    """Draws before and after it waits for evaluations in threads."""
+    Path(scenario.name).write_text(json.dumps([np.random.random(), in_pool(), np.random.random()]))
+    return draw
+
+
+@pytest.mark.parametrize("way", ["benchmark", "sweep", "evaluate"])
+def test_a_training_or_a_factory_may_wait_for_evaluations_in_threads(one_by_one, tmp_path, way):
+    name, record = "tests.policies.test_threads:tuned_rule", tmp_path / "tuning.json"
+    scenario = aoi_gym.load_scenario("small").replace(name=str(record))
+    suite = Suite.of("mine", {"one": scenario}, slots=9, warmup=0)
+
+    def in_benchmark():
+        return aoi_gym.benchmark(suite=suite, train=tuned_rule, seeds=1, jobs=1).rows
+
+    def in_sweep():
+        return aoi_gym.sweep(scenario, {"V": [1]}, [name], out=tmp_path / "o", jobs=1, **SHORT).rows
+
+    if way == "evaluate":
+        aoi_gym.evaluate(name, scenario, bounds=False, **SHORT)
+    else:
+        assert any(in_daemon_thread(in_benchmark if way == "benchmark" else in_sweep))
+    with borrowed_generators(0):
+        expected = [np.random.random(), one_by_one, np.random.random()]
+    assert json.loads(record.read_text()) == expected
 
 
 class ReseedsOnArrival:
