@@ -95,7 +95,7 @@ def evaluate(
 
     Threads share those generators, so evaluations of Python policies wait for each other, and give
     what they give one by one. Use processes to run them side by side. Compiled policies run in any
-    number of threads. `docs/evaluation.md` says which of your code may wait for such a thread.
+    number of threads. A policy or a training may itself wait for such threads.
     """
     return compare(
         [policy],

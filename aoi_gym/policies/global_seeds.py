@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from gymnasium import Space
 
-from aoi_gym.policies.turns import own_turn, without_turn
+from aoi_gym.policies.turns import lending_turn, own_turn, without_turn
 
 
 @contextmanager
@@ -65,7 +65,7 @@ def seeded(policy: object, seed: int) -> Iterator[None]:
     models = model.values() if isinstance(model, Mapping) else [getattr(model, "__self__", model)]
     # DQN explores by sampling its action space, which has a generator of its own.
     found = [getattr(each, "action_space", None) for each in models]
-    with borrowed_generators(seed), ExitStack() as undo:
+    with lending_turn(), borrowed_generators(seed), ExitStack() as undo:
         for place, space in enumerate(each for each in found if isinstance(each, Space)):
             bits = space.np_random.bit_generator
             undo.callback(setattr, bits, "state", bits.state)

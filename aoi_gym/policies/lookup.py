@@ -4,15 +4,16 @@ import inspect
 import os
 import pkgutil
 import re
-from contextlib import AbstractContextManager, nullcontext, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from aoi_gym.core.errors import AoIError, InputError, unknown
 from aoi_gym.core.files.importing import admit
-from aoi_gym.policies.global_seeds import borrowed_generators, shared_generators
+from aoi_gym.policies.global_seeds import borrowed_generators
 from aoi_gym.policies.model_files import is_model_file, load_model
 from aoi_gym.policies.protocol import Policy
-from aoi_gym.policies.turns import leads_the_process
+from aoi_gym.policies.turns import lending_turn
 from aoi_gym.scenario import ScenarioLike, load_scenario
 
 POLICY_NAMES = {
@@ -61,11 +62,13 @@ def repeatable_policy(name: str, scenario: ScenarioLike, allow_pickle: bool = Fa
         return make_policy(name, scenario, allow_pickle)
 
 
-def _fixed_draws(name: str) -> AbstractContextManager[None]:
+@contextmanager
+def _fixed_draws(name: str) -> Iterator[None]:
     if name in POLICY_NAMES:  # these draw nothing, so they need not wait for another thread
-        return nullcontext()
-    # A user's code may wait for a pool of threads, whereas those of a pool must take turns.
-    return shared_generators(0) if leads_the_process() else borrowed_generators(0)
+        yield
+    else:
+        with lending_turn(), borrowed_generators(0):
+            yield
 
 
 def imported(name: str) -> Any:

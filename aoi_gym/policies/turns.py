@@ -1,22 +1,25 @@
 """Letting one thread at a time use what a whole process shares, such as its global generators."""
 
+import itertools
 import logging
 import os
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache
+from types import FrameType
 
-_SECONDS_OF_SILENCE = 60
+_SECONDS_PER_LOOK, _SILENT_LOOKS = 0.1, 600
 
 
 class _ThisThread(threading.local):
-    has_turn = False
-    runs_task = False
+    lock: "threading.Lock | None" = None  # the one that gives it its turn
 
 
 _this_thread = _ThisThread()
-_turn, _task = threading.Lock(), threading.RLock()
+_turn, _loan, _task = threading.Lock(), threading.Lock(), threading.RLock()
+_lenders: list[int] = []
 
 
 def own_turn() -> AbstractContextManager[None]:
@@ -30,25 +33,29 @@ def without_turn() -> AbstractContextManager[None]:
 
 
 @contextmanager
-def only_task() -> Iterator[None]:
-    """Keep other threads from running a task, such as a sweep's cell. They may still take turns."""
-    before = _this_thread.runs_task
-    with without_turn(), _task:
-        _this_thread.runs_task = True
+def lending_turn() -> Iterator[None]:
+    """As `own_turn`, for a user's policy, which may wait for evaluations in a thread pool.
+
+    For as long as it waits for a thread, the others take its turn one by one.
+    """
+    with own_turn():
+        _lenders.append(threading.get_ident())
         try:
             yield
         finally:
-            _this_thread.runs_task = before
+            _lenders.remove(threading.get_ident())
 
 
-def leads_the_process() -> bool:
-    """Whether other threads can be taken to work for this one, and not beside it."""
-    return _this_thread.runs_task or threading.current_thread() is threading.main_thread()
+@contextmanager
+def only_task() -> Iterator[None]:
+    """Keep other threads from running a task, such as a sweep's cell. They may still take turns."""
+    with without_turn(), _task:
+        yield
 
 
 @contextmanager
 def _with_turn(wanted: bool) -> Iterator[None]:
-    before = _this_thread.has_turn
+    before = _this_thread.lock is not None
     try:
         _set_turn(wanted)
         yield
@@ -57,14 +64,28 @@ def _with_turn(wanted: bool) -> Iterator[None]:
 
 
 def _set_turn(wanted: bool) -> None:
-    if wanted == _this_thread.has_turn:
-        return
-    if wanted:
-        while not _turn.acquire(timeout=_SECONDS_OF_SILENCE):
+    if wanted and not _this_thread.lock:
+        _this_thread.lock = _acquired()
+    elif _this_thread.lock and not wanted:
+        _this_thread.lock.release()
+        _this_thread.lock = None
+
+
+def _acquired() -> threading.Lock:
+    looks, wait = itertools.count(1), None
+    while not _turn.acquire(timeout=_SECONDS_PER_LOOK):
+        earlier, wait = wait, _lenders_wait()
+        if wait and wait is earlier and _loan.acquire(blocking=False):
+            return _loan
+        if next(looks) == _SILENT_LOOKS:
             _report_waiting()
-    else:
-        _turn.release()
-    _this_thread.has_turn = wanted
+    return _turn
+
+
+def _lenders_wait() -> FrameType | None:
+    """The call in which the first lender waits for another thread, if it does."""
+    frame = sys._current_frames().get(next(iter(_lenders), 0))
+    return frame if frame and frame.f_globals is vars(threading) else None
 
 
 @cache
@@ -72,17 +93,17 @@ def _report_waiting() -> None:
     # Not a Python warning, which a filter could turn into an error.
     logging.getLogger(__name__).warning(
         "warning: waiting for another thread to finish its evaluation or training, since threads "
-        "share the global random generators. If its policy is waiting for this thread, neither "
-        "will finish. Use processes to run these side by side"
+        "share the global random generators; use processes to run these side by side"
     )
 
 
 def _forget_other_threads() -> None:
     """A forked child lacks them, so they would never release its locks."""
-    global _turn, _task
-    _turn, _task = threading.Lock(), threading.RLock()
-    if _this_thread.has_turn:
-        _turn.acquire()
+    global _turn, _loan, _task
+    _turn, _loan, _task = threading.Lock(), threading.Lock(), threading.RLock()
+    _lenders[:] = [each for each in _lenders if each == threading.get_ident()]
+    if _this_thread.lock:
+        _this_thread.lock = _acquired()
 
 
 if hasattr(os, "register_at_fork"):

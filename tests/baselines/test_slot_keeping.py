@@ -10,7 +10,6 @@ import aoi_gym
 from aoi_baselines import SlotKeeping, suited_policies
 from aoi_gym import InputError
 from aoi_gym.models import RandomAccess
-from aoi_gym.systems.tabular.engine.simulator import TabularEngine
 from tests.device_models import capture, sharing
 
 TURNS = 20 * 21 / 2  # the ages 1 to 20
@@ -92,7 +91,7 @@ def test_a_device_at_its_greatest_age_does_not_fall_silent():
 def test_the_tuner_draws_as_predict_does():
     devices = {"count": 3, "model": RandomAccess(max_age=30), "budgets": {"energy": 0.05}}
     scenario = {"interference": capture, "devices": [devices]}
-    simulator = TabularEngine(scenario, 2)
+    simulator = aoi_gym.load_scenario(scenario).problem.engine(2)
     simulator.reset([1, 2])
     first, second = (SlotKeeping(scenario, 2, 1, 0.6) for _ in range(2))
     for _ in range(300):

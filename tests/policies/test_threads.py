@@ -80,6 +80,19 @@ def test_tasks_in_threads_give_what_they_do_one_by_one():
         assert list(pool.map(drawn, range(2))) == [drawn(None)] * 2
 
 
+def test_a_policy_may_wait_for_evaluations_in_threads_while_it_acts(one_by_one):
+    found = []
+
+    def tuning(obs):
+        found.append(found[0] if found else in_pool())
+        return draw(obs)
+
+    def evaluated():
+        return aoi_gym.evaluate(tuning, "small", bounds=False, **SHORT).penalty
+
+    assert in_daemon_thread(evaluated) == one_by_one[:1] and found[0] == one_by_one
+
+
 def test_a_failure_gives_the_turn_back(one_by_one):
     with pytest.raises(aoi_gym.InputError):
         aoi_gym.evaluate(lambda obs: 1 / 0, "small", bounds=False, **SHORT)
