@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 
 import aoi_gym
-from aoi_baselines.yardsticks import AgeThreshold
+from aoi_baselines.built_in.yardsticks import AgeThreshold
 from aoi_gym.bounds.summary import Bounds
 from aoi_gym.core.files.writing import csv_text, refuse_existing, write_atomically
 from aoi_gym.evaluation import Settings

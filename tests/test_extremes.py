@@ -22,10 +22,10 @@ SMALL_LIMITS = {
     "aoi_gym.systems.built_in.bounds.extended._MOST_WORK": 1,
     "aoi_gym.systems.built_in.bounds.optimum._MOST_WORK": 1,
     "aoi_gym.systems.built_in.device_mdp.solvers._SWEEP_WORK": 0.01,
-    "aoi_baselines.price_index._PLANNING_WORK": 0.01,
-    "aoi_baselines.trials._MOST_SLOTS_PER_BATCH": 2000,
-    "aoi_baselines.whittle._WORK": 0.005,
-    "aoi_baselines.whittle._TOTAL_WORK": 0.01,
+    "aoi_baselines.built_in.price_index._PLANNING_WORK": 0.01,
+    "aoi_baselines.common.trials._MOST_SLOTS_PER_BATCH": 2000,
+    "aoi_baselines.built_in.whittle._WORK": 0.005,
+    "aoi_baselines.built_in.whittle._TOTAL_WORK": 0.01,
 }
 
 

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from aoi_baselines.kadota import why_not_randomized
+from aoi_baselines.built_in.kadota import why_not_randomized
 from aoi_gym.core.errors import NotApplicableError
 from aoi_gym.evaluation import DEFAULT_POLICIES
 from aoi_gym.policies.lookup import ACCESS_BASELINES, make_policy

@@ -14,7 +14,7 @@ def quick(monkeypatch):
     import aoi_agents
     from aoi_agents import curve
     from aoi_agents.training import central, decentralized, flat, learner, session, shared
-    from aoi_baselines.for_models import aloha, slot_keeping
+    from aoi_baselines.tabular import aloha, slot_keeping
 
     sizes = {"rollout_slots": 16, "round_rollouts": 2, "batch_size": 64}
     for name in ("Settings", "ExtendedSettings", "EdgeSettings"):
@@ -25,8 +25,8 @@ def quick(monkeypatch):
         flat, "Settings", _with_defaults(flat.Settings, environments=4, width=8, **sizes)
     )
     monkeypatch.setattr(learner, "_ROUND_CYCLES", 0)
-    monkeypatch.setattr("aoi_baselines.for_models.senders._PYTHON_SLOTS", 12)
-    monkeypatch.setattr("aoi_baselines.for_models.senders._DEVICE_SLOTS", 100)
+    monkeypatch.setattr("aoi_baselines.tabular.senders._PYTHON_SLOTS", 12)
+    monkeypatch.setattr("aoi_baselines.tabular.senders._DEVICE_SLOTS", 100)
     for module in (aloha, slot_keeping):  # no other test may get what such short trials find
         monkeypatch.setattr(module, "_remembered_tuning", module._tune)
     monkeypatch.setattr(curve, "_WARMUPS", (20, 20))

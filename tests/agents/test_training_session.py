@@ -98,7 +98,7 @@ def test_minutes_hold_for_the_whole_call_and_progress_shows_from_the_start(quick
 
     clock = SimpleNamespace(monotonic=lambda: len(calls) / 1000, process_time=float)
     monkeypatch.setattr("aoi_agents.training.clock.time", clock)
-    monkeypatch.setattr("aoi_baselines.for_models.senders._PYTHON_SLOTS", 400)
+    monkeypatch.setattr("aoi_baselines.tabular.senders._PYTHON_SLOTS", 400)
     history = quick.train(
         crowd(counted), minutes=0.05, progress=lambda share: told.append((len(calls), share))
     ).history

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from aoi_baselines import Myopic, PriceIndex, RandomPolicy
-from aoi_baselines.pricing.fallback import Plan, SimpleRule, with_fallback
+from aoi_baselines.common.fallback import Plan, SimpleRule, with_fallback
 from aoi_gym import compare, evaluate, load_scenario
 from aoi_gym.models import RandomAccess
 from tests.baselines.radio import radios
@@ -82,7 +82,7 @@ def test_neither_tied_classes_nor_a_needless_limit_mislead_it(seed, most):
 
 
 def test_a_battery_that_is_slow_to_settle_does_not_stop_the_fallback(monkeypatch):
-    monkeypatch.setattr("aoi_baselines.price_index._PLANNING_WORK", 0.05)
+    monkeypatch.setattr("aoi_baselines.built_in.price_index._PLANNING_WORK", 0.05)
     device = {
         "penalty": {"kind": "exponential", "scale": 1, "base": 2},
         "transmit_delay": 1,
@@ -101,7 +101,7 @@ def test_it_can_fall_back_to_a_rule_that_draws(monkeypatch):
     def only_random(scenario):
         yield SimpleRule(RandomPolicy(scenario), "random")
 
-    module = "aoi_baselines.for_models.price_index"
+    module = "aoi_baselines.tabular.price_index"
     monkeypatch.setattr(f"{module}._simple_rules", only_random)
     monkeypatch.setattr(f"{module}._over_idling", lambda device, _: np.zeros(len(device.can_fit)))
     scenario = sharing(Sensor(), count=3) | {"name": "spoilt"}

@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from aoi_baselines.paper_policies import MaxWeight
+from aoi_baselines.built_in.paper_policies import MaxWeight
 from aoi_gym.core.errors import InputError
 from aoi_gym.core.spec import EnergyMode
 from aoi_gym.policies import schedule

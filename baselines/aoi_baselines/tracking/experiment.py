@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from aoi_baselines.paper_policies import MaxReduction, MaxWeight, default_v
+from aoi_baselines.built_in.paper_policies import MaxReduction, MaxWeight, default_v
 from aoi_baselines.tracking.content_policies import CIB, NCC
 from aoi_gym.core.errors import InputError, whole_number
 from aoi_gym.evaluation import Settings

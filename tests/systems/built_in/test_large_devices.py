@@ -109,7 +109,7 @@ def test_the_price_index_says_when_a_device_is_too_large_for_it(less_work, monke
 
 def test_the_price_index_says_when_a_simpler_rule_does_better(monkeypatch):
     never = aoi_gym.Weights()
-    monkeypatch.setattr("aoi_baselines.pricing.thresholds.ThresholdRule.weights", lambda *_: never)
+    monkeypatch.setattr("aoi_baselines.built_in.thresholds.ThresholdRule.weights", lambda *_: never)
     found = evaluate("price-index", sender(count=3) | {"name": "spoilt"}, slots=300, warmup=30)
     assert found.penalty == 6  # the ages 1, 2 and 3
     assert any("price-index: It falls back to" in note for note in found.notes)

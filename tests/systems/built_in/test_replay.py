@@ -97,7 +97,7 @@ def test_a_replayed_link_loses_what_its_log_lost():
 
 def test_the_bound_holds_where_that_of_the_fitted_chain_does_not(monkeypatch):
     monkeypatch.setattr("aoi_gym.systems.built_in.bounds.extended._MOST_WORK", 2)
-    monkeypatch.setattr("aoi_baselines.price_index._PLANNING_WORK", 0.05)
+    monkeypatch.setattr("aoi_baselines.built_in.price_index._PLANNING_WORK", 0.05)
     result = aoi_gym.compare(["price-index", "max-weight"], solar(battery=30))
     best, bound = result["price-index"].penalty, result.bounds.tight
     assert bound.value < best < result["max-weight"].penalty

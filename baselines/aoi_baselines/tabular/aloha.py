@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_baselines.for_models.senders import (
+from aoi_baselines.tabular.senders import (
     Sender,
     ages_of,
     checked_probability,

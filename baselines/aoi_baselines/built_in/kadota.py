@@ -3,8 +3,8 @@ Networks" (Kadota, Sinha, Uysal-Biyikoglu, Singh and Modiano, 2018)."""
 
 import numpy as np
 
-from aoi_baselines import kernels
-from aoi_baselines.drawing import DrawingPolicy
+from aoi_baselines.built_in import kernels
+from aoi_baselines.built_in.drawing import DrawingPolicy
 from aoi_gym.core.errors import NotApplicableError
 from aoi_gym.mdp.single_limit import Column, find_price
 from aoi_gym.policies import IndexPolicy, Weights

@@ -5,7 +5,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from aoi_baselines.trials import Trials, clearly_less
+from aoi_baselines.common.trials import Trials, clearly_less
 
 Rule = TypeVar("Rule")
 

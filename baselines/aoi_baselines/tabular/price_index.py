@@ -20,13 +20,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoi_baselines.for_models.aloha import Aloha
-from aoi_baselines.for_models.limited_index import LimitedIndex
-from aoi_baselines.for_models.myopic import Myopic
-from aoi_baselines.for_models.uniform import ModelRandomPolicy
-from aoi_baselines.for_models.whittle import ModelWhittle
-from aoi_baselines.pricing.fallback import Plan, SimpleRule, with_fallback
-from aoi_baselines.trials import LEAST_PRICE, Trials
+from aoi_baselines.common.fallback import Plan, SimpleRule, with_fallback
+from aoi_baselines.common.trials import LEAST_PRICE, Trials
+from aoi_baselines.tabular.aloha import Aloha
+from aoi_baselines.tabular.limited_index import LimitedIndex
+from aoi_baselines.tabular.myopic import Myopic
+from aoi_baselines.tabular.uniform import ModelRandomPolicy
+from aoi_baselines.tabular.whittle import ModelWhittle
 from aoi_gym.core import progress
 from aoi_gym.core.caching import per_scenario
 from aoi_gym.core.errors import AoIError, NotApplicableError

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_baselines.for_models.aloha import Aloha
-from aoi_baselines.for_models.senders import Sender, ages_of, checked_probability, trial, tuned
+from aoi_baselines.tabular.aloha import Aloha
+from aoi_baselines.tabular.senders import Sender, ages_of, checked_probability, trial, tuned
 from aoi_gym.core import progress
 from aoi_gym.core.caching import per_scenario
 from aoi_gym.core.errors import whole_number

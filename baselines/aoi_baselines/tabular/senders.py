@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from aoi_baselines.trials import TRIAL_SEED
+from aoi_baselines.common.trials import TRIAL_SEED
 from aoi_gym.core import names, progress
 from aoi_gym.core.errors import InputError, NotApplicableError
 from aoi_gym.core.fields import is_number

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from aoi_baselines.for_models.price_index import ModelPriceIndex
-from aoi_baselines.kadota import KadotaMaxWeight
-from aoi_baselines.paper_policies import MaxReduction, MaxWeight
-from aoi_baselines.pricing.advantages import AdvantageParameters, AdvantageRule, Planner
-from aoi_baselines.pricing.fallback import Plan, SimpleRule, with_fallback
-from aoi_baselines.pricing.thresholds import ThresholdParameters, ThresholdRule
-from aoi_baselines.trials import Trials
-from aoi_baselines.yardsticks import AgeThreshold
+from aoi_baselines.built_in.advantages import AdvantageParameters, AdvantageRule, Planner
+from aoi_baselines.built_in.kadota import KadotaMaxWeight
+from aoi_baselines.built_in.paper_policies import MaxReduction, MaxWeight
+from aoi_baselines.built_in.thresholds import ThresholdParameters, ThresholdRule
+from aoi_baselines.built_in.yardsticks import AgeThreshold
+from aoi_baselines.common.fallback import Plan, SimpleRule, with_fallback
+from aoi_baselines.common.trials import Trials
+from aoi_baselines.tabular.price_index import ModelPriceIndex
 from aoi_gym.bounds.tight import TightBound, tight_bound
 from aoi_gym.core import progress
 from aoi_gym.core.caching import per_scenario

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from aoi_baselines import kernels
-from aoi_baselines.drawing import DrawingPolicy
-from aoi_baselines.for_models.uniform import ModelRandomPolicy
+from aoi_baselines.built_in import kernels
+from aoi_baselines.built_in.drawing import DrawingPolicy
+from aoi_baselines.tabular.uniform import ModelRandomPolicy
 from aoi_gym.core.jit.records import aligned_zeros
 from aoi_gym.core.kernels.selection import new_bids
 from aoi_gym.core.kernels.step import Loop

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoi_baselines.advantage_tables import Gains, gains_at, grid_of
-from aoi_baselines.pricing.thresholds import settled_debt
-from aoi_baselines.trials import LEAST_PRICE
+from aoi_baselines.built_in.advantage_tables import Gains, gains_at, grid_of
+from aoi_baselines.built_in.thresholds import settled_debt
+from aoi_baselines.common.trials import LEAST_PRICE
 from aoi_gym.bounds.tight import TightBound
 from aoi_gym.core import progress
 from aoi_gym.core.spec import EnergyMode

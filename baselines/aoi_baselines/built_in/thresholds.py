@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_baselines.trials import LEAST_PRICE
+from aoi_baselines.common.trials import LEAST_PRICE
 from aoi_gym.bounds.tight import TightBound, TightGroup, tight_bound
 from aoi_gym.core.spec import EnergyMode
 from aoi_gym.policies import IndexPolicy, Weights

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from aoi_baselines.for_models.limited_index import LimitedIndex
-from aoi_baselines.trials import Trials
+from aoi_baselines.common.trials import Trials
+from aoi_baselines.tabular.limited_index import LimitedIndex
 from aoi_gym.core import progress
 from aoi_gym.core.fields import ROUNDING
 from aoi_gym.mdp.process import COST

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoi_baselines.advantage_tables import Gains, grid_of, interpolation
-from aoi_baselines.for_models.whittle import ModelWhittle
+from aoi_baselines.built_in.advantage_tables import Gains, grid_of, interpolation
+from aoi_baselines.tabular.whittle import ModelWhittle
 from aoi_gym.core import progress
 from aoi_gym.core.caching import per_scenario
 from aoi_gym.core.errors import InputError, NotApplicableError, PenaltyOverflowError, whole_number

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aoi_baselines.kernels import RandomRule
+from aoi_baselines.built_in.kernels import RandomRule
 from aoi_gym.core.jit.records import aligned_copy
 from aoi_gym.core.kernels.step import Loop
 from aoi_gym.policies.built_in.base import CompiledPolicy

@@ -1,0 +1,1 @@
+"""Private. What the baselines of every kind of system are built from."""

@@ -1,1 +1,0 @@
-"""Private. The baselines as they are for device models, which their usual classes hand over to."""

@@ -1,1 +1,0 @@
-"""Private. The parts of the price index."""

@@ -1,0 +1,1 @@
+"""Private. The baselines for device models."""
