@@ -8,21 +8,61 @@ at which it first turned passive as its index.
 """
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from aoi_gym.core import progress
-from aoi_gym.core.errors import AoIError
-from aoi_gym.mdp.process import COST, Solver
-
-# By state: the Q-value of resting less that of acting, for weights of the cost and the uses.
-Advantages = Callable[[Mapping[str, float]], np.ndarray]
+from aoi_gym.core.errors import NotApplicableError
+from aoi_gym.mdp.policy_iteration import PolicyIteration
+from aoi_gym.mdp.process import COST, DecisionProcess, Solver
 
 _CLEAR_RETURN = 0.02  # of the price: an advantage this large is no rounding error
 _JUST_PAST = 1e-7
 _USUAL_RANGE = 1e4  # from the least index to the greatest
 _NEVER = -1.0
+
+
+class QSolver(Solver, Protocol):
+    def q_values(self, weights: Mapping[str, float]) -> np.ndarray:
+        """Of the latest policy, for a weighted sum of the cost and the uses."""
+
+
+class Arm(NamedTuple):
+    """One process of a restless bandit. Its states form an array of any shape."""
+
+    solver: QSolver
+    resource: str
+    passive: Any  # the index that takes each state's Q-value of resting from the solver's
+    active: Any
+    may_act: np.ndarray  # by state
+    name: str
+    where: Callable[..., str]  # given a state's place, as in "at age 3"
+
+    @classmethod
+    def of(
+        cls,
+        process: DecisionProcess,
+        passive: np.ndarray,
+        resource: str,
+        name: str,
+        where: Callable[[int], str],
+    ) -> "Arm":
+        """`passive` has a pair of each state, which has at most one other."""
+        active = other_pairs(process, passive)
+        solver = PolicyIteration(process, active)
+        return cls(solver, resource, passive, active, active != passive, name, where)
+
+    def advantages(self, weights: Mapping[str, float]) -> np.ndarray:
+        """By state: the Q-value of resting less that of acting."""
+        q_values = self.solver.q_values(weights)
+        return q_values[self.passive] - q_values[self.active]
+
+
+def other_pairs(process: DecisionProcess, pairs: np.ndarray) -> np.ndarray:
+    """By state: the other of its two pairs, or the same if it has only one."""
+    last = np.append(process.first_pairs[1:], len(process.state)) - 1
+    return process.first_pairs + last - pairs
 
 
 class Indices(NamedTuple):
@@ -32,17 +72,11 @@ class Indices(NamedTuple):
     errors: np.ndarray  # estimates
 
 
-class NotIndexableError(AoIError):
-    """Acting in `state` is worth a higher price and not a lower one."""
-
-    def __init__(self, state: tuple[int, ...]) -> None:
-        super().__init__(f"the state {state} has no index")
-        self.state = state
+class NotIndexableError(NotApplicableError):
+    """Acting in some state is worth a higher price and not a lower one."""
 
 
-def whittle_indices(
-    solver: Solver, advantages: Advantages, may_act: np.ndarray, resource: str, most_prices: int
-) -> Indices:
+def whittle_indices(arm: Arm, most_prices: int) -> Indices:
     """The prices rise by steps that would take about `most_prices` to cover all indices.
 
     An index is exact if no other lies within its step. Otherwise it is the mean of its roots at
@@ -51,11 +85,11 @@ def whittle_indices(
 
     def choices_at(price: float) -> tuple[np.ndarray, np.ndarray]:
         """What acting gains, and at what price it would gain nothing."""
-        solver.solve({resource: price})
+        arm.solver.solve({arm.resource: price})
         progress.step()
-        saved, used = advantages({COST: 1.0}), advantages({resource: 1.0})
+        saved, used = arm.advantages({COST: 1.0}), arm.advantages({arm.resource: 1.0})
         roots = np.divide(-saved, used, out=np.full(used.shape, np.inf), where=used < -1e-9)
-        return np.where(may_act, saved + price * used, -np.inf), roots
+        return np.where(arm.may_act, saved + price * used, -np.inf), roots
 
     price = 0.0
     gains, roots = choices_at(price)
@@ -71,7 +105,11 @@ def whittle_indices(
         earlier, price = price, max(nearest, price * rise)
         gains, later_roots = choices_at(price)
         if (returning := ~acts & (gains > _CLEAR_RETURN * price)).any():
-            raise NotIndexableError(tuple(np.argwhere(returning)[0].tolist()))
+            raise NotIndexableError(
+                f"{arm.name} has no Whittle index, as it is not indexable: "
+                f"{arm.where(*np.argwhere(returning)[0].tolist())}, acting is worth a higher price "
+                "and not a lower one; use price-index"
+            )
         stops = acts & (gains < 0)
         ends = [each[stops].clip(earlier, price) for each in (roots, later_roots)]
         index[stops], errors[stops] = (ends[0] + ends[1]) / 2, np.abs(ends[0] - ends[1]) / 2

@@ -1,12 +1,13 @@
 """What the policies that are made for one scenario share."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple, TypeGuard
+from typing import Any, ClassVar, NamedTuple, TypeGuard
 
 import numpy as np
 
 from aoi_gym.core.actions import checked_masks
-from aoi_gym.core.errors import InputError
+from aoi_gym.core.contract import Problem
+from aoi_gym.core.errors import InputError, NotApplicableError
 from aoi_gym.core.kernels.step import Loop
 from aoi_gym.core.spec import EnergyMode, require_energy_mode
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
@@ -32,11 +33,16 @@ class ScenarioPolicy(ABC):
     always_limited = False
     #: Whether each device decides from its own state alone.
     decentralized = False
+    #: The kind of system that it is for, and that kind in words.
+    problem_type: ClassVar[type] = Problem
+    _systems = "any system"
     _remedy = "make a new one for this scenario, or pass its name"
 
     def __init__(self, scenario: ScenarioLike, energy: EnergyMode = "mask") -> None:
         self.scenario = load_scenario(scenario)
         self.problem = self.scenario.problem
+        if not isinstance(self.problem, self.problem_type):
+            raise self._refusal(f"is for {self._systems}")
         self.spec = self.problem.spec
         self._energy: EnergyMode = "mask" if self.always_limited else energy
         require_energy_mode(self._energy)
@@ -45,6 +51,10 @@ class ScenarioPolicy(ABC):
     @property
     def _label(self) -> str:
         return f"the policy {getattr(self, 'name', type(self).__name__)!r}"
+
+    def _refusal(self, reason: str) -> NotApplicableError:
+        usual = ", ".join(self.problem.usual_policies)
+        return NotApplicableError(f"{self._label} {reason}; policies for this scenario: {usual}")
 
     def _outline(self, scenario: Scenario) -> dict[str, Any]:
         """All that the policy takes from a scenario."""
@@ -95,6 +105,10 @@ class ScenarioPolicy(ABC):
 class LoopingPolicy(ScenarioPolicy):
     """A policy whose whole run can take place in a kernel."""
 
+    @property
+    def has_loop(self) -> bool:
+        return True
+
     @abstractmethod
     def loop(self, simulator: Any) -> Loop:
         """What advances this engine, which has just been reset, as `predict` would."""
@@ -104,6 +118,7 @@ def is_compiled(policy: object) -> TypeGuard[LoopingPolicy]:
     """Whether the policy's compiled loop does exactly what its `predict` would."""
     return (
         isinstance(policy, LoopingPolicy)
+        and policy.has_loop
         and getattr(policy.predict, "__func__", None) is ScenarioPolicy.predict
         and not policy.spec.calls_python
     )

@@ -15,7 +15,6 @@ from aoi_gym.core.files.writing import json_text, write_atomically
 from aoi_gym.core.limits import MAX_NESTING
 from aoi_gym.presets import all_preset_names, preset_path
 from aoi_gym.scenario.definition import Scenario
-from aoi_gym.scenario.keys import names_models
 
 ScenarioLike = Scenario | Mapping[str, Any] | PathLike
 
@@ -39,15 +38,6 @@ def load_scenario(source: ScenarioLike) -> Scenario:
         return Scenario.from_dict(data, path.parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-
-
-def has_models(source: ScenarioLike) -> bool:
-    """Whether a scenario is of device models. Loading it would take longer, and may warn."""
-    if isinstance(source, Mapping):
-        return names_models(source)
-    if isinstance(source, str | os.PathLike):
-        return isinstance(data := _read(_locate(source)), Mapping) and has_models(data)
-    return isinstance(source, Scenario) and source.has_models
 
 
 def _read(path: Path) -> Any:

@@ -28,7 +28,7 @@ def quick(monkeypatch):
     monkeypatch.setattr("aoi_baselines.tabular.senders._PYTHON_SLOTS", 12)
     monkeypatch.setattr("aoi_baselines.tabular.senders._DEVICE_SLOTS", 100)
     for module in (aloha, slot_keeping):  # no other test may get what such short trials find
-        monkeypatch.setattr(module, "_remembered_tuning", module._tune)
+        monkeypatch.setattr(module, "_tune", module._tune.__wrapped__)
     monkeypatch.setattr(curve, "_WARMUPS", (20, 20))
     for module, name in ((session, "plot_choices"), (curve, "plot_learning_curve")):
         monkeypatch.setattr(module, name, lambda *_, **__: None)

@@ -98,11 +98,11 @@ def test_a_battery_that_is_slow_to_settle_does_not_stop_the_fallback(monkeypatch
 
 
 def test_it_can_fall_back_to_a_rule_that_draws(monkeypatch):
-    def only_random(scenario):
-        yield SimpleRule(RandomPolicy(scenario), "random")
+    def only_random(pricing):
+        yield SimpleRule(RandomPolicy(pricing.scenario), "random")
 
     module = "aoi_baselines.tabular.price_index"
-    monkeypatch.setattr(f"{module}._simple_rules", only_random)
+    monkeypatch.setattr(f"{module}.ModelPricing.simple_rules", only_random)
     monkeypatch.setattr(f"{module}._over_idling", lambda device, _: np.zeros(len(device.can_fit)))
     scenario = sharing(Sensor(), count=3) | {"name": "spoilt"}
     policy = pickle.loads(pickle.dumps(PriceIndex(scenario)))

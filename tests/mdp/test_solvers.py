@@ -11,7 +11,7 @@ from aoi_gym import load_scenario
 from aoi_gym.mdp.factoring import factor
 from aoi_gym.mdp.policy_iteration import PolicyIteration
 from aoi_gym.mdp.process import COST
-from aoi_gym.mdp.whittle import NotIndexableError, whittle_indices
+from aoi_gym.mdp.whittle import Arm, NotIndexableError, whittle_indices
 from tests.device_models import Sensor, alone
 
 STATES = 60_000
@@ -47,12 +47,14 @@ def indices_with_a_return_of(share):
     """Acting in state 0 pays up to the price 1, and again from 5 on by this share of the price."""
     prices = []
 
-    def advantages(weights):
+    def q_values(weights):
+        """Of resting in each of two states, and then of acting in either."""
         saved, used = (1.0, -1.0) if prices[-1] < 5 else (0.0, share)
-        return np.array([saved, 10.0] if COST in weights else [used, -1.0])
+        return np.array([saved, 10.0, 0] if COST in weights else [used, -1.0, 0])
 
-    solver = SimpleNamespace(solve=lambda given: prices.append(given["channel"]))
-    return whittle_indices(solver, advantages, np.ones(2, bool), "channel", 1000).values
+    solver = SimpleNamespace(solve=lambda given: prices.append(given["channel"]), q_values=q_values)
+    arm = Arm(solver, "channel", [0, 1], [2, 2], np.ones(2, bool), "it", str)
+    return whittle_indices(arm, 1000).values
 
 
 def test_indexability_is_tested_to_two_percent_of_the_price():

@@ -11,6 +11,7 @@ import numpy as np
 from aoi_gym.core.errors import InputError, NotApplicableError
 from aoi_gym.core.kernels.selection import LARGEST_WEIGHT
 from aoi_gym.core.kernels.step import Loop
+from aoi_gym.core.spec import Spec
 from aoi_gym.policies.tabular.base import ModelPolicy
 from aoi_gym.simulator import Observed
 from aoi_gym.systems.tabular.engine.reading import reader_of
@@ -35,6 +36,13 @@ class _Tables(NamedTuple):
     fees: np.ndarray
 
 
+def require_nothing_hidden(spec: Spec, policy: str) -> None:
+    if spec.hidden:
+        raise NotApplicableError(
+            f"{policy} does not apply: it needs a field that is hidden ({', '.join(spec.hidden)})"
+        )
+
+
 class TabulatedIndex(ModelPolicy):
     """Resources go to the highest offers that still fit, with ties to the lower device."""
 
@@ -55,17 +63,12 @@ class TabulatedIndex(ModelPolicy):
             offers, np.reshape(per_debt, (len(names), cells.count)), cells.by_cell(fees)
         )
         if not (auctioneer.is_observed and all(map(reader.can_tell, [offers, *per_debt]))):
-            raise self._needing_hidden_fields()
+            require_nothing_hidden(self.spec, self._label)
+            raise NotApplicableError(
+                f"{self._label} does not apply: some states differ by less than an observation's "
+                "32-bit numbers show"
+            )
         return found
-
-    def _needing_hidden_fields(self) -> NotApplicableError:
-        hidden = dict.fromkeys(name for each in self.system.types for name in each.tables.hidden)
-        cause = (
-            f"it needs a field that is hidden ({', '.join(hidden)})"
-            if hidden
-            else "some states differ by less than an observation's 32-bit numbers show"
-        )
-        return NotApplicableError(f"{self._label} does not apply: {cause}")
 
     def _auction(self) -> Auction:
         return auctioneer_of(self.system).auction(self._tables.fees)

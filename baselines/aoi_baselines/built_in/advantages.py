@@ -7,10 +7,9 @@ import numpy as np
 
 from aoi_baselines.built_in.advantage_tables import Gains, gains_at, grid_of
 from aoi_baselines.built_in.thresholds import settled_debt
-from aoi_baselines.common.trials import LEAST_PRICE
+from aoi_baselines.common.pricing import LEAST_PRICE
 from aoi_gym.bounds.tight import TightBound
 from aoi_gym.core import progress
-from aoi_gym.core.spec import EnergyMode
 from aoi_gym.policies import IndexPolicy, Weights
 from aoi_gym.scenario import ScenarioLike
 from aoi_gym.systems.built_in.device_mdp.exogenous import Levels
@@ -78,13 +77,9 @@ class AdvantageRule(IndexPolicy):
     """Weights from the Q-values of each device alone, at the bound's prices."""
 
     def __init__(
-        self,
-        scenario: ScenarioLike,
-        parameters: AdvantageParameters,
-        planner: Planner,
-        energy: EnergyMode = "mask",
+        self, scenario: ScenarioLike, parameters: AdvantageParameters, planner: Planner
     ) -> None:
-        super().__init__(scenario, energy)
+        super().__init__(scenario)
         self.parameters, self._planner = parameters, planner
         system, bound = self.system, planner.bound
         self._index = {device: index for index, device in enumerate(system.types)}

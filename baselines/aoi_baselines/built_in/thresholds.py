@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_baselines.common.trials import LEAST_PRICE
-from aoi_gym.bounds.tight import TightBound, TightGroup, tight_bound
-from aoi_gym.core.spec import EnergyMode
+from aoi_baselines.common.pricing import LEAST_PRICE
+from aoi_gym.bounds.tight import TightBound, TightGroup
 from aoi_gym.policies import IndexPolicy, Weights
 from aoi_gym.scenario import ScenarioLike
 from aoi_gym.systems.built_in.devices.base_model import default_limit
@@ -48,15 +47,10 @@ class ThresholdRule(IndexPolicy):
     """Weights from the thresholds' closed form, which the paper's model has."""
 
     def __init__(
-        self,
-        scenario: ScenarioLike,
-        parameters: ThresholdParameters,
-        energy: EnergyMode = "mask",
-        bound: TightBound | None = None,
+        self, scenario: ScenarioLike, parameters: ThresholdParameters, bound: TightBound
     ) -> None:
-        super().__init__(scenario, energy)
+        super().__init__(scenario)
         self.parameters = parameters
-        bound = bound or tight_bound(self.scenario)
         devices = (self.system.types[index] for index in self.system.type_of_group)
         self._solutions = dict(zip(devices, bound.groups, strict=True))
         least = LEAST_PRICE * bound.value / max(self.system.channels, 1)

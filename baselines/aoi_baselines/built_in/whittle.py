@@ -1,20 +1,17 @@
 """Whittle's index, computed from the problem of one device that pays for its channel time."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from aoi_baselines.built_in.advantage_tables import Gains, grid_of, interpolation
-from aoi_baselines.tabular.whittle import ModelWhittle
-from aoi_gym.core import progress
-from aoi_gym.core.caching import per_scenario
-from aoi_gym.core.errors import InputError, NotApplicableError, PenaltyOverflowError, whole_number
-from aoi_gym.core.spec import EnergyMode
+from aoi_baselines.common.whittle import DeviceArm, index_tables, refusal
+from aoi_gym.core.errors import InputError, PenaltyOverflowError, whole_number
 from aoi_gym.mdp.process import COST
 from aoi_gym.mdp.truncation import highest_cap, negligible_cost
-from aoi_gym.mdp.whittle import Indices, NotIndexableError, whittle_indices
+from aoi_gym.mdp.whittle import Arm, whittle_indices
 from aoi_gym.policies import IndexPolicy, Weights
 from aoi_gym.scenario import Scenario, ScenarioLike
 from aoi_gym.systems.built_in.device_mdp.divergence import cause_of_divergence, hidden_by_cap
@@ -26,31 +23,16 @@ from aoi_gym.systems.built_in.scheduling.grid import Grid
 from aoi_gym.systems.built_in.system import System, system_of
 
 _ACCURACY = 1e-6  # of the cost of the policy that waits until the oldest age with an index
-_NOTICED, _NOTICED_MISS = 1e-4, 0.02
+_NOTICED = 1e-4
 _FEWEST_PRICES, _MOST_PRICES = 30, 4000
 _WORK, _TOTAL_WORK = 0.1, 0.2  # of one evaluation, and of one at each price
 
 
-class _Indices(NamedTuple):
-    gains: Gains
-    notes: list[str]
-
-
-class Whittle(IndexPolicy):
-    """Channels go to the devices that would pay the most for a slot of one.
-
-    The index is Whittle's (1988), which Kadota, Sinha, Uysal-Biyikoglu, Singh and Modiano (2018),
-    Hsu (2018), and Tripathi and Modiano (2019) gave in closed form for some of these systems.
-    """
-
-    name = "whittle"
-    _for_models = ModelWhittle
-
-    def __init__(self, scenario: ScenarioLike, energy: EnergyMode = "mask") -> None:
-        super().__init__(scenario, energy)
-        found = _indices(self.scenario)
-        self._indices = {d: each.gains for d, each in zip(self.system.types, found, strict=True)}
-        self.notes = tuple(note for each in found for note in each.notes)
+class BuiltInWhittle(IndexPolicy):
+    def __init__(self, scenario: ScenarioLike) -> None:
+        super().__init__(scenario)
+        tables, self.notes = index_tables(self.scenario, _arms)
+        self._indices: dict[DeviceType, Gains] = dict(zip(self.system.types, tables, strict=True))
 
     def index(
         self,
@@ -61,17 +43,6 @@ class Whittle(IndexPolicy):
         harvest: float | None = None,
         debt: float = 0.0,
     ) -> np.ndarray:
-        """The most that an idle device of this group would pay for a slot of a channel.
-
-        The link and the harvest are at their means unless given. The index is negative where
-        sending is not allowed, or is not worth doing even for nothing.
-
-        It is in units of penalty. It is computed up to four times a device's usual age, and at
-        least to 48, and beyond that it grows as h f(h). With many states, an index may be found
-        between two prices. The policy's `notes` say if one in ten may then be off by over 2 %, or
-        if a cap or a grid makes it inexact. A device that is too large to solve, or whose index is
-        infinite or does not exist, is refused.
-        """
         groups = self.system.type_of_group
         device = self.system.types[groups[whole_number("group", group, 0, len(groups) - 1)]]
         wanted, places = np.unique(np.asarray(ages, float), return_inverse=True)
@@ -104,7 +75,7 @@ class Whittle(IndexPolicy):
         return Weights(offload=np.ldexp(mantissas.round(9), exponents))
 
 
-def why_not(system: System) -> str | None:
+def _why_not(system: System) -> str | None:
     if system.surroundings:
         return "it needs the distribution of the surroundings, which a Python function sets"
     if system.edge_servers:
@@ -116,65 +87,46 @@ def why_not(system: System) -> str | None:
     return None
 
 
-def _refusal(reason: str) -> NotApplicableError:
-    return NotApplicableError(f"Whittle's index does not apply: {reason}; use price-index")
-
-
-@per_scenario
-def _indices(scenario: Scenario) -> list[_Indices]:
+def _arms(scenario: Scenario) -> Iterator[DeviceArm]:
     system = system_of(scenario)
-    if reason := why_not(system):
-        raise _refusal(reason)
-    with progress.task("finding Whittle's index"):
-        names = [scenario.group_names[group] for group in system.first_groups]
-        return list(map(_indices_of, Modeller.of(system), names))
+    if reason := _why_not(system):
+        raise refusal(reason)
+    names = [scenario.group_names[group] for group in system.first_groups]
+    return map(_device_arm, Modeller.of(system), names)
 
 
-def _indices_of(modeller: Modeller, name: str) -> _Indices:
+def _device_arm(modeller: Modeller, name: str) -> DeviceArm:
     device, usual = modeller.device, modeller.usual_age
     if cause := cause_of_divergence(device):
-        raise _refusal(f"the index of {name} is infinite, as its penalty outgrows {cause}")
+        raise refusal(f"the index of {name} is infinite, as its penalty outgrows {cause}")
     oldest = int(max(48, 4 * usual, 2 * device.link.memory_slots))
     oldest = max(highest_cap(device.penalty, oldest, 1e30 * device.penalty(usual) or np.inf), 2)
     try:
         solver, error = _with_cap_raised(modeller, oldest, name)
-        index, errors = _solve(solver, slice(np.searchsorted(solver.ages, oldest, "right")), name)
     except PenaltyOverflowError as overflow:
-        raise _refusal(f"for {name}, {overflow}") from None
-    words = solver.omissions
+        raise refusal(f"for {name}, {overflow}") from None
+    caveats = list(solver.omissions)
     if error > _NOTICED:
         share = f"{error:.2%}" if error < 1 else "much"
-        words = [*words, f"the penalty is held from age {solver.cap:,}, which hides {share} of it"]
-    miss = float(np.quantile(errors / np.maximum(np.abs(index), np.finfo(float).tiny), 0.9))
-    if miss > _NOTICED_MISS:
-        words = [
-            *words,
-            f"too few prices could be tried, and one index in ten may be off by {miss:.0%}",
-        ]
-    table = index.T.reshape(1, *map(len, solver.levels), len(index))
-    notes = [f"Whittle's index of {name} is approximate: {'; '.join(words)}."] * bool(words)
-    return _Indices(Gains(table, solver.levels, solver.ages[: len(index)]), notes)
+        caveats.append(f"the penalty is held from age {solver.cap:,}, which hides {share} of it")
+    ages = slice(np.searchsorted(solver.ages, oldest, "right"))
+
+    def tabulate(indices: np.ndarray) -> Gains:
+        table = indices.T.reshape(1, *map(len, solver.levels), len(indices))
+        return Gains(table, solver.levels, solver.ages[ages])
+
+    prices = int(np.clip(_TOTAL_WORK / solver.work, _FEWEST_PRICES, _MOST_PRICES))
+    return DeviceArm(_arm(solver, ages, name), prices, tabulate, caveats)
 
 
-def _solve(
-    solver: DeviceSolver, ages: slice, name: str, most_prices: int = _MOST_PRICES
-) -> Indices:
-    """The indices at some of the solver's ages, by age and exogenous state."""
+def _arm(solver: DeviceSolver, ages: slice, name: str) -> Arm:
+    """An idle device at some of the solver's ages, by age and exogenous state."""
 
-    def advantages(weights: Mapping[str, float]) -> np.ndarray:
-        q_values = solver.q_values(weights)[ages]
-        return q_values[..., WAIT] - q_values[..., OFFLOAD]
+    def where(age: int, exogenous: int) -> str:
+        return f"at age {solver.ages[ages][age]}"
 
-    prices = int(min(max(_TOTAL_WORK / solver.work, _FEWEST_PRICES), most_prices))
-    try:
-        return whittle_indices(
-            solver, advantages, solver.allowed[ages, :, OFFLOAD], CHANNEL, prices
-        )
-    except NotIndexableError as failure:
-        raise NotApplicableError(
-            f"{name} has no Whittle index: at age {solver.ages[ages][failure.state[0]]}, sending "
-            "is worth a higher price and not a lower one; use price-index"
-        ) from None
+    waiting, sending = np.s_[ages, :, WAIT], np.s_[ages, :, OFFLOAD]
+    return Arm(solver, CHANNEL, waiting, sending, solver.allowed[sending], name, where)
 
 
 def _with_cap_raised(modeller: Modeller, oldest: int, name: str) -> tuple[DeviceSolver, float]:
@@ -185,9 +137,11 @@ def _with_cap_raised(modeller: Modeller, oldest: int, name: str) -> tuple[Device
     rest = int(min(rest, 4 * oldest)) + device.sample_interval.quantile(0.999)
     solver = modeller.solver(oldest + rest, _WORK, favourable=False)
     if solver is None or _blurs_battery(solver):
-        raise _refusal(f"the problem of one device of {name} is too large to solve")
+        raise refusal(f"the problem of one device of {name} is too large to solve")
     last = max(int(np.searchsorted(solver.ages, oldest, "right")), 1)
-    top = _solve(solver, slice(last - 1, last), name, _FEWEST_PRICES // 3).values.max()
+    top = whittle_indices(
+        _arm(solver, slice(last - 1, last), name), _FEWEST_PRICES // 3
+    ).values.max()
     while True:
         rates = solver.solve({CHANNEL: max(top * (1 - 1e-6), 0.0)}).policies[-1]
         error = hidden_by_cap(device, solver.cap, rates)
@@ -197,7 +151,7 @@ def _with_cap_raised(modeller: Modeller, oldest: int, name: str) -> tuple[Device
             break
         solver = higher
     if error == np.inf and device.penalty.growth() > 1:
-        raise _refusal(f"the index of {name} is infinite, or too large to compute")
+        raise refusal(f"the index of {name} is infinite, or too large to compute")
     return solver, error
 
 

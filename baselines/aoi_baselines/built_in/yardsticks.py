@@ -4,7 +4,6 @@ import numpy as np
 
 from aoi_baselines.built_in import kernels
 from aoi_baselines.built_in.drawing import DrawingPolicy
-from aoi_baselines.tabular.uniform import ModelRandomPolicy
 from aoi_gym.core.jit.records import aligned_zeros
 from aoi_gym.core.kernels.selection import new_bids
 from aoi_gym.core.kernels.step import Loop
@@ -76,9 +75,5 @@ class RoundRobin(CompiledPolicy):
         return observing_loop(kernels.ROUND_ROBIN, rule, simulator, self._admission)
 
 
-class RandomPolicy(DrawingPolicy):
-    """Every device picks evenly among the actions allowed to it."""
-
-    name = "random"
+class BuiltInRandomPolicy(DrawingPolicy):
     _kernels = kernels.UNIFORM
-    _for_models = ModelRandomPolicy

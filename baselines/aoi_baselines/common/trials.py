@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
-from typing import Any
+from functools import cache, wraps
+from typing import Any, TypeVar
 
 import numpy as np
 
 from aoi_gym.bounds.tight import TightBound
 from aoi_gym.core import names, progress
+from aoi_gym.core.caching import per_scenario
 from aoi_gym.core.errors import InputError, PenaltyOverflowError
 from aoi_gym.evaluation import Settings
 from aoi_gym.evaluation.energy import FEASIBLE_ENERGY_USE, debt_prices
@@ -16,15 +17,33 @@ from aoi_gym.evaluation.running import Runner
 from aoi_gym.scenario import Scenario
 from aoi_gym.simulator import first_keys
 
-LEAST_PRICE = 0.1  # of the penalty per unit of a resource, which can be short without a price
 TRIAL_SEED = 2**80  # far from any that a user evaluates with
 _BATCHES, _PIECES = 10, 12
 _DEVICE_SLOTS_PER_BATCH = 500_000
 _MOST_SLOTS_PER_BATCH = 15_000
 _FEWEST_SLOTS_PER_BATCH = 500
 _PYTHON_SLOTS_PER_BATCH = 200, 2000  # the fewest and the most, where each slot calls Python
-_SLOWEST_DEBT = 5000  # slots to settle, beyond which a trial says nothing about steering it
+_SLOWEST_DEBT = 5000  # slots to settle
 _FINEST_RATIO = 1.04  # between counts that are told apart
+
+Tuned = TypeVar("Tuned")
+
+
+def remembered(tune: Callable[..., Tuned]) -> Callable[..., Tuned]:
+    """As `per_scenario`, unless trials call a Python function, which may answer otherwise later."""
+    kept = per_scenario(tune)
+
+    @wraps(tune)
+    def current(scenario: Scenario, *options: Any) -> Tuned:
+        return (tune if scenario.problem.spec.calls_python else kept)(scenario, *options)
+
+    return current
+
+
+def debts_settle(scenario: Scenario) -> bool:
+    """Whether trials can say anything about steering them."""
+    problem = scenario.problem
+    return problem.settling_slots <= _SLOWEST_DEBT and not problem.spec.calls_python
 
 
 class Trials:
@@ -50,13 +69,11 @@ class Trials:
             whole = min(period // _BATCHES, _DEVICE_SLOTS_PER_BATCH // devices)
             self._slots, self._pieces = max(self._slots, whole), _PIECES
         self.are_run = self._slots >= _FEWEST_SLOTS_PER_BATCH
-        settling = scenario.problem.settling_slots
-        self.debts_settle = settling <= _SLOWEST_DEBT
-        if scenario.interference is not None:
+        if self._spec.calls_python:
             # One call serves all runs. Devices may have to take turns, so a batch has two rounds.
             self._slots, independent = int(np.clip(2 * devices, *_PYTHON_SLOTS_PER_BATCH)), True
-            self.are_run, self.debts_settle = True, False
-        self.are_long_enough = self.are_run and settling <= self._slots
+            self.are_run = True
+        self.are_long_enough = self.are_run and scenario.problem.settling_slots <= self._slots
         self._runs = _BATCHES if independent else 1
         #: No policy's mean score is less. A replayed series has only the bound of a fitted chain.
         self.bound = -math.inf
@@ -64,14 +81,14 @@ class Trials:
         if bound:
             self.bound = 0.0 if period else bound.value
             # A battery that settles within a batch holds too little to be worth charging for.
-            self._prices = debt_prices(self._spec, bound, for_batteries=not self.debts_settle)
+            self._prices = debt_prices(self._spec, bound, for_batteries=not debts_settle(scenario))
 
     def best(
         self,
         make: Callable[[Any], Any],
         best: Any,
         candidates: Mapping[str, Sequence[Any]],
-        standard_errors: float = 1.0,
+        standard_errors: float,
     ) -> Any:
         """Coordinate descent from `best`, in two passes. A change must win by this margin."""
         if not self.are_run:

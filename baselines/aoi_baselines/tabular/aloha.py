@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoi_baselines.common.trials import remembered
 from aoi_baselines.tabular.senders import (
     Sender,
     ages_of,
@@ -16,7 +17,6 @@ from aoi_baselines.tabular.senders import (
     winner,
 )
 from aoi_gym.core import progress
-from aoi_gym.core.caching import per_scenario
 from aoi_gym.core.errors import InputError
 from aoi_gym.core.fields import is_number
 from aoi_gym.scenario import Scenario, ScenarioLike
@@ -75,9 +75,7 @@ class ThresholdAloha(_ThresholdSender):
         if not (threshold is None or (is_number(threshold) and not np.isnan(threshold))):
             raise InputError(f"the threshold is a number, not {threshold!r}")
         if checked_probability(probability) is None or threshold is None:
-            # A Python function may answer differently by now.
-            tune = _tune if self.scenario.interference else _remembered_tuning
-            threshold, probability = tune(self.scenario, threshold, probability)
+            threshold, probability = _tune(self.scenario, threshold, probability)
         assert probability is not None
         self.threshold, self.probability = float(threshold), float(probability)
 
@@ -101,6 +99,7 @@ def _usual_probability(scenario: Scenario) -> float:
         return winner(make, ranked(make, rules)[:3]).probability
 
 
+@remembered
 def _tune(scenario: Scenario, threshold: float | None, probability: float | None) -> Rule:
     plain = Aloha(scenario)
     ages = ages_of(plain.system)
@@ -126,6 +125,3 @@ def _tune(scenario: Scenario, threshold: float | None, probability: float | None
             known[0] + span * np.linspace(0, 1.6, 9), plain.probability * 1.5 ** np.arange(7)
         )
         return tuned(partial(ThresholdAloha, scenario), coarse, around)
-
-
-_remembered_tuning = per_scenario(_tune)

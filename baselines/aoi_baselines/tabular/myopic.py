@@ -23,7 +23,6 @@ class Myopic(LimitedIndex):
 
     name = "myopic"
     always_limited = True
-    _for_built_in = "max-reduction is its like for built-in devices"
 
     def __init__(self, scenario: ScenarioLike) -> None:
         super().__init__(scenario)

@@ -11,44 +11,42 @@ In the bound, a device that has prepared for a resource always gets it. In a run
 at once and spend their budgets waiting, so the number of devices that act may be limited.
 """
 
-import copy
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from aoi_baselines.common.fallback import Plan, SimpleRule, with_fallback
-from aoi_baselines.common.trials import LEAST_PRICE, Trials
+from aoi_baselines.common.fallback import SimpleRule
+from aoi_baselines.common.pricing import LEAST_PRICE, Candidates, Pricing
+from aoi_baselines.common.trials import debts_settle
 from aoi_baselines.tabular.aloha import Aloha
 from aoi_baselines.tabular.limited_index import LimitedIndex
 from aoi_baselines.tabular.myopic import Myopic
 from aoi_baselines.tabular.uniform import ModelRandomPolicy
 from aoi_baselines.tabular.whittle import ModelWhittle
+from aoi_gym.bounds.tight import tight_bound
 from aoi_gym.core import progress
-from aoi_gym.core.caching import per_scenario
-from aoi_gym.core.errors import AoIError, NotApplicableError
-from aoi_gym.core.kernels.step import Loop
-from aoi_gym.core.spec import EnergyMode
+from aoi_gym.core.errors import AoIError
 from aoi_gym.evaluation.energy import debt_prices
 from aoi_gym.mdp.policy_iteration import PolicyIteration
 from aoi_gym.mdp.process import with_cost
-from aoi_gym.policies.tabular.base import ModelPolicy
-from aoi_gym.policies.tabular.index import Offers
-from aoi_gym.scenario import Scenario, ScenarioLike
-from aoi_gym.simulator import Observed
-from aoi_gym.systems.tabular.bounds.tight import ModelBound, model_bound
-from aoi_gym.systems.tabular.engine.simulator import TabularEngine
+from aoi_gym.policies.base import ScenarioPolicy
+from aoi_gym.policies.tabular.index import Offers, require_nothing_hidden
+from aoi_gym.scenario import Scenario
+from aoi_gym.systems.tabular.bounds.tight import ModelBound
 from aoi_gym.systems.tabular.scales import model_scales
 from aoi_gym.systems.tabular.scheduling.auction import auctioneer_of
 from aoi_gym.systems.tabular.system import ModelType, model_system_of
 
-_STRETCH = 4  # of the trials, as the gains to be told apart are often under 0.5 %
 _TIE = 1e-12  # of the Q-values, which leave out the gain of each state's own recurrent class
 _TIE_BREAKING = 1 - 1e-5
 _LASTING = 1e9  # slots of a budget: an action that uses so much more has changed the class
+# Finding Whittle's index in full would take longer than all the tuning.
+_WHITTLE_EFFORT = 0.01
+_MOST_OUTCOMES_FOR_WHITTLE = 100_000  # of one model
 
 
 class Hyperparameters(NamedTuple):
@@ -142,93 +140,48 @@ class _Rule(LimitedIndex):
         return self.offers
 
 
-class ModelPriceIndex(ModelPolicy):
-    """Devices trade resources and budgets at the tight bound's prices, with no tuning.
+class ModelPricing(Pricing):
+    first = Hyperparameters()
+    stretch = 4  # the gains to be told apart are often under 0.5 %
+    may_be_multichain = True
 
-    Making one takes some seconds, in which it tunes a few hyperparameters, its `terms`, on random
-    numbers of its own. `notes` says if it has fallen back to a simpler rule, or if its trials
-    could not tell whether one does better.
-    """
+    def __init__(self, scenario: Scenario) -> None:
+        require_nothing_hidden(scenario.problem.spec, f"the policy {_Rule.name!r}")
+        super().__init__(scenario, tight_bound(scenario))
+        self._planner = _Planner(scenario, cast(ModelBound, self.bound))
+        self._system = system = self._planner.system
+        is_shared = system.resources and scenario.num_devices > 1
+        self.is_optimal = not (is_shared or system.budget_names or scenario.has_collisions)
 
-    name = "price-index"
+    def rule(self, parameters: Hyperparameters) -> _Rule:
+        return _Rule(self.scenario, self._planner, parameters)
 
-    def __init__(self, scenario: ScenarioLike, energy: EnergyMode = "mask") -> None:
-        super().__init__(scenario, energy)
-        if hidden := dict.fromkeys(name for t in self.system.types for name in t.tables.hidden):
-            raise NotApplicableError(
-                f"{self._label} does not apply: it needs a field that is hidden "
-                f"({', '.join(hidden)})"
-            )
-        # A Python function may answer differently by now.
-        plan = _plan if self.scenario.interference else _remembered_plan
-        rule, self.terms, notes = plan(self.scenario)
-        self._rule = copy.copy(rule)  # one that draws keeps its place in its random numbers
-        self.notes = (*notes, *getattr(rule, "notes", ()))
-        if rule.always_limited:
-            self.always_limited, self._admission = True, rule._admission
+    def candidates(self) -> Candidates:
+        system, devices = self._system, self.scenario.num_devices
+        candidates: dict[str, Any] = {}
+        if any(self._planner.bound.resource_prices.values()):
+            candidates |= _FOR_RESOURCES
+            amounts = {amount for each in system.types for amount in np.unique(each.resource_uses)}
+            if len(system.resources) > 1 or len(amounts - {0}) > 1:
+                candidates |= _FOR_UNLIKE_NEEDS
+        if system.budget_names and debts_settle(self.scenario):
+            candidates |= _FOR_BUDGETS
+        # Last, as a limit can hide a fault that another hyperparameter would cure.
+        can_prepare = system.resources and auctioneer_of(system).has_free_options
+        if can_prepare or system.interference:
+            limit = self.short_trials().best_limit(self.rule(self.first).limited_to, devices)
+            candidates["most_active"] = [n for n in (limit, math.ceil(1.1 * limit)) if n < devices]
+        return candidates
 
-    def begin_runs(self, seed: int) -> None:
-        if begin_runs := getattr(self._rule, "begin_runs", None):
-            begin_runs(seed)
-
-    def _decide(self, seen: Observed, masks: np.ndarray) -> np.ndarray:
-        return self._rule._decide(seen, masks)
-
-    def loop(self, simulator: TabularEngine) -> Loop:
-        return self._rule.loop(simulator)
-
-
-def _plan(scenario: Scenario) -> Plan[ModelPolicy]:
-    bound = model_bound(scenario)
-    with progress.task("tuning the price index"):
-        if _is_unconstrained(scenario):
-            terms = Hyperparameters()
-            return Plan(_Rule(scenario, _Planner(scenario, bound), terms), terms)
-        trials = _short_trials(scenario, bound, independent=True)
-        return with_fallback(_own_plan(scenario, bound), trials, _simple_rules(scenario))
-
-
-_remembered_plan = per_scenario(_plan)
-
-
-def _is_unconstrained(scenario: Scenario) -> bool:
-    """Each device's best policy is then optimal, and random trials could only mislead."""
-    system = model_system_of(scenario)
-    is_shared = system.resources and scenario.num_devices > 1
-    return not (is_shared or system.budget_names or scenario.has_collisions)
-
-
-def _short_trials(scenario: Scenario, bound: ModelBound, independent: bool = False) -> Trials:
-    """For greater differences than those of tuning. They are stretched only to let runs settle."""
-    trials = Trials(scenario, bound, independent=independent)
-    return trials if trials.are_long_enough else Trials(scenario, bound, _STRETCH, independent)
-
-
-def _own_plan(scenario: Scenario, bound: ModelBound) -> Plan[ModelPolicy]:
-    system, trials = model_system_of(scenario), Trials(scenario, bound, _STRETCH)
-    make, first = partial(_Rule, scenario, _Planner(scenario, bound)), Hyperparameters()
-    candidates: dict[str, Any] = {}
-    if any(bound.resource_prices.values()):
-        candidates |= _FOR_RESOURCES
-        amounts = {amount for each in system.types for amount in np.unique(each.resource_uses)}
-        if len(system.resources) > 1 or len(amounts - {0}) > 1:
-            candidates |= _FOR_UNLIKE_NEEDS
-    if system.budget_names and trials.debts_settle:
-        candidates |= _FOR_BUDGETS
-    # Last, as a limit can hide a fault that another hyperparameter would cure.
-    can_prepare = system.resources and auctioneer_of(system).has_free_options
-    if can_prepare or system.interference:
-        devices = scenario.num_devices
-        limit = _short_trials(scenario, bound).best_limit(make(first).limited_to, devices)
-        candidates["most_active"] = [n for n in (limit, math.ceil(1.1 * limit)) if n < devices]
-    terms = trials.best(make, first, candidates, standard_errors=2.0)
-    return Plan(make(terms), terms)
-
-
-def _simple_rules(scenario: Scenario) -> Iterator[SimpleRule[ModelPolicy]]:
-    kinds: list[Any] = [Myopic, ModelWhittle, ModelRandomPolicy]
-    if scenario.interference is None:  # else tuning it would take longer than all the rest
-        kinds.append(Aloha)
-    for kind in kinds:
-        with suppress(AoIError):
-            yield SimpleRule(kind(scenario), kind.name)
+    def simple_rules(self) -> Iterator[SimpleRule[ScenarioPolicy]]:
+        makers: list[Any] = [Myopic]
+        outcomes = max(device.tables.process.transitions.nnz for device in self._system.types)
+        if outcomes <= _MOST_OUTCOMES_FOR_WHITTLE:
+            makers.append(partial(ModelWhittle, effort=_WHITTLE_EFFORT))
+        makers.append(ModelRandomPolicy)
+        if not self._system.interference:  # else tuning it would take longer than all the rest
+            makers.append(Aloha)
+        for make in makers:
+            with suppress(AoIError):
+                rule = make(self.scenario)
+                yield SimpleRule(rule, rule.name)

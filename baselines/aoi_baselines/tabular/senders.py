@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -47,8 +47,6 @@ def checked_probability(probability: float | None) -> float | None:
 class Sender(TabulatedDraw):
     """A device that sends takes any of its actions but the idle one, each as likely as another."""
 
-    _for_built_in = "randomized is its like for built-in devices"
-
     def __init__(self, scenario: ScenarioLike, seed: int = 0) -> None:
         super().__init__(scenario, seed=seed)
         if not auctioneer_of(self.system).is_observed:
@@ -85,8 +83,7 @@ def trial(policy: Sender, stretch: int = 1) -> Trial:
     if scenario.interference is not None:
         slots, runs, stretch = _PYTHON_SLOTS, slots // _PYTHON_SLOTS + 1, stretch // 4 + 1
     runner = Runner(policy, scenario, Settings(), range(runs))
-    simulator = runner.simulator
-    assert isinstance(simulator, TabularEngine)
+    simulator = cast(TabularEngine, runner.simulator)
     simulator.reset(first_keys(TRIAL_SEED, runs))
 
     def penalty_of(slots: int) -> float:

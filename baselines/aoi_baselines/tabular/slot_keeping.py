@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoi_baselines.common.trials import remembered
 from aoi_baselines.tabular.aloha import Aloha
 from aoi_baselines.tabular.senders import Sender, ages_of, checked_probability, trial, tuned
 from aoi_gym.core import progress
-from aoi_gym.core.caching import per_scenario
 from aoi_gym.core.errors import whole_number
 from aoi_gym.core.fields import ROUNDING
 from aoi_gym.core.limits import MAX_SLOTS
@@ -52,9 +52,7 @@ class SlotKeeping(Sender):
             failures = whole_number("failures", failures, 1, MAX_SLOTS)
         probability = checked_probability(probability)
         if period is None or failures is None or probability is None:
-            # A Python function may answer differently by now.
-            tune = _tune if self.scenario.interference else _remembered_tuning
-            period, failures, probability = tune(self.scenario, period, failures, probability)
+            period, failures, probability = _tune(self.scenario, period, failures, probability)
         self.period, self.failures, self.probability = period, failures, float(probability)
 
     def _send_probabilities(self) -> np.ndarray:
@@ -68,6 +66,7 @@ def _counted_from_one(ages: np.ndarray) -> np.ndarray:
     return np.unique(ages, return_inverse=True)[1] + 1
 
 
+@remembered
 def _tune(
     scenario: Scenario, period: int | None, failures: int | None, probability: float | None
 ) -> Rule:
@@ -95,6 +94,3 @@ def _tune(
         periods = np.geomspace(shortest, max(mean_age, 2 * shortest), 9)
         coarse = grid(periods, (2, 5, 12), np.array([plain.probability]))
         return tuned(partial(SlotKeeping, scenario), coarse, around)
-
-
-_remembered_tuning = per_scenario(_tune)
