@@ -3,12 +3,7 @@
 from aoi_baselines.any_kind import PriceIndex, RandomPolicy, Whittle, suited_policies
 from aoi_baselines.built_in.kadota import KadotaMaxWeight, Randomized
 from aoi_baselines.built_in.paper_policies import MaxReduction, MaxWeight, default_v
-from aoi_baselines.built_in.yardsticks import (
-    AgeThreshold,
-    LocalOnly,
-    MaxAge,
-    RoundRobin,
-)
+from aoi_baselines.built_in.yardsticks import AgeThreshold, LocalOnly, MaxAge, RoundRobin
 from aoi_baselines.tabular.aloha import Aloha, ThresholdAloha
 from aoi_baselines.tabular.myopic import Myopic
 from aoi_baselines.tabular.slot_keeping import SlotKeeping

@@ -174,7 +174,7 @@ def test_tails_and_traces_of_any_field():
 def test_a_budget_is_kept_by_the_mask_and_charged_without_it():
     scenario = alone(Sensor(success=1), budgets={"energy": 0.25})
     kept, free = (evaluate(Oldest(scenario), scenario, energy=mode) for mode in ("mask", "cost"))
-    assert kept.feasible and kept.penalty == pytest.approx(2.5) and kept.held_back == 0.75
+    assert kept.feasible and (kept.penalty, kept.held_back) == pytest.approx((2.5, 0.75))
     assert not free.feasible and (free.penalty, free.energy_use) == (1, 4)
     assert free.charged_penalty >= 2.5
     env = gym.make("AoI-v0", scenario=scenario)
