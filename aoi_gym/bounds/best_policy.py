@@ -1,43 +1,17 @@
 """The best policy of one device of a model, as a table."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from aoi_gym.core.errors import NotApplicableError, whole_number
-from aoi_gym.core.files.text import PathLike
-from aoi_gym.core.files.writing import csv_columns, write_atomically
+from aoi_gym.core.policy_table import PolicyTable
 from aoi_gym.scenario import ScenarioLike, load_scenario
 
 if TYPE_CHECKING:
-    from aoi_gym.systems.tabular.modelling.tables import ModelTables
+    pass
 
 _TIE = 1e-6  # of the gain
-
-
-class PolicyTable(dict[str, np.ndarray]):
-    """Equally long columns, with a row for each state: `pandas.DataFrame(table)`.
-
-    After the fields come the best `action`, any other that is `tied` with it, the `share` of the
-    time that the device spends in the state, and the state's `bias`. A field that has one of those
-    names gets a final underscore.
-    """
-
-    title: str
-    fields: Mapping[str, str]  # each one's column
-    actions: tuple[str, ...]
-    _tables: "ModelTables"
-    _rows: np.ndarray
-
-    def action(self, state: Any) -> str:
-        """The best action in one of the model's states."""
-        return str(self["action"][self._rows[self._tables.number_of(state)]])
-
-    def save(self, path: PathLike, overwrite: bool = False) -> None:
-        """Write a CSV file."""
-        text = csv_columns({name: column.tolist() for name, column in self.items()})
-        write_atomically(path, text, overwrite)
 
 
 def best_policy(scenario: ScenarioLike, group: int = 0) -> PolicyTable:

@@ -2,7 +2,7 @@
 
 from aoi_gym.core.errors import whole_number
 from aoi_gym.core.limits import MAX_SLOTS
-from aoi_gym.mdp.joint import Optimum
+from aoi_gym.core.solutions import Optimum
 from aoi_gym.scenario import ScenarioLike, load_scenario
 from aoi_gym.systems.built_in.bounds.optimum import built_in_optimum
 from aoi_gym.systems.tabular.bounds.optimum import model_optimum

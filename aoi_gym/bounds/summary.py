@@ -5,8 +5,9 @@ from typing import Any
 
 from aoi_gym.bounds.tight import TightBound, tight_bound
 from aoi_gym.core.errors import AoIError, InfiniteMeanError
+from aoi_gym.core.solutions import P4Bound
 from aoi_gym.scenario import Scenario
-from aoi_gym.systems.built_in.bounds.p4 import P4Bound, p4_bound
+from aoi_gym.systems.built_in.bounds.p4 import p4_bound
 from aoi_gym.systems.built_in.system import system_of
 
 

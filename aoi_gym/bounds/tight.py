@@ -1,20 +1,8 @@
 """The tight bound: the exact optimum when channels and servers are limited only on average."""
 
-import copy
-from dataclasses import replace
-
-from aoi_gym.core.caching import per_scenario
-from aoi_gym.core.errors import BoundError
 from aoi_gym.core.solutions import TightBound, TightGroup
-from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
-from aoi_gym.systems.built_in.bounds.base_model import base_model_bound
-from aoi_gym.systems.built_in.bounds.caveats import (
-    require_finite_mean,
-    sampling_notes,
-    variance_notes,
-)
-from aoi_gym.systems.built_in.bounds.replay import without_replay
-from aoi_gym.systems.built_in.system import system_of
+from aoi_gym.scenario import ScenarioLike, load_scenario
+from aoi_gym.systems.built_in.bounds.tight import built_in_bound
 
 __all__ = ["TightBound", "TightGroup", "tight_bound"]
 
@@ -28,32 +16,4 @@ def tight_bound(scenario: ScenarioLike) -> TightBound:
         from aoi_gym.systems.tabular.bounds.tight import model_bound  # it loads SciPy's solvers
 
         return model_bound(loaded)
-    return _tight_bound(loaded)
-
-
-@per_scenario
-def _tight_bound(scenario: Scenario) -> TightBound:
-    system = system_of(scenario)
-    if system.surroundings:
-        raise BoundError(
-            "the surroundings are set by a Python function, whose distribution is unknown"
-        )
-    if system.replays:
-        relaxed, note = without_replay(scenario)
-        bound = _tight_bound(relaxed)
-        return replace(bound, notes=(note, *bound.notes), coarse=True)
-    require_finite_mean(scenario)
-    bound = base_model_bound(system) if system.is_base_model else _extended_bound(scenario)
-    return replace(bound, notes=(*bound.notes, *sampling_notes(system), *variance_notes(scenario)))
-
-
-def _extended_bound(scenario: Scenario) -> TightBound:
-    from aoi_gym.systems.built_in.bounds.extended import (
-        solve_extended,  # these load scipy's solvers
-    )
-    from aoi_gym.systems.built_in.bounds.queueing import with_least_wait
-
-    relaxation = solve_extended(scenario)
-    if relaxation.refusal:
-        raise copy.copy(relaxation.refusal)  # the one that is remembered keeps no traceback
-    return with_least_wait(system_of(scenario), relaxation.bound)
+    return built_in_bound(loaded)

@@ -1,4 +1,4 @@
-"""What the tight bound finds."""
+"""What the bounds and the exact optimum find."""
 
 from dataclasses import dataclass
 
@@ -44,3 +44,39 @@ class TightBound:
     @property
     def energy_prices(self) -> tuple[float, ...]:
         return tuple(group.energy_price for group in self.groups)
+
+
+@dataclass(frozen=True)
+class P4Group:
+    """One device of a group, in the solution of P4."""
+
+    local_rate: float  # a: jobs per slot
+    offload_rate: float  # b
+    local_share: float  # ρ_l: of the energy budget
+    offload_share: float  # ρ_t
+    peak_age: float  # G
+
+
+@dataclass(frozen=True)
+class P4Bound:
+    """`value` is minus infinity if P4 is unbounded; then there is no solution to report."""
+
+    value: float
+    channel_price: float | None  # α, the channel's multiplier
+    groups: tuple[P4Group, ...]
+    loose: bool  # the solution keeps a device busy for more than all of its time
+
+    @property
+    def vacuous(self) -> bool:
+        """Whether the bound says no more than that penalties are not negative."""
+        return not self.value > 0
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The least mean penalty of any policy that meets the budgets."""
+
+    value: float
+    states: int  # of the joint chain that was solved
+    error: float = 0.0  # about how much higher the optimum may be, as through a cap on the age
+    notes: tuple[str, ...] = ()  # which caps of device models matter

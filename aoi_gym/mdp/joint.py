@@ -1,7 +1,5 @@
 """What the optima of built-in devices and of device models share."""
 
-from dataclasses import dataclass
-
 from aoi_gym.core.errors import BoundError
 from aoi_gym.mdp.finite_horizon import BackwardInduction
 from aoi_gym.mdp.policy_iteration import PolicyIteration
@@ -12,16 +10,6 @@ MAX_DEVICES = 6
 MAX_STATES = 30_000
 MAX_STATES_WITHOUT_BUDGETS = 600_000  # value iteration then serves
 ACCURACY = 1e-7
-
-
-@dataclass(frozen=True)
-class Optimum:
-    """The least mean penalty of any policy that meets the budgets."""
-
-    value: float
-    states: int  # of the joint chain that was solved
-    error: float = 0.0  # about how much higher the optimum may be, as through a cap on the age
-    notes: tuple[str, ...] = ()  # which caps of device models matter
 
 
 def joint_solver(joint: DecisionProcess, horizon: int | None = None) -> Solver:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.bounds.best_policy import PolicyTable
 from aoi_gym.core.errors import InputError, unknown
 from aoi_gym.core.files.text import PathLike
+from aoi_gym.core.policy_table import PolicyTable
 from aoi_gym.reports import figures
 
 _IDLE_COLOUR = "#dee2e6"

@@ -10,13 +10,13 @@ import numpy as np
 from aoi_gym.core import progress
 from aoi_gym.core.errors import BoundError, InputError
 from aoi_gym.core.fields import ROUNDING, exceeds
+from aoi_gym.core.solutions import Optimum
 from aoi_gym.mdp.column_generation import CoupledProblem, InfeasibleError, solve_dual
 from aoi_gym.mdp.joint import (
     ACCURACY,
     MAX_DEVICES,
     MAX_STATES,
     MAX_STATES_WITHOUT_BUDGETS,
-    Optimum,
     joint_solver,
     too_large,
     unsettled,

@@ -15,6 +15,7 @@ import numpy as np
 
 from aoi_gym.core.caching import per_scenario
 from aoi_gym.core.errors import BoundError
+from aoi_gym.core.solutions import P4Bound, P4Group
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
 from aoi_gym.systems.built_in.bounds.caveats import require_finite_mean
 from aoi_gym.systems.built_in.bounds.p4.device_term import DeviceTerm
@@ -29,32 +30,6 @@ _SOLVERS = {
     "CLARABEL": {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11},
     "HIGHS": {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
 }
-
-
-@dataclass(frozen=True)
-class P4Group:
-    """One device of a group, in the solution of P4."""
-
-    local_rate: float  # a: jobs per slot
-    offload_rate: float  # b
-    local_share: float  # ρ_l: of the energy budget
-    offload_share: float  # ρ_t
-    peak_age: float  # G
-
-
-@dataclass(frozen=True)
-class P4Bound:
-    """`value` is minus infinity if P4 is unbounded; then there is no solution to report."""
-
-    value: float
-    channel_price: float | None  # α, the channel's multiplier
-    groups: tuple[P4Group, ...]
-    loose: bool  # the solution keeps a device busy for more than all of its time
-
-    @property
-    def vacuous(self) -> bool:
-        """Whether the bound says no more than that penalties are not negative."""
-        return not self.value > 0
 
 
 def p4_bound(scenario: ScenarioLike) -> P4Bound:
