@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from aoi_gym.benchmarking import benchmark
     from aoi_gym.bounds.best_policy import best_policy
     from aoi_gym.bounds.optimum import optimal
+    from aoi_gym.bounds.p4 import p4_bound
     from aoi_gym.bounds.tight import tight_bound
     from aoi_gym.evaluation import compare, evaluate, trace
     from aoi_gym.policies import IndexPolicy, ModelIndexPolicy, Policy, Weights, make_policy
@@ -32,7 +33,6 @@ if TYPE_CHECKING:
     from aoi_gym.scenario.fitting import fit_penalty
     from aoi_gym.simulator import Observed
     from aoi_gym.sweeps import sweep
-    from aoi_gym.systems.built_in.bounds.p4 import p4_bound
 
 __version__ = "0.3.0"
 
@@ -73,7 +73,7 @@ _HOMES = {
     "benchmarking": ("benchmark",),
     "bounds.best_policy": ("best_policy",),
     "bounds.optimum": ("optimal",),
-    "systems.built_in.bounds.p4": ("p4_bound",),
+    "bounds.p4": ("p4_bound",),
     "bounds.tight": ("tight_bound",),
     "evaluation": ("compare", "evaluate", "trace"),
     "scenario.fitting": ("fit_penalty",),

@@ -145,7 +145,7 @@ def test_for_one_device_the_bound_the_optimum_and_the_price_index_agree(rng):
         assume(not bound.coarse)
         # Or else the optimum of one device would simply be the bound.
         coarse = replace(bound, coarse=True)
-        patch.setattr("aoi_gym.systems.built_in.bounds.optimum.tight_bound", lambda _: coarse)
+        patch.setattr("aoi_gym.systems.built_in.bounds.optimum.built_in_bound", lambda _: coarse)
         best = optimal(scenario)
     allowance = bound.error + best.error + 1e-6 * rare_cost(scenario)
     assert best.value == pytest.approx(bound.value, rel=3e-5, abs=allowance)

@@ -4,8 +4,6 @@ from aoi_gym.core.errors import whole_number
 from aoi_gym.core.limits import MAX_SLOTS
 from aoi_gym.core.solutions import Optimum
 from aoi_gym.scenario import ScenarioLike, load_scenario
-from aoi_gym.systems.built_in.bounds.optimum import built_in_optimum
-from aoi_gym.systems.tabular.bounds.optimum import model_optimum
 
 __all__ = ["Optimum", "optimal"]
 
@@ -20,6 +18,4 @@ def optimal(scenario: ScenarioLike, horizon: int | None = None) -> Optimum:
     """
     loaded = load_scenario(scenario)
     horizon = None if horizon is None else whole_number("the horizon", horizon, 1, MAX_SLOTS)
-    if loaded.has_models:
-        return model_optimum(loaded, horizon)
-    return built_in_optimum(loaded, horizon)
+    return loaded.problem.optimum(horizon)

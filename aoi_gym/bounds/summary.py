@@ -3,12 +3,11 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from aoi_gym.bounds.p4 import p4_bound
 from aoi_gym.bounds.tight import TightBound, tight_bound
-from aoi_gym.core.errors import AoIError, InfiniteMeanError
+from aoi_gym.core.errors import AoIError, InfiniteMeanError, NotApplicableError
 from aoi_gym.core.solutions import P4Bound
 from aoi_gym.scenario import Scenario
-from aoi_gym.systems.built_in.bounds.p4 import p4_bound
-from aoi_gym.systems.built_in.system import system_of
 
 
 @dataclass(frozen=True)
@@ -30,10 +29,10 @@ class Bounds:
             return cls(notes=(f"There is no bound and no gap: {error}.",))
         except AoIError as error:
             notes.append(f"There is no tight bound: {error}.")
-        if scenario.has_models:
-            return cls(None, tight, tuple(notes))
         try:
             p4 = p4_bound(scenario)
+        except NotApplicableError:
+            pass
         except AoIError as error:
             notes.append(f"There is no P4 bound: {error}.")
         reason = "it ignores that a busy device cannot start a job, which matters with ample energy"
@@ -42,7 +41,7 @@ class Bounds:
             p4 = None
         elif p4 and p4.loose:
             notes.append(f"P4 is loose here: {reason}.")
-        elif p4 and not system_of(scenario).is_base_model:
+        elif p4 and p4.weak:
             notes.append(
                 "P4 is valid here but weak, as it ignores all that the paper's model lacks."
             )
@@ -68,4 +67,7 @@ class Bounds:
         for group in tight["groups"] if tight else ():
             if "offload_handicap" in group:
                 group["offload_edge"] = group["offload_handicap"]  # its name in the bounds format
-        return {"p4_solution": self.p4 and asdict(self.p4), "tight_solution": tight}
+        p4 = asdict(self.p4) if self.p4 else None
+        if p4:
+            del p4["weak"]  # the format leaves that to a note
+        return {"p4_solution": p4, "tight_solution": tight}

@@ -2,7 +2,6 @@
 
 from aoi_gym.core.solutions import TightBound, TightGroup
 from aoi_gym.scenario import ScenarioLike, load_scenario
-from aoi_gym.systems.built_in.bounds.tight import built_in_bound
 
 __all__ = ["TightBound", "TightGroup", "tight_bound"]
 
@@ -12,8 +11,4 @@ def tight_bound(scenario: ScenarioLike) -> TightBound:
 
     Raises `InfiniteMeanError` if every policy's mean penalty is infinite.
     """
-    if (loaded := load_scenario(scenario)).has_models:
-        from aoi_gym.systems.tabular.bounds.tight import model_bound  # it loads SciPy's solvers
-
-        return model_bound(loaded)
-    return built_in_bound(loaded)
+    return load_scenario(scenario).problem.tight_bound()

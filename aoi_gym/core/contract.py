@@ -13,11 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoi_gym.core import names
-from aoi_gym.core.errors import InputError, whole_number
+from aoi_gym.core.errors import BoundError, InputError, NotApplicableError, whole_number
 from aoi_gym.core.files.records import RESULT_VERSION
 from aoi_gym.core.groups import GroupResult, ModelGroupResult
 from aoi_gym.core.limits import MAX_RUNS
+from aoi_gym.core.policy_table import PolicyTable
 from aoi_gym.core.runs import require_room
+from aoi_gym.core.solutions import Optimum, P4Bound, TightBound
 from aoi_gym.core.spec import EnergyMode, Spec, Units
 
 NO_HORIZON = 2**62
@@ -106,6 +108,23 @@ class Problem(ABC):
         self, weights: np.ndarray, masks: np.ndarray, observations: np.ndarray
     ) -> np.ndarray:
         """(B, N) actions that fit the resources, for (B, A − 1, N) weights. The first weighs 0."""
+
+    # Solving it, which a kind that has no tables leaves out
+
+    def tight_bound(self) -> TightBound:
+        raise BoundError("a bound needs a list of the states, which this system does not have")
+
+    def optimum(self, horizon: int | None) -> Optimum:
+        raise BoundError("the optimum needs a list of the states, which this system does not have")
+
+    def p4_bound(self) -> P4Bound:
+        """Reports explain a `BoundError`, but do not mention a bound that is not applicable."""
+        raise NotApplicableError("P4 is for built-in devices, and does not apply to this system")
+
+    def best_policy(self, group: int) -> PolicyTable:
+        raise NotApplicableError(
+            "a policy's table is for device models; `tight_bound` has built-in devices' thresholds"
+        )
 
 
 class Step(NamedTuple):

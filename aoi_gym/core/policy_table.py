@@ -1,6 +1,6 @@
 """The best policy of one device, as a table."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -20,12 +20,12 @@ class PolicyTable(dict[str, np.ndarray]):
     title: str
     fields: Mapping[str, str]  # each one's column
     actions: tuple[str, ...]
-    _tables: Any
-    _rows: np.ndarray
+    _number_of: Callable[[Any], int]  # a state's
+    _rows: np.ndarray  # by that number
 
     def action(self, state: Any) -> str:
         """The best action in one of the model's states."""
-        return str(self["action"][self._rows[self._tables.number_of(state)]])
+        return str(self["action"][self._rows[self._number_of(state)]])
 
     def save(self, path: PathLike, overwrite: bool = False) -> None:
         """Write a CSV file."""

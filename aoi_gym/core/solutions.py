@@ -65,6 +65,7 @@ class P4Bound:
     channel_price: float | None  # α, the channel's multiplier
     groups: tuple[P4Group, ...]
     loose: bool  # the solution keeps a device busy for more than all of its time
+    weak: bool = False  # the scenario goes beyond the paper's model, and P4 ignores that
 
     @property
     def vacuous(self) -> bool:

@@ -32,7 +32,7 @@ def plot_comparison(comparison: Comparison, path: PathLike, overwrite: bool = Fa
         left.margins(x=0.14)
         if tight := comparison.bounds.tight:
             left.axvline(tight.value, label="tight bound", **figures.TIGHT_LINE)
-        if (p4 := comparison.bounds.p4) and shows_p4(comparison.scenario, comparison.bounds):
+        if (p4 := comparison.bounds.p4) and shows_p4(comparison.bounds):
             left.axvline(p4.value, label="P4 bound" + " (loose)" * p4.loose, **figures.P4_LINE)
         if max(penalties) > 20 * min(penalties) > 0:
             figures.plain_log_axis(left, "x")

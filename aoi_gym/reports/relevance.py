@@ -5,18 +5,16 @@ from collections.abc import Iterable
 
 from aoi_gym.bounds.summary import Bounds
 from aoi_gym.evaluation import Comparison
-from aoi_gym.scenario import Scenario
-from aoi_gym.systems.built_in.system import system_of
 
 _ON_P4 = re.compile(r"(^|: )(P4 is (valid|loose|vacuous) here|There is no P4 bound)")
 _NOTICED_CHARGE = 1e-4  # of the penalty
 
 
-def shows_p4(scenario: Scenario, bounds: Bounds) -> bool:
+def shows_p4(bounds: Bounds) -> bool:
     """It says little beyond the paper's model, unless it is the only bound."""
     if not bounds.p4 or not bounds.tight:
         return bool(bounds.p4)
-    return system_of(scenario).is_base_model and not bounds.p4.loose
+    return not (bounds.p4.weak or bounds.p4.loose)
 
 
 def without_p4(notes: Iterable[str]) -> list[str]:
@@ -24,14 +22,14 @@ def without_p4(notes: Iterable[str]) -> list[str]:
 
 
 def shown_notes(comparison: Comparison, details: bool = False) -> list[str]:
-    is_shown = details or shows_p4(comparison.scenario, comparison.bounds)
+    is_shown = details or shows_p4(comparison.bounds)
     return comparison.notes if is_shown else without_p4(comparison.notes)
 
 
 def hidden_columns(comparison: Comparison, details: bool) -> set[str]:
     """Those of the policies' table that would say nothing, or that are only for `details`."""
-    scenario, bounds, policies = comparison.scenario, comparison.bounds, comparison.policies
-    spec = scenario.problem.spec
+    spec, bounds = comparison.scenario.problem.spec, comparison.bounds
+    policies = comparison.policies
     is_charged = any(
         abs(p.ranked_by - p.penalty) > _NOTICED_CHARGE * abs(p.penalty) for p in policies
     )
@@ -40,7 +38,7 @@ def hidden_columns(comparison: Comparison, details: bool) -> set[str]:
         "charged": is_charged or (details and spec.has_budgets and bounds.tight),
         "behind best": len(policies) > 1 and comparison.best,
         "vs tight": bounds.tight,
-        "vs P4": bounds.p4 and not bounds.p4.loose and (details or shows_p4(scenario, bounds)),
+        "vs P4": bounds.p4 and not bounds.p4.loose and (details or shows_p4(bounds)),
         spec.words.budget: spec.has_budgets,
         spec.words.resource: details and any(spec.resources.values()),
         "collided": spec.can_collide,

@@ -192,7 +192,7 @@ def comparison_table(comparison: Comparison, details: bool = False) -> TextTable
         columns.pop(name, None)
     labels, bounds = 1 + ("control" in columns), comparison.bounds
     rows = [[cell(policy) for cell in columns.values()] for policy in comparison.ranked]
-    shown = bounds if details or shows_p4(comparison.scenario, bounds) else replace(bounds, p4=None)
+    shown = bounds if details or shows_p4(bounds) else replace(bounds, p4=None)
     for name, value in bounds_table(shown).rows:
         rows.append([name, *[""] * (labels - 1), value, *[""] * (len(columns) - labels - 1)])
     return NotedTable.of(TextTable(list(columns), rows, labels), shown_notes(comparison, details))
@@ -315,7 +315,7 @@ def solution_tables(scenario: Scenario, bounds: Bounds) -> dict[str, TextTable]:
         }
         title = f"Tight bound: channel price {number(tight.channel_price)}{servers}"
         tables[title] = _without(table, {name for name in applies if not applies[name]})
-    if (p4 := bounds.p4) and shows_p4(scenario, bounds):
+    if (p4 := bounds.p4) and shows_p4(bounds):
         tables[f"P4: channel multiplier {number(round(p4.channel_price or 0, 8), 4)}"] = TextTable(
             ["group", "local share", "offload share", "peak age"],
             [

@@ -10,6 +10,7 @@ from aoi_gym.core import names
 from aoi_gym.core.contract import Engine, Problem
 from aoi_gym.core.errors import InputError
 from aoi_gym.core.groups import GroupResult, ModelGroupResult, share
+from aoi_gym.core.solutions import Optimum, P4Bound, TightBound
 from aoi_gym.core.spec import EnergyMode, Spec, Units
 from aoi_gym.systems.built_in import pacing
 from aoi_gym.systems.built_in.devices.jobs import WAIT
@@ -119,3 +120,20 @@ class BuiltInProblem(Problem):
     ) -> np.ndarray:
         free = self._rows(observations).free_channels(self.system.channels)
         return schedule(weights[:, 0], weights[:, 1], masks, free)
+
+    # The solvers are imported on first use, so that a simulation alone starts quickly.
+
+    def tight_bound(self) -> TightBound:
+        from aoi_gym.systems.built_in.bounds.tight import built_in_bound
+
+        return built_in_bound(self.scenario)
+
+    def optimum(self, horizon: int | None) -> Optimum:
+        from aoi_gym.systems.built_in.bounds.optimum import built_in_optimum
+
+        return built_in_optimum(self.scenario, horizon)
+
+    def p4_bound(self) -> P4Bound:
+        from aoi_gym.systems.built_in.bounds.p4 import solve_p4
+
+        return solve_p4(self.scenario)

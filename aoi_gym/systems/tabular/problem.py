@@ -9,6 +9,8 @@ import numpy as np
 from aoi_gym.core import names
 from aoi_gym.core.contract import Engine, Problem
 from aoi_gym.core.errors import InputError
+from aoi_gym.core.policy_table import PolicyTable
+from aoi_gym.core.solutions import Optimum, TightBound
 from aoi_gym.core.spec import EnergyMode, Spec, Units
 from aoi_gym.mdp.process import COST
 from aoi_gym.systems.tabular import scales
@@ -99,3 +101,20 @@ class TabularProblem(Problem):
         self, weights: np.ndarray, masks: np.ndarray, observations: np.ndarray
     ) -> np.ndarray:
         return schedule_models(self.system, weights, masks, observations)
+
+    # The solvers are imported on first use, so that a simulation alone starts quickly.
+
+    def tight_bound(self) -> TightBound:
+        from aoi_gym.systems.tabular.bounds.tight import model_bound
+
+        return model_bound(self.scenario)
+
+    def optimum(self, horizon: int | None) -> Optimum:
+        from aoi_gym.systems.tabular.bounds.optimum import model_optimum
+
+        return model_optimum(self.scenario, horizon)
+
+    def best_policy(self, group: int) -> PolicyTable:
+        from aoi_gym.systems.tabular.bounds.best_policy import policy_table
+
+        return policy_table(self.scenario, group)

@@ -7,14 +7,14 @@ from contextlib import contextmanager
 
 from aoi_gym.core.errors import BoundError, InfiniteMeanError, PenaltyOverflowError
 from aoi_gym.core.fields import exceeds
-from aoi_gym.scenario import Scenario
 from aoi_gym.systems.built_in.device_mdp.divergence import cause_of_divergence
+from aoi_gym.systems.built_in.keys import BuiltInKeys
 from aoi_gym.systems.built_in.system import System, system_of
 
 REMEDY = "Report percentiles of the age instead, or use a flatter penalty"
 
 
-def _divergence(scenario: Scenario, moment: int) -> str | None:
+def _divergence(scenario: BuiltInKeys, moment: int) -> str | None:
     system = system_of(scenario)
     for device, group in zip(system.types, system.first_groups, strict=True):
         is_known = not (system.surroundings or device.link.replay or device.harvest.replay)
@@ -27,13 +27,13 @@ def _divergence(scenario: Scenario, moment: int) -> str | None:
     return None
 
 
-def require_finite_mean(scenario: Scenario) -> None:
+def require_finite_mean(scenario: BuiltInKeys) -> None:
     if reason := _divergence(scenario, 1):
         raise InfiniteMeanError(f"every policy's mean penalty is infinite, as {reason}. {REMEDY}")
 
 
 @contextmanager
-def blaming_infinite_mean(scenario: Scenario) -> Iterator[None]:
+def blaming_infinite_mean(scenario: BuiltInKeys) -> Iterator[None]:
     """Where a solver fails on a scenario whose mean is infinite, that is the reason to give."""
     try:
         yield
@@ -42,7 +42,7 @@ def blaming_infinite_mean(scenario: Scenario) -> Iterator[None]:
         raise
 
 
-def variance_notes(scenario: Scenario) -> list[str]:
+def variance_notes(scenario: BuiltInKeys) -> list[str]:
     if not (reason := _divergence(scenario, 2)):
         return []
     return [

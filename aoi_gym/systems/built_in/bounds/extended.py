@@ -16,7 +16,6 @@ from aoi_gym.core.solutions import TightBound, TightGroup
 from aoi_gym.mdp.column_generation import CoupledProblem, DualSolution, solve_dual
 from aoi_gym.mdp.process import COST, Limit, Prices, Rates, priced_cost, with_cost
 from aoi_gym.mdp.truncation import LARGEST_PENALTY, negligible_cost
-from aoi_gym.scenario import Scenario
 from aoi_gym.systems.built_in.bounds.base_model import base_model_bound
 from aoi_gym.systems.built_in.bounds.caveats import REMEDY
 from aoi_gym.systems.built_in.bounds.fallbacks import Fallback, FreeDelivery, fallback_for
@@ -30,6 +29,7 @@ from aoi_gym.systems.built_in.device_mdp.resources import (
 )
 from aoi_gym.systems.built_in.device_mdp.solvers import DeviceSolver, Modeller
 from aoi_gym.systems.built_in.devices.jobs import LOCAL, OFFLOAD, WAIT
+from aoi_gym.systems.built_in.keys import BuiltInKeys
 from aoi_gym.systems.built_in.system import System, system_of
 
 ACCURACY = 1e-6
@@ -84,7 +84,7 @@ class _Round(NamedTuple):
 
 
 @per_scenario
-def solve_extended(scenario: Scenario) -> Relaxation:
+def solve_extended(scenario: BuiltInKeys) -> Relaxation:
     system = system_of(scenario)
     base_bound, modellers, types = base_model_bound(system), Modeller.of(system), []
     for modeller, group in zip(modellers, system.first_groups, strict=True):
@@ -171,7 +171,7 @@ def _first_prices(
     return prices, {key: max(prices[key], size) for key, size in zip(prices, sizes, strict=True)}
 
 
-def _refusal(scenario: Scenario, types: list[_Type]) -> BoundError | None:
+def _refusal(scenario: BuiltInKeys, types: list[_Type]) -> BoundError | None:
     """Several causes together can do what `cause_of_divergence` finds none to do alone."""
     for own, group in zip(types, system_of(scenario).first_groups, strict=True):
         penalty, name = own.modeller.device.penalty, scenario.group_names[group]
@@ -191,7 +191,7 @@ def _refusal(scenario: Scenario, types: list[_Type]) -> BoundError | None:
 
 
 def _bound(
-    scenario: Scenario,
+    scenario: BuiltInKeys,
     types: list[_Type],
     problem: CoupledProblem,
     found: DualSolution,

@@ -7,10 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from aoi_gym.bounds.tight import TightBound, tight_bound
 from aoi_gym.core import progress
 from aoi_gym.core.errors import BoundError, PenaltyOverflowError
-from aoi_gym.core.solutions import Optimum
+from aoi_gym.core.solutions import Optimum, TightBound
 from aoi_gym.mdp.column_generation import CoupledProblem, solve_dual
 from aoi_gym.mdp.joint import (
     ACCURACY,
@@ -25,13 +24,14 @@ from aoi_gym.mdp.listing import TooManyStatesError
 from aoi_gym.mdp.process import DecisionProcess, Limit
 from aoi_gym.mdp.product import Amounts, of_part, product
 from aoi_gym.mdp.truncation import AT_CAP, NEAR_CAP, negligible_cost
-from aoi_gym.scenario import Scenario
+from aoi_gym.systems.built_in.bounds.tight import built_in_bound
 from aoi_gym.systems.built_in.device_mdp.discretisation import Discretisation, cut_point
 from aoi_gym.systems.built_in.device_mdp.divergence import hidden_by_cap
 from aoi_gym.systems.built_in.device_mdp.resources import CHANNEL, ENERGY, SERVER
 from aoi_gym.systems.built_in.device_mdp.slotted import NEXT_PLACE, PLACE, slotted_process
 from aoi_gym.systems.built_in.devices.features import DeviceType
 from aoi_gym.systems.built_in.devices.processes import Chain
+from aoi_gym.systems.built_in.keys import BuiltInKeys
 from aoi_gym.systems.built_in.pacing import usual_ages
 from aoi_gym.systems.built_in.system import System, system_of
 
@@ -39,10 +39,10 @@ _MOST_WORK = 15.0  # after which no cap is raised
 _EXTENDED_ACCURACY = 2e-5  # losses and bad spells give the age a long tail
 
 
-def built_in_optimum(scenario: Scenario, horizon: int | None) -> Optimum:
+def built_in_optimum(scenario: BuiltInKeys, horizon: int | None) -> Optimum:
     system = system_of(scenario)
     # It refuses surroundings from Python, and an infinite mean, which a horizon makes finite.
-    relaxed = None if horizon and not system.surroundings else tight_bound(scenario)
+    relaxed = None if horizon and not system.surroundings else built_in_bound(scenario)
     if scenario.num_devices > MAX_DEVICES:
         raise too_large(f"{scenario.num_devices:,} devices")
     devices = [system.types[index] for index in system.type_of]

@@ -1,7 +1,8 @@
 """Replayed series. A policy could learn their future, so a fitted chain gives no bound."""
 
-from aoi_gym.scenario import DeviceGroup, Scenario
+from aoi_gym.systems.built_in.devices.features import DeviceGroup
 from aoi_gym.systems.built_in.devices.processes import Process
+from aoi_gym.systems.built_in.keys import BuiltInKeys
 from aoi_gym.systems.built_in.system import system_of
 
 _IGNORED = {
@@ -11,7 +12,7 @@ _IGNORED = {
 }
 
 
-def without_replay(scenario: Scenario) -> tuple[Scenario, str]:
+def without_replay(scenario: BuiltInKeys) -> tuple[BuiltInKeys, str]:
     """A scenario that no device is worse off in, and a note on what it ignores."""
     system, groups, ignored = system_of(scenario), list[DeviceGroup](), set[str]()
     for group, kind in zip(scenario.built_in_groups, system.type_of_group, strict=True):

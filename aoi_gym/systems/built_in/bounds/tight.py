@@ -6,7 +6,6 @@ from dataclasses import replace
 from aoi_gym.core.caching import per_scenario
 from aoi_gym.core.errors import BoundError
 from aoi_gym.core.solutions import TightBound
-from aoi_gym.scenario import Scenario
 from aoi_gym.systems.built_in.bounds.base_model import base_model_bound
 from aoi_gym.systems.built_in.bounds.caveats import (
     require_finite_mean,
@@ -14,11 +13,12 @@ from aoi_gym.systems.built_in.bounds.caveats import (
     variance_notes,
 )
 from aoi_gym.systems.built_in.bounds.replay import without_replay
+from aoi_gym.systems.built_in.keys import BuiltInKeys
 from aoi_gym.systems.built_in.system import system_of
 
 
 @per_scenario
-def built_in_bound(scenario: Scenario) -> TightBound:
+def built_in_bound(scenario: BuiltInKeys) -> TightBound:
     system = system_of(scenario)
     if system.surroundings:
         raise BoundError(
@@ -33,10 +33,9 @@ def built_in_bound(scenario: Scenario) -> TightBound:
     return replace(bound, notes=(*bound.notes, *sampling_notes(system), *variance_notes(scenario)))
 
 
-def _extended_bound(scenario: Scenario) -> TightBound:
-    from aoi_gym.systems.built_in.bounds.extended import (
-        solve_extended,  # these load scipy's solvers
-    )
+def _extended_bound(scenario: BuiltInKeys) -> TightBound:
+    # These load SciPy's solvers, which the paper's model does without.
+    from aoi_gym.systems.built_in.bounds.extended import solve_extended
     from aoi_gym.systems.built_in.bounds.queueing import with_least_wait
 
     relaxation = solve_extended(scenario)

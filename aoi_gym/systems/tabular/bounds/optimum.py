@@ -26,9 +26,9 @@ from aoi_gym.mdp.multichain import only_across_runs, solver_from_start
 from aoi_gym.mdp.policy_iteration import PolicyIteration
 from aoi_gym.mdp.process import COST, DecisionProcess, Limit, Rates, Solver
 from aoi_gym.mdp.product import Amounts, DeadEndError, of_part, product
-from aoi_gym.scenario import Scenario
 from aoi_gym.systems.tabular.bounds.tight import across_runs_note
 from aoi_gym.systems.tabular.group import overload
+from aoi_gym.systems.tabular.keys import TabularKeys
 from aoi_gym.systems.tabular.modelling.caps import cap_uses, caps_that_matter
 from aoi_gym.systems.tabular.scales import model_scales
 from aoi_gym.systems.tabular.system import ModelSystem, ModelType, model_system_of
@@ -37,7 +37,7 @@ _MOST_JOINT_OUTCOMES = 5e7
 _COLLIDED = "(collided)"
 
 
-def model_optimum(scenario: Scenario, horizon: int | None) -> Optimum:
+def model_optimum(scenario: TabularKeys, horizon: int | None) -> Optimum:
     system = model_system_of(scenario)
     if system.interference:
         raise BoundError(

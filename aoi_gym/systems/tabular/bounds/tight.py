@@ -13,7 +13,7 @@ from aoi_gym.mdp.column_generation import CoupledProblem, DualSolution, Infeasib
 from aoi_gym.mdp.multichain import only_across_runs, solver_from_start
 from aoi_gym.mdp.policy_iteration import PolicyIteration
 from aoi_gym.mdp.process import COST, Limit, Prices
-from aoi_gym.scenario import Scenario
+from aoi_gym.systems.tabular.keys import TabularKeys
 from aoi_gym.systems.tabular.modelling.caps import cap_uses, caps_that_matter
 from aoi_gym.systems.tabular.scales import model_scales
 from aoi_gym.systems.tabular.system import ModelSystem, model_system_of
@@ -53,7 +53,7 @@ class ModelBound(TightBound):
 
 
 @per_scenario
-def model_bound(scenario: Scenario) -> ModelBound:
+def model_bound(scenario: TabularKeys) -> ModelBound:
     system = model_system_of(scenario)
     counts, sizes = system.type_counts, system.type_counts * model_scales(system).penalty
     limits = [Limit(name, amount) for name, amount in system.resources.items()]
@@ -110,7 +110,7 @@ def _solutions(
         yield ModelGroupBound(rates[COST], gain, budget_prices[kind], uses)
 
 
-def _at_odds(scenario: Scenario, limits: list[Limit], prices: np.ndarray) -> BoundError:
+def _at_odds(scenario: TabularKeys, limits: list[Limit], prices: np.ndarray) -> BoundError:
     """The error for limits that no policy keeps. The dearest are those that clash."""
     system, rents = model_system_of(scenario), prices * [limit.amount for limit in limits]
     names = [
@@ -134,7 +134,9 @@ def across_runs_note(solution: str, budget: str, group: str) -> str:
     )
 
 
-def _notes(scenario: Scenario, found: DualSolution, error: float, is_loose: bool) -> Iterator[str]:
+def _notes(
+    scenario: TabularKeys, found: DualSolution, error: float, is_loose: bool
+) -> Iterator[str]:
     system = model_system_of(scenario)
     if hidden := dict.fromkeys(name for each in system.types for name in each.tables.hidden):
         yield (

@@ -9,16 +9,15 @@ it a lower bound however precise the solver was.
 import math
 import threading
 import warnings
-from dataclasses import dataclass
 
 import numpy as np
 
 from aoi_gym.core.caching import per_scenario
 from aoi_gym.core.errors import BoundError
 from aoi_gym.core.solutions import P4Bound, P4Group
-from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
 from aoi_gym.systems.built_in.bounds.caveats import require_finite_mean
 from aoi_gym.systems.built_in.bounds.p4.device_term import DeviceTerm
+from aoi_gym.systems.built_in.keys import BuiltInKeys
 from aoi_gym.systems.built_in.system import System, system_of
 
 _TOLERANCE = 1e-9
@@ -32,17 +31,8 @@ _SOLVERS = {
 }
 
 
-def p4_bound(scenario: ScenarioLike) -> P4Bound:
-    """The paper's lower bound. Check `vacuous` and `loose` before quoting a gap to it.
-
-    It ignores losses, samples and the edge's queue, and takes a battery's mean harvest as its
-    budget. So it is a bound on the extended model too, but a weak one.
-    """
-    return _p4_bound(load_scenario(scenario))
-
-
 @per_scenario
-def _p4_bound(scenario: Scenario) -> P4Bound:
+def solve_p4(scenario: BuiltInKeys) -> P4Bound:
     system = system_of(scenario)
     if system.surroundings and system.has_battery.any():
         raise BoundError("it needs each battery's mean harvest, which the surroundings may set")
@@ -75,7 +65,8 @@ def _p4_bound(scenario: Scenario) -> P4Bound:
         if gap <= _TOLERANCE or (stalled > 2 and gap <= _TOLERANCE_WHEN_STALLED):
             types = [P4Group(*term.rates, *term.energy_shares, term.peak_age) for term in terms]
             groups = tuple(types[index] for index in system.type_of_group)
-            return P4Bound(dual_bound, price, groups, any(term.busy > 1 + 1e-6 for term in terms))
+            loose = any(term.busy > 1 + 1e-6 for term in terms)
+            return P4Bound(dual_bound, price, groups, loose, weak=not system.is_base_model)
     raise BoundError("P4 did not converge; the penalty may be too steep for these budgets")
 
 
