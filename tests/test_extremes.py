@@ -15,12 +15,12 @@ from tests.extremes import extreme_scenario, in_other_units, tiny_scenario
 randoms = st.randoms(use_true_random=True)
 SHORT = {"slots": 2000, "warmup": 0, "runs": 2, "bounds": False}
 SMALL_LIMITS = {
-    "aoi_gym.systems.built_in.bounds.optimum.MAX_STATES": 3000,
-    "aoi_gym.systems.built_in.bounds.optimum.MAX_STATES_WITHOUT_BUDGETS": 3000,
+    "aoi_gym.mdp.joint.MAX_STATES": 3000,
+    "aoi_gym.mdp.joint.MAX_STATES_WITHOUT_BUDGETS": 3000,
     "aoi_gym.systems.built_in.bounds.extended._ROUGH_WORK": 0.01,
     "aoi_gym.systems.built_in.bounds.extended._FINE_WORK": 0.02,
     "aoi_gym.systems.built_in.bounds.extended._MOST_WORK": 1,
-    "aoi_gym.systems.built_in.bounds.optimum._MOST_WORK": 1,
+    "aoi_gym.mdp.joint._MOST_WORK": 1,
     "aoi_gym.systems.built_in.device_mdp.solvers._SWEEP_WORK": 0.01,
     "aoi_baselines.built_in.price_index._PLANNING_WORK": 0.01,
     "aoi_baselines.common.trials._MOST_SLOTS_PER_BATCH": 2000,

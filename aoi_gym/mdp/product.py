@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from aoi_gym.core.errors import BoundError
 from aoi_gym.core.limits import require_memory
-from aoi_gym.mdp.process import COST, DecisionProcess
+from aoi_gym.mdp.process import COST, DecisionProcess, Rates
 
 # Gives (parts, joint actions): each part's amount of this name.
 Amounts = Callable[[str], np.ndarray]
@@ -27,6 +27,10 @@ class DeadEndError(BoundError):
 def of_part(name: str, part: int) -> str:
     """What the product calls one part's own amount."""
     return f"{name} of {part}"
+
+
+def rates_of_part(rates: Rates, part: int, names: Iterable[str]) -> Rates:
+    return {name: rates.get(of_part(name, part), 0.0) for name in names}
 
 
 def product(

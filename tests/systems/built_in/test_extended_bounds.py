@@ -177,11 +177,9 @@ def test_a_cycle_out_of_step_with_the_samples_is_solved():
 def test_the_bounds_are_under_the_optimum_and_that_under_a_policy(scenario):
     try:
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr("aoi_gym.systems.built_in.bounds.optimum.MAX_STATES", 2000)
-            patch.setattr("aoi_gym.systems.built_in.bounds.optimum._MOST_WORK", 1)
-            patch.setattr(
-                "aoi_gym.systems.built_in.bounds.optimum.MAX_STATES_WITHOUT_BUDGETS", 20_000
-            )
+            patch.setattr("aoi_gym.mdp.joint.MAX_STATES", 2000)
+            patch.setattr("aoi_gym.mdp.joint._MOST_WORK", 1)
+            patch.setattr("aoi_gym.mdp.joint.MAX_STATES_WITHOUT_BUDGETS", 20_000)
             best = optimal(scenario).value
     except BoundError as error:
         assume("use the tight bound" not in str(error))

@@ -7,8 +7,9 @@ import numpy as np
 from aoi_gym.core.errors import BoundError, PenaltyOverflowError
 from aoi_gym.core.limits import require_memory
 from aoi_gym.core.solutions import TightBound, TightGroup
-from aoi_gym.mdp.column_generation import CoupledProblem, solve_dual
+from aoi_gym.mdp.column_generation import CoupledProblem, DualSolution
 from aoi_gym.mdp.process import COST, Limit, Rates
+from aoi_gym.mdp.relaxation import Relaxation, Search
 from aoi_gym.mdp.single_limit import TOLERANCE, Budgeted
 from aoi_gym.mdp.truncation import truncation_error
 from aoi_gym.systems.built_in.device_mdp.renewal import RenewalSolver
@@ -23,36 +24,50 @@ _ACCURACY_AT_MAX_CAP = 1e-5
 
 def base_model_bound(system: System) -> TightBound:
     """Any features are ignored, with a battery as its mean harvest. That is still a bound."""
-    crowding = sum(
-        count * device.offload.channel_time / system.channels
-        for device, count in zip(system.types, system.type_counts, strict=True)
-        if device.offload
-    )
-    caps = {index: _first_cap(device, crowding) for index, device in enumerate(system.types)}
-    solvers: dict[int, RenewalSolver] = {}
-    budgeted: dict[int, Budgeted] = {}
-    while caps:
-        kept = (solver.cap for index, solver in solvers.items() if index not in caps)
-        size = sum(kept) + sum(caps.values())
-        require_memory(100.0 * size, "the tight bound", "use longer slots")
-        for index, cap in caps.items():
+    return _BaseModel(system).solve()
+
+
+class _BaseModel(Relaxation[TightBound]):
+    def __init__(self, system: System) -> None:
+        self.system, self.errors = system, np.zeros(len(system.types))
+        crowding = sum(
+            count * device.offload.channel_time / system.channels
+            for device, count in zip(system.types, system.type_counts, strict=True)
+            if device.offload
+        )
+        # By type
+        self.new_caps = dict(enumerate(_first_cap(device, crowding) for device in system.types))
+        self.solvers: dict[int, RenewalSolver] = {}
+        self.budgeted: dict[int, Budgeted] = {}
+
+    def pose(self) -> Search:
+        system, solvers = self.system, self.solvers
+        caps = {index: solver.cap for index, solver in solvers.items()} | self.new_caps
+        self.states = sum(caps.values())
+        require_memory(100.0 * self.states, "the tight bound", "use longer slots")
+        for index, cap in self.new_caps.items():
             own = solvers[index] = RenewalSolver(system.types[index], cap)
-            budgeted[index] = Budgeted(own, ENERGY, own.device.budget, own.least_energy_price)
+            self.budgeted[index] = Budgeted(own, ENERGY, own.device.budget, own.least_energy_price)
         limits = [Limit(CHANNEL, system.channels)]
-        problem = CoupledProblem([*budgeted.values()], system.type_counts, limits)
+        problem = CoupledProblem([*self.budgeted.values()], system.type_counts, limits)
         guess = np.median([solver.least_slope for solver in solvers.values()], keepdims=True)
-        found = solve_dual(problem, guess, 10 * guess, TOLERANCE)
+        return Search(problem, guess, 10 * guess, TOLERANCE)
+
+    def refine(self, problem: CoupledProblem, dual: DualSolution) -> bool:
         # A device that passes the cap is never updated again.
-        errors = system.type_counts * [
+        self.errors = problem.counts * [
             truncation_error(solver.device.penalty, solver.cap, rates)
-            for solver, rates in zip(solvers.values(), found.rates, strict=True)
+            for solver, rates in zip(self.solvers.values(), dual.rates, strict=True)
         ]
-        caps = _higher_caps([*solvers.values()], errors, found.value)
-    prices = [each.price for each in budgeted.values()]
-    types = list(map(_describe, solvers.values(), found.rates, prices))
-    groups = tuple(types[index] for index in system.type_of_group)
-    value, error = max(found.value, 0.0), float(errors.sum())
-    return TightBound(value, float(found.prices[0]), groups, error=error, states=size)
+        self.new_caps = _higher_caps([*self.solvers.values()], self.errors, dual.value)
+        return bool(self.new_caps)
+
+    def report(self, problem: CoupledProblem, dual: DualSolution) -> TightBound:
+        prices = [each.price for each in self.budgeted.values()]
+        types = list(map(_describe, self.solvers.values(), dual.rates, prices))
+        groups = tuple(types[index] for index in self.system.type_of_group)
+        value, error = max(dual.value, 0.0), float(self.errors.sum())
+        return TightBound(value, float(dual.prices[0]), groups, error=error, states=self.states)
 
 
 def _first_cap(device: DeviceType, crowding: float) -> int:

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.core import progress
 from aoi_gym.core.caching import per_scenario
 from aoi_gym.core.errors import BoundError, InfiniteMeanError
 from aoi_gym.core.limits import require_memory
 from aoi_gym.core.solutions import TightBound, TightGroup
-from aoi_gym.mdp.column_generation import CoupledProblem, DualSolution, solve_dual
-from aoi_gym.mdp.process import COST, Limit, Prices, Rates, priced_cost, with_cost
+from aoi_gym.mdp.column_generation import CoupledProblem, DualSolution
+from aoi_gym.mdp.process import COST, Prices, Rates, priced_cost, with_cost
+from aoi_gym.mdp.relaxation import Relaxation, Search, limits_of, too_low_note, unproven_note
 from aoi_gym.mdp.truncation import LARGEST_PENALTY, negligible_cost
 from aoi_gym.systems.built_in.bounds.base_model import base_model_bound
 from aoi_gym.systems.built_in.bounds.caveats import REMEDY
@@ -37,9 +37,12 @@ NOTICED = 1e-4  # a greater error gets a note
 _ROUGH, _FINE = 1e-3, 1e-7  # the prices' tolerance while the caps may be too low, and then
 _ROUGH_WORK, _FINE_WORK = 0.04, 0.6  # of one evaluation of all types
 _MOST_WORK = 20.0  # after which the search ends with what it has
+_SLOW_TO_PROVE = (
+    "Very slow chains cause this, and so do processes that go round in cycles of the same length."
+)
 
 
-class Relaxation(NamedTuple):
+class Solved(NamedTuple):
     bound: TightBound
     solvers: list[DeviceSolver | None]  # by type; None if it was too large for one
     modellers: list[Modeller]
@@ -54,6 +57,13 @@ class _Type:
     base: TightGroup  # its solution in the paper's model
     solver: DeviceSolver | Fallback
     error: float = 0.0  # the truncation error of all its devices
+
+    @property
+    def budgets(self) -> dict[str, float]:
+        """A battery that is followed exactly needs no price to keep it within its harvest."""
+        solver, device = self.solver, self.modeller.device
+        exact = not isinstance(solver, Fallback) and solver.discretisation.has_exact_battery(device)
+        return {} if device.battery and exact else {ENERGY: device.budget}
 
     def refine(self, prices: Prices) -> None:
         """Take the finest solver. If even that leaves the samples out, they alone may say more."""
@@ -84,72 +94,76 @@ class _Round(NamedTuple):
 
 
 @per_scenario
-def solve_extended(scenario: BuiltInKeys) -> Relaxation:
-    system = system_of(scenario)
-    base_bound, modellers, types = base_model_bound(system), Modeller.of(system), []
-    for modeller, group in zip(modellers, system.first_groups, strict=True):
-        cap, base = modeller.first_cap(), base_bound.groups[group]
-        solver = modeller.solver(cap, _ROUGH_WORK) or modeller.solver(cap, _FINE_WORK)
-        types.append(_Type(modeller, base, solver or fallback_for(modeller.device, base)))
-    negligibles = [negligible_cost(each.device.penalty, each.usual_age) for each in modellers]
-    negligible = max(float(system.type_counts @ negligibles), sys.float_info.min)
-    with progress.task("finding the tight bound"):
-        types, problem, found = _search(system, types, base_bound, negligible)
-        bound = _bound(scenario, types, problem, found, negligible)
-    if base_bound.value > bound.value * (1 + ACCURACY):  # it is valid too, and never coarsened
-        bound = replace(bound, value=base_bound.value)
-    solvers = [None if isinstance(each.solver, Fallback) else each.solver for each in types]
-    return Relaxation(bound, solvers, modellers, _refusal(scenario, types))
+def solve_extended(scenario: BuiltInKeys) -> Solved:
+    return _Extended(scenario).solve()
 
 
-def _search(
-    system: System, types: list[_Type], base_bound: TightBound, negligible: float
-) -> _Round:
-    """Find the prices roughly while caps are raised, and then finely on the finest solvers.
+class _Extended(Relaxation[Solved]):
+    """It finds the prices roughly while caps are raised, and then finely on the finest solvers."""
 
-    A higher cap can force a coarser solver, so the last stage need not be the best.
-    """
-    prices, scales = _first_prices(system, types, base_bound)
-    work, tolerance, best, spent = _ROUGH_WORK, _ROUGH, None, 0.0
-    while True:
-        states = sum(each.solver.num_states for each in types)
+    best: _Round | None = None  # not always the last, as a higher cap can force a coarser solver
+
+    def __init__(self, scenario: BuiltInKeys) -> None:
+        self.scenario, self.system = scenario, (system := system_of(scenario))
+        self.base_bound, self.types = base_model_bound(system), list[_Type]()
+        modellers = Modeller.of(system)
+        for modeller, group in zip(modellers, system.first_groups, strict=True):
+            cap, base = modeller.first_cap(), self.base_bound.groups[group]
+            solver = modeller.solver(cap, _ROUGH_WORK) or modeller.solver(cap, _FINE_WORK)
+            self.types.append(_Type(modeller, base, solver or fallback_for(modeller.device, base)))
+        negligibles = [negligible_cost(each.device.penalty, each.usual_age) for each in modellers]
+        self.negligible = max(float(system.type_counts @ negligibles), sys.float_info.min)
+        self.prices, self.scales = _first_prices(system, self.types, self.base_bound)
+        self.work, self.tolerance, self.spent = _ROUGH_WORK, _ROUGH, 0.0
+
+    def pose(self) -> Search:
+        solvers, counts = [each.solver for each in self.types], self.system.type_counts
+        states = sum(solver.num_states for solver in solvers)
         require_memory(350.0 * states, "the tight bound", "use fewer distinct devices")
-        limits = _limits(system, types)
-        problem = CoupledProblem([each.solver for each in types], system.type_counts, limits)
-        keys = [(limit.resource, limit.owner) for limit in limits]
-        guess, sizes = (np.array([each[key] for key in keys]) for each in (prices, scales))
-        found = solve_dual(problem, guess, sizes, tolerance, _MOST_WORK - spent)
-        spent += found.work
-        for key, price in zip(keys, found.prices.tolist(), strict=True):
-            prices[key], scales[key] = price, max(0.1 * price, 0.02 * scales[key])
-        for each, count, rates in zip(types, system.type_counts, found.rates, strict=True):
-            each.error = int(count) * hidden_by_cap(each.modeller.device, each.solver.cap, rates)
-        if best is None or found.value >= best.dual.value - 10 * _ROUGH * abs(best.dual.value):
-            best = _Round([replace(each) for each in types], problem, found)
-        if spent > _MOST_WORK:
-            return best
-        raised = [each.raise_cap(max(found.value, negligible / ACCURACY), work) for each in types]
+        shared = {CHANNEL: self.system.channels, SERVER: self.system.edge_servers}
+        resources = {name: amount for name, amount in shared.items() if amount}
+        limits = limits_of(resources, (each.budgets for each in self.types), counts)
+        guess = np.array([self.prices[limit.resource, limit.owner] for limit in limits])
+        scales = np.array([self.scales[limit.resource, limit.owner] for limit in limits])
+        problem = CoupledProblem(solvers, counts, limits)
+        return Search(problem, guess, scales, self.tolerance, _MOST_WORK - self.spent)
+
+    def refine(self, problem: CoupledProblem, dual: DualSolution) -> bool:
+        self._record(problem, dual)
+        if self.spent > _MOST_WORK:
+            return False
+        value = max(dual.value, self.negligible / ACCURACY)
+        raised = [each.raise_cap(value, self.work) for each in self.types]
         if any(raised):
-            continue
-        if work == _FINE_WORK:
-            return best
-        work = _FINE_WORK
-        for each, own_prices in zip(types, problem.prices_by_subproblem(found.prices), strict=True):
+            return True
+        if self.work == _FINE_WORK:
+            return False
+        for each, prices in zip(self.types, problem.prices_by_subproblem(dual.prices), strict=True):
             if each.solver.omissions:
-                each.refine(own_prices)
-        tolerance = NOTICED if any(each.solver.omissions for each in types) else _FINE
+                each.refine(prices)
+        self.work = _FINE_WORK
+        self.tolerance = NOTICED if any(each.solver.omissions for each in self.types) else _FINE
+        return True
 
+    def _record(self, problem: CoupledProblem, dual: DualSolution) -> None:
+        self.spent += dual.work
+        for limit, price in zip(problem.limits, dual.prices.tolist(), strict=True):
+            key = limit.resource, limit.owner
+            self.prices[key], self.scales[key] = price, max(0.1 * price, 0.02 * self.scales[key])
+        for each, count, rates in zip(self.types, problem.counts, dual.rates, strict=True):
+            each.error = int(count) * hidden_by_cap(each.modeller.device, each.solver.cap, rates)
+        best = self.best
+        if best is None or dual.value >= best.dual.value - 10 * _ROUGH * abs(best.dual.value):
+            self.best = _Round([replace(each) for each in self.types], problem, dual)
 
-def _limits(system: System, types: list[_Type]) -> list[Limit]:
-    """A battery that is followed exactly needs no price to keep it within its harvest."""
-    shared = {CHANNEL: system.channels, SERVER: system.edge_servers}
-    limits = [Limit(resource, amount) for resource, amount in shared.items() if amount]
-    for index, (own, device) in enumerate(zip(types, system.types, strict=True)):
-        solver = own.solver
-        exact = not isinstance(solver, Fallback) and solver.discretisation.has_exact_battery(device)
-        if math.isfinite(device.budget) and not (device.battery and exact):
-            limits.append(Limit(ENERGY, system.type_counts[index] * device.budget, index))
-    return limits
+    def report(self, problem: CoupledProblem, dual: DualSolution) -> Solved:
+        types, problem, dual = self.best or (self.types, problem, dual)
+        bound = _bound(self.scenario, types, problem, dual, self.negligible)
+        if self.base_bound.value > bound.value * (1 + ACCURACY):  # valid too, and never coarsened
+            bound = replace(bound, value=self.base_bound.value)
+        solvers = [None if isinstance(each.solver, Fallback) else each.solver for each in types]
+        modellers = [each.modeller for each in types]
+        return Solved(bound, solvers, modellers, _refusal(self.scenario, types))
 
 
 def _first_prices(
@@ -210,16 +224,12 @@ def _bound(
     noticed = NOTICED * value + negligible
     if truncated > noticed:
         worst = int(np.argmax([each.error for each in types]))
-        notes.append(
-            f"The tight bound is valid, but may be {_by(truncated)} lower than it need be, as it "
-            f"holds the penalty of {names[worst]} constant from age {types[worst].solver.cap:,}."
-        )
-    if found.gap > (10 if any(each.solver.omissions for each in types) else 1) * noticed:
-        notes.append(
-            f"The tight bound is valid, but may be {_by(found.gap)} lower than it need be, as the "
-            "best policies and prices were not proven. Very slow chains cause this, and so do "
-            "processes that go round in cycles of the same length."
-        )
+        cap = types[worst].solver.cap
+        reason = f"it holds the penalty of {names[worst]} constant from age {cap:,}"
+        notes.append(too_low_note(truncated, reason))
+    is_coarse = any(each.solver.omissions for each in types)
+    if found.gap > (10 if is_coarse else 1) * noticed:
+        notes.append(unproven_note(found.gap, _SLOW_TO_PROVE))
     return TightBound(
         value,
         by_type[0].get(CHANNEL, 0.0),
@@ -227,13 +237,9 @@ def _bound(
         by_type[0].get(SERVER, 0.0),
         tuple(notes),
         error=float(truncated + found.gap),
-        coarse=any(each.solver.omissions for each in types),
+        coarse=is_coarse,
         states=sum(each.solver.num_states for each in types),
     )
-
-
-def _by(error: float) -> str:
-    return f"up to {error:.3g}" if math.isfinite(error) else "far"
 
 
 def _describe(own: _Type, rates: Rates, prices: Prices) -> TightGroup:

@@ -26,6 +26,7 @@ from scipy.optimize import minimize_scalar
 from aoi_gym.core.solutions import TightBound
 from aoi_gym.mdp.column_generation import CoupledProblem, solve_dual
 from aoi_gym.mdp.process import Limit
+from aoi_gym.mdp.relaxation import limits_of
 from aoi_gym.systems.built_in.bounds.edge_capacity import edge_capacity
 from aoi_gym.systems.built_in.bounds.waiting_device import WaitingDevice
 from aoi_gym.systems.built_in.device_mdp.resources import CHANNEL, ENERGY, SERVER
@@ -64,11 +65,7 @@ def _best_dual_bound(system: System, bound: TightBound, servers: int, leaving: f
     groups = [bound.groups[group] for group in system.first_groups]
     caps = [min(group.age_cap, _HIGHEST_CAP) for group in groups]
     devices = list(map(WaitingDevice, system.types, caps))
-    budgets = [
-        Limit(ENERGY, system.type_counts[index] * device.budget, index)
-        for index, device in enumerate(system.types)
-        if math.isfinite(device.budget)
-    ]
+    budgets = limits_of({}, ({ENERGY: each.budget} for each in system.types), system.type_counts)
     own_prices = [groups[limit.owner or 0].energy_price for limit in budgets]
     prices = np.array([bound.channel_price, bound.server_price, *own_prices])
     own = [len(system.type_of) * system.types[limit.owner or 0].budget for limit in budgets]

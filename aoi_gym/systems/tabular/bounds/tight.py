@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from aoi_gym.core import progress
 from aoi_gym.core.caching import per_scenario
 from aoi_gym.core.errors import BoundError
 from aoi_gym.core.solutions import TightBound
-from aoi_gym.mdp.column_generation import CoupledProblem, DualSolution, InfeasibleError, solve_dual
+from aoi_gym.mdp.column_generation import CoupledProblem, DualSolution, InfeasibleError
 from aoi_gym.mdp.multichain import only_across_runs, solver_from_start
 from aoi_gym.mdp.policy_iteration import PolicyIteration
-from aoi_gym.mdp.process import COST, Limit, Prices
+from aoi_gym.mdp.process import COST, Limit
+from aoi_gym.mdp.relaxation import Relaxation, Search, limits_of, unproven_note
 from aoi_gym.systems.tabular.keys import TabularKeys
 from aoi_gym.systems.tabular.modelling.caps import cap_uses, caps_that_matter
 from aoi_gym.systems.tabular.scales import model_scales
@@ -54,39 +54,56 @@ class ModelBound(TightBound):
 
 @per_scenario
 def model_bound(scenario: TabularKeys) -> ModelBound:
-    system = model_system_of(scenario)
-    counts, sizes = system.type_counts, system.type_counts * model_scales(system).penalty
-    limits = [Limit(name, amount) for name, amount in system.resources.items()]
-    limits += [
-        Limit(name, int(counts[kind]) * budget, kind)
-        for kind, device in enumerate(system.types)
-        for name, budget in device.budgets.items()
-    ]
-    scales = [_cost_at_stake(system, sizes, limit) / limit.amount for limit in limits]
-    solvers = [solver_from_start(device.relaxed, PolicyIteration) for device in system.types]
-    highest = counts @ [device.process.amounts[COST].max() for device in system.types]
-    problem = CoupledProblem(solvers, counts, limits, float(highest))
-    with progress.task("finding the tight bound"):
-        try:
-            found = solve_dual(problem, 0.2 * np.array(scales), np.array(scales), _TOLERANCE)
-        except InfeasibleError as clash:
-            raise _at_odds(scenario, limits, clash.prices) from None
-        by_type = problem.prices_by_subproblem(found.prices)
-        groups = list(_solutions(system, problem, found, by_type))
-    prices = dict(zip(system.resources, found.prices.tolist(), strict=False))
-    value = float(counts @ [g.gain for g in groups] - found.prices @ [x.amount for x in limits])
-    error = max(found.value + found.gap - value, 0.0)
-    return ModelBound(
-        value,
-        prices.get("channel", 0.0),
-        tuple(groups[kind] for kind in system.type_of_group),
-        notes=tuple(
-            _notes(scenario, found, error, error > _NOTICED * abs(value) + 1e-10 * sum(sizes))
-        ),
-        error=error,
-        states=sum(device.process.num_states for device in system.types),
-        resource_prices=prices,
-    )
+    return _Models(scenario).solve()
+
+
+class _Models(Relaxation[ModelBound]):
+    """A model's caps are its own, so there is nothing to refine."""
+
+    def __init__(self, scenario: TabularKeys) -> None:
+        self.scenario, self.system = scenario, model_system_of(scenario)
+        self.sizes = self.system.type_counts * model_scales(self.system).penalty
+
+    def pose(self) -> Search:
+        system, counts = self.system, self.system.type_counts
+        limits = limits_of(system.resources, (device.budgets for device in system.types), counts)
+        scales = np.array([_cost_at_stake(system, self.sizes, x) / x.amount for x in limits])
+        solvers = [solver_from_start(device.relaxed, PolicyIteration) for device in system.types]
+        highest = counts @ [device.process.amounts[COST].max() for device in system.types]
+        problem = CoupledProblem(solvers, counts, limits, float(highest))
+        return Search(problem, 0.2 * scales, scales, _TOLERANCE)
+
+    def report(self, problem: CoupledProblem, dual: DualSolution) -> ModelBound:
+        system, amounts = self.system, [limit.amount for limit in problem.limits]
+        groups = list(_solutions(system, problem, dual))
+        prices = dict(zip(system.resources, dual.prices.tolist(), strict=False))
+        value = float(problem.counts @ [group.gain for group in groups] - dual.prices @ amounts)
+        error, notes = max(dual.value + dual.gap - value, 0.0), list(_notes(self.scenario, dual))
+        if error > _NOTICED * abs(value) + 1e-10 * sum(self.sizes):
+            notes.append(unproven_note(error, "Very rare outcomes or steep costs cause this."))
+        return ModelBound(
+            value,
+            prices.get("channel", 0.0),
+            tuple(groups[kind] for kind in system.type_of_group),
+            notes=tuple(notes),
+            error=error,
+            states=sum(device.process.num_states for device in system.types),
+            resource_prices=prices,
+        )
+
+    def infeasible(self, problem: CoupledProblem, clash: InfeasibleError) -> BoundError:
+        """The dearest limits are those that clash."""
+        rents = clash.prices * [limit.amount for limit in problem.limits]
+        groups = [self.scenario.group_names[group] for group in self.system.first_groups]
+        names = [
+            f"the resource {name}" if owner is None else f"the budget for {name} of {groups[owner]}"
+            for (name, _, owner), rent in zip(problem.limits, rents, strict=True)
+            if rent > 0.01 * rents.max()
+        ]
+        return BoundError(
+            f"no policy can keep to {' and '.join(names[:6])}, not even on average; raise "
+            f"{'one of them' if len(names) > 1 else 'it'}, or allow an action that uses less"
+        )
 
 
 def _cost_at_stake(system: ModelSystem, sizes: np.ndarray, limit: Limit) -> float:
@@ -98,8 +115,9 @@ def _cost_at_stake(system: ModelSystem, sizes: np.ndarray, limit: Limit) -> floa
 
 
 def _solutions(
-    system: ModelSystem, problem: CoupledProblem, found: DualSolution, by_type: list[Prices]
+    system: ModelSystem, problem: CoupledProblem, found: DualSolution
 ) -> Iterator[ModelGroupBound]:
+    by_type = problem.prices_by_subproblem(found.prices)
     budget_prices: list[dict[str, float]] = [{} for _ in by_type]
     for limit, price in zip(problem.limits, found.prices.tolist(), strict=True):
         if limit.owner is not None:
@@ -110,22 +128,6 @@ def _solutions(
         yield ModelGroupBound(rates[COST], gain, budget_prices[kind], uses)
 
 
-def _at_odds(scenario: TabularKeys, limits: list[Limit], prices: np.ndarray) -> BoundError:
-    """The error for limits that no policy keeps. The dearest are those that clash."""
-    system, rents = model_system_of(scenario), prices * [limit.amount for limit in limits]
-    names = [
-        f"the resource {resource}"
-        if owner is None
-        else f"the budget for {resource} of {scenario.group_names[system.first_groups[owner]]}"
-        for (resource, _, owner), rent in zip(limits, rents, strict=True)
-        if rent > 0.01 * rents.max()
-    ]
-    return BoundError(
-        f"no policy can keep to {' and '.join(names[:6])}, not even on average; raise "
-        f"{'one of them' if len(names) > 1 else 'it'}, or allow an action that uses less"
-    )
-
-
 def across_runs_note(solution: str, budget: str, group: str) -> str:
     return (
         f"{solution} keeps the budget for {budget} of {group} only on average across runs: some "
@@ -134,9 +136,7 @@ def across_runs_note(solution: str, budget: str, group: str) -> str:
     )
 
 
-def _notes(
-    scenario: TabularKeys, found: DualSolution, error: float, is_loose: bool
-) -> Iterator[str]:
+def _notes(scenario: TabularKeys, found: DualSolution) -> Iterator[str]:
     system = model_system_of(scenario)
     if hidden := dict.fromkeys(name for each in system.types for name in each.tables.hidden):
         yield (
@@ -156,9 +156,3 @@ def _notes(
     uses = map(cap_uses, names, (each.tables.caps for each in system.types), found.rates)
     for _, words in caps_that_matter(use for own in uses for use in own):
         yield f"In the tight bound's solution, {words}"
-    if is_loose:
-        by = f"up to {error:.3g}" if np.isfinite(error) else "far"
-        yield (
-            f"The tight bound is valid, but may be {by} lower than it need be, as the best "
-            "policies and prices were not proven. Very rare outcomes or steep costs cause this."
-        )
