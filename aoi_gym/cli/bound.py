@@ -38,6 +38,7 @@ def bound(
     from aoi_gym import reports
     from aoi_gym.bounds.summary import Bounds
     from aoi_gym.reports import tables
+    from aoi_gym.reports.bound_tables import bounds_table, solution_tables
 
     loaded = aoi_gym.load_scenario(scenario)
     for path in filter(None, (policy_table, plot_policy)):
@@ -62,13 +63,13 @@ def bound(
         header = record_header("bounds", loaded.problem.result_version)
         console.print_json(header | found | bounds.solutions() | {"scenario": loaded.to_record()})
         return
-    values = tables.bounds_table(bounds, digits=7)
+    values = bounds_table(bounds, digits=7)
     optimum = [
         [f"optimum of {slots:,} slots" if slots else "exact optimum", tables.number(each.value, 7)]
         for slots, each in optima.items()
     ]
     console.print_table(values.header, optimum + values.rows)
-    for title, table in tables.solution_tables(loaded, bounds).items():
+    for title, table in solution_tables(loaded, bounds).items():
         console.say()
         console.say(title)
         console.print_table(*table)

@@ -75,8 +75,8 @@ def compare(
     from aoi_gym import evaluation, load_scenario, reports
     from aoi_gym.evaluation.comparing import labelled
     from aoi_gym.policies.lookup import repeatable_policy
+    from aoi_gym.reports.comparison_files import check_table_path
     from aoi_gym.reports.figures import check_figure_path
-    from aoi_gym.reports.tables import check_table_path
 
     loaded = load_scenario(scenario)
     recorded_policies, recorded_settings, was_sampled = _recorded(scenario)
@@ -141,12 +141,13 @@ def _recorded(source: str) -> tuple[list[str], dict[str, Any], bool]:
 
 
 def _print(result: "Comparison", title: str, details: bool) -> None:
+    from aoi_gym import reports
     from aoi_gym.reports import relevance, tables
 
-    shown = [tables.comparison_table(result, details)]
-    shown += [tables.groups_table(result)] if details else []
-    shown += [tables.tails_table(result)] if result.policies[0].tails else []
-    console.say(tables.headline(result))
+    shown = [reports.comparison_table(result, details)]
+    shown += [reports.groups_table(result)] if details else []
+    shown += [reports.tails_table(result)] if result.policies[0].tails else []
+    console.say(reports.headline(result))
     for table in shown:
         console.say()
         console.print_table(*table)

@@ -91,7 +91,7 @@ def _tell_latest(history: "History") -> None:
 
 def _report(agent: "Agent", out: Path, json: bool) -> None:
     from aoi_agents.training import write_report
-    from aoi_gym.reports import tables
+    from aoi_gym.reports import comparison_table
     from aoi_gym.reports.relevance import shown_notes
 
     with console.progress_bar("evaluating", None):
@@ -105,6 +105,6 @@ def _report(agent: "Agent", out: Path, json: bool) -> None:
         f"{settings.slots:,} slots after a warm-up of {settings.warmup:,}:"
     )
     console.say()
-    console.print_table(*tables.comparison_table(result))
+    console.print_table(*comparison_table(result))
     for note in shown_notes(result):
         console.say(note)

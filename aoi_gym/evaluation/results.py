@@ -151,7 +151,7 @@ class Evaluation:
 
 def _in_notebook(comparison: "Comparison") -> str:
     """Found by name, since reports are built on this module."""
-    return pkgutil.resolve_name("aoi_gym.reports.tables:comparison_html")(comparison)
+    return pkgutil.resolve_name("aoi_gym.reports.comparison_tables:comparison_html")(comparison)
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,10 @@
 """Results as tables and figures."""
 
 from aoi_gym.reports.comparison_figure import plot_comparison
+from aoi_gym.reports.comparison_files import save_comparison
+from aoi_gym.reports.comparison_tables import comparison_table, groups_table, headline, tails_table
 from aoi_gym.reports.measurement_figure import plot_measurements
 from aoi_gym.reports.policy_figure import plot_policy
-from aoi_gym.reports.tables import (
-    comparison_table,
-    groups_table,
-    headline,
-    save_comparison,
-    tails_table,
-)
 from aoi_gym.reports.tails_figure import plot_tails
 
 __all__ = [

@@ -19,7 +19,8 @@ from aoi_gym.core.limits import MAX_SWEEP_CELLS
 from aoi_gym.evaluation import Settings, compare
 from aoi_gym.policies.lookup import policy_target
 from aoi_gym.reports.sweep_figure import plot_sweep
-from aoi_gym.reports.tables import html_page, rows_table
+from aoi_gym.reports.sweep_table import rows_table
+from aoi_gym.reports.tables import html_page
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
 from aoi_gym.sweeps.folder import finish_cells, stored_definition
 from aoi_gym.sweeps.gathering import cell_name, gathered, noted_rows
