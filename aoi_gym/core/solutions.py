@@ -21,6 +21,10 @@ class TightGroup:
     def debt_price(self, budget: str, for_batteries: bool = True) -> float:
         return self.charge_price if for_batteries else self.energy_price
 
+    def behaviour(self) -> dict[str, int | None]:
+        """What the device does, by the heading that a table gives it."""
+        return {"local from age": self.local_threshold, "offload from age": self.offload_threshold}
+
     @property
     def offload_edge(self) -> float:
         """The released name of `offload_handicap`."""
@@ -44,6 +48,11 @@ class TightBound:
     @property
     def energy_prices(self) -> tuple[float, ...]:
         return tuple(group.energy_price for group in self.groups)
+
+    def shared_prices(self) -> dict[str, float]:
+        """By resource. The servers are left out if they cost nothing."""
+        servers = {"server": self.server_price} if self.server_price else {}
+        return {"channel": self.channel_price, **servers}
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,7 @@ def comparison_table(comparison: Comparison, details: bool = False) -> TextTable
         return with_interval(*policy.minus(best, charged=True)) if best and is_behind else NOTHING
 
     columns: dict[str, Callable[[Evaluation], str]] = {
-        "policy": lambda policy: policy.name + " (infeasible)" * (not policy.feasible),
+        "policy": lambda policy: policy.name if policy.feasible else f"{policy.name} (infeasible)",
         "control": lambda policy: "decentralised" if policy.decentralized else "central",
         "penalty": lambda policy: with_interval(policy.penalty, policy.ci95),
         "charged": lambda policy: number(policy.charged_penalty),
@@ -77,7 +77,7 @@ def comparison_table(comparison: Comparison, details: bool = False) -> TextTable
     }
     for name in hidden_columns(comparison, details):
         columns.pop(name, None)
-    labels, bounds = 1 + ("control" in columns), comparison.bounds
+    labels, bounds = 2 if "control" in columns else 1, comparison.bounds
     rows = [[cell(policy) for cell in columns.values()] for policy in comparison.ranked]
     shown = bounds if details or shows_p4(bounds) else replace(bounds, p4=None)
     for name, value in bounds_table(shown).rows:

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from aoi_gym.reports.tables import TextTable, percent, with_interval, without_columns
+from aoi_gym.reports.tables import TextTable, percent, with_interval
 
 
 def rows_table(rows: Sequence[Mapping[str, Any]]) -> TextTable:
@@ -13,12 +13,14 @@ def rows_table(rows: Sequence[Mapping[str, Any]]) -> TextTable:
     lines = [
         [
             *(str(row[key]) for key in keys),
-            row["name"] + " (infeasible)" * (not row["feasible"]),
+            row["name"] if row["feasible"] else f"{row['name']} (infeasible)",
             with_interval(row["penalty"], row["ci95"] or 0),
             percent(row["gap_tight"], "+.2f"),
             percent(row["energy_use"]),
         ]
         for row in rows
     ]
-    table = TextTable([*keys, "policy", "penalty", "vs tight", "energy"], lines, len(keys) + 1)
-    return table if any(row["energy_use"] for row in rows) else without_columns(table, {"energy"})
+    header = [*keys, "policy", "penalty", "vs tight", "energy"]
+    if not any(row["energy_use"] for row in rows):
+        header, lines = header[:-1], [line[:-1] for line in lines]
+    return TextTable(header, lines, len(keys) + 1)

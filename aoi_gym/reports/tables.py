@@ -1,10 +1,9 @@
 """Tables of text, as Markdown, LaTeX or HTML, and how numbers are written in them."""
 
 import html
-import itertools
 import math
 import re
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from aoi_gym.core.files.text import printable
@@ -125,12 +124,6 @@ def with_interval(mean: float, ci95: float) -> str:
 
 def percent(share: float | None, style: str = ".1f") -> str:
     return NOTHING if share is None else f"{100 * share:{style if abs(share) < 1e3 else '.2g'}}%"
-
-
-def without_columns(table: TextTable, names: Container[str]) -> TextTable:
-    kept = [at < table.labels or name not in names for at, name in enumerate(table.header)]
-    header, *rows = ([*itertools.compress(row, kept)] for row in (table.header, *table.rows))
-    return TextTable(header, rows, table.labels)
 
 
 def listed(amounts: Mapping[str, float]) -> str:

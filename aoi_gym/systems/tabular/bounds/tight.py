@@ -34,6 +34,9 @@ class ModelGroupBound:
     def debt_price(self, budget: str, for_batteries: bool = True) -> float:
         return self.budget_prices.get(budget, 0.0)
 
+    def behaviour(self) -> dict[str, Mapping[str, float]]:
+        return {"uses": self.uses}
+
     @property
     def energy_price(self) -> float:
         return self.budget_prices.get("energy", 0.0)
@@ -45,6 +48,9 @@ class ModelBound(TightBound):
 
     groups: tuple[ModelGroupBound, ...]  # type: ignore[assignment]
     resource_prices: Mapping[str, float] = field(default_factory=dict)
+
+    def shared_prices(self) -> dict[str, float]:
+        return dict(self.resource_prices)
 
     def prices(self, group: int = 0) -> dict[str, float]:
         """What a device of this group pays for a unit of each use."""
