@@ -1,11 +1,13 @@
 """Both bounds of a scenario, for reports: a bound that cannot be given is explained instead."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from aoi_gym.bounds.p4 import p4_bound
 from aoi_gym.bounds.tight import TightBound, tight_bound
 from aoi_gym.core.errors import AoIError, InfiniteMeanError, NotApplicableError
+from aoi_gym.core.notes import ON_P4, Note
 from aoi_gym.core.solutions import P4Bound
 from aoi_gym.scenario import Scenario
 
@@ -26,26 +28,17 @@ class Bounds:
             tight = tight_bound(scenario)
             notes += tight.notes
         except InfiniteMeanError as error:
-            return cls(notes=(f"There is no bound and no gap: {error}.",))
+            return cls(notes=(Note(f"There is no bound and no gap: {error}.", "infinite mean"),))
         except AoIError as error:
-            notes.append(f"There is no tight bound: {error}.")
+            notes.append(Note(f"There is no tight bound: {error}.", "no tight bound"))
         try:
             p4 = p4_bound(scenario)
+            notes += [Note(text, ON_P4) for text in _notes_on_p4(p4)]
         except NotApplicableError:
             pass
         except AoIError as error:
-            notes.append(f"There is no P4 bound: {error}.")
-        reason = "it ignores that a busy device cannot start a job, which matters with ample energy"
-        if p4 and p4.vacuous:
-            notes.append(f"P4 is vacuous here (its value is {p4.value:.4g}): {reason}.")
-            p4 = None
-        elif p4 and p4.loose:
-            notes.append(f"P4 is loose here: {reason}.")
-        elif p4 and p4.weak:
-            notes.append(
-                "P4 is valid here but weak, as it ignores all that the paper's model lacks."
-            )
-        return cls(p4, tight, tuple(notes))
+            notes.append(Note(f"There is no P4 bound: {error}.", ON_P4))
+        return cls(None if p4 and p4.vacuous else p4, tight, tuple(notes))
 
     def gaps(self, penalty: float) -> tuple[float | None, float | None]:
         """penalty / bound − 1 for P4 and the tight bound, where that means something."""
@@ -60,7 +53,7 @@ class Bounds:
         return {name: bound.value if bound else None for name, bound in bounds.items()}
 
     def to_dict(self) -> dict[str, Any]:
-        return {**self.values(), "notes": list(self.notes)}
+        return {**self.values(), "notes": list(map(str, self.notes))}
 
     def solutions(self) -> dict[str, Any]:
         tight = asdict(self.tight) if self.tight else None
@@ -71,3 +64,13 @@ class Bounds:
         if p4:
             del p4["weak"]  # the format leaves that to a note
         return {"p4_solution": p4, "tight_solution": tight}
+
+
+def _notes_on_p4(p4: P4Bound) -> Iterator[str]:
+    reason = "it ignores that a busy device cannot start a job, which matters with ample energy"
+    if p4.vacuous:
+        yield f"P4 is vacuous here (its value is {p4.value:.4g}): {reason}."
+    elif p4.loose:
+        yield f"P4 is loose here: {reason}."
+    elif p4.weak:
+        yield "P4 is valid here but weak, as it ignores all that the paper's model lacks."

@@ -5,8 +5,9 @@ The advice names no option, since each command, and Python, has options of its o
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
+from aoi_gym.core.notes import Note
 from aoi_gym.evaluation.energy import FEASIBLE_ENERGY_USE
 from aoi_gym.evaluation.settings import WARMUP, stretch_needed
 from aoi_gym.scenario import Scenario
@@ -21,11 +22,6 @@ _ERRATIC = 0.2  # an interval's half-width, as a share of the penalty
 Row = Mapping[str, Any]  # a policy's figures, under the names of the CSV columns
 
 
-class Note(NamedTuple):
-    text: str
-    gist: str  # without the policy's name, figures or advice, to be said once for many results
-
-
 def notes_on(
     row: Row,
     scenario: Scenario,
@@ -35,7 +31,7 @@ def notes_on(
 ) -> list[Note]:
     """All that bears on one policy's figures."""
     return [
-        *(Note(note, note) for note in bound_notes),
+        *map(Note.of, bound_notes),
         *notes_from_policy(row["name"], policy_notes),
         *_notes_on_control(row, scenario),
         *notes_on_energy(row),
@@ -60,7 +56,12 @@ def declared_notes(policy: object) -> tuple[str, ...]:
 
 
 def notes_from_policy(name: str, notes: Iterable[str]) -> list[Note]:
-    return [Note(f"{name}: {note}", note) for note in notes]
+    """A policy gives plain sentences, so each one's place among them stands for its kind."""
+    return [Note(f"{name}: {note}", f"{name}: {at}", note) for at, note in enumerate(notes)]
+
+
+def _on_policy(name: str, text: str, gist: str) -> Note:
+    return Note(text, f"{name}: {gist}", gist)
 
 
 def _notes_on_control(row: Row, scenario: Scenario) -> Iterator[Note]:
@@ -71,12 +72,14 @@ def _notes_on_control(row: Row, scenario: Scenario) -> Iterator[Note]:
         words = "is decentralised: each device sees only itself, whereas a central policy sees all."
     else:
         return
-    yield Note(f"{row['name']} {words}", f"The policy {words}")
+    yield Note(f"{row['name']} {words}", gist=f"The policy {words}")
 
 
 def notes_on_caps(name: str, words_by_field: Mapping[str, str]) -> list[Note]:
     return [
-        Note(f"Under {name}, {words}", f"The cap of {field} matters, and may need raising.")
+        _on_policy(
+            name, f"Under {name}, {words}", f"The cap of {field} matters, and may need raising."
+        )
         for field, words in words_by_field.items()
     ]
 
@@ -84,27 +87,30 @@ def notes_on_caps(name: str, words_by_field: Mapping[str, str]) -> list[Note]:
 def notes_on_settling(scenario: Scenario, warmup: int) -> list[Note]:
     needed = WARMUP * stretch_needed(scenario)
     text = f"This scenario may take {needed:,} slots to settle, more than the warm-up."
-    return [Note(text, text)] if needed > max(WARMUP, warmup) else []
+    return [Note(text, "settling")] if needed > max(WARMUP, warmup) else []
 
 
 def notes_on_energy(row: Row) -> Iterator[Note]:
     name = row["name"]
     if not row["feasible"]:
-        yield Note(
+        yield _on_policy(
+            name,
             f"{name} is infeasible: a device used over {FEASIBLE_ENERGY_USE:.0%} of its budget, so "
             "the result does not count. Debts may need a longer warm-up or more slots to settle.",
             INFEASIBLE,
         )
     elif row.get("charged_penalty") is None:
         if row["energy_use"] > FEASIBLE_ENERGY_USE:  # and yet feasible, so it has a battery
-            yield Note(
+            yield _on_policy(
+                name,
                 f"Under {name}, a device spent over {FEASIBLE_ENERGY_USE:.0%} of its harvest. With "
                 "no tight bound, nothing pays for a battery that is run down, so the result may be "
                 "too good. A longer warm-up and more slots lessen that.",
                 "A battery may have been run down, and nothing pays for that.",
             )
     elif _rests_on_unearned_energy(row):
-        yield Note(
+        yield _on_policy(
+            name,
             f"The penalty of {name} is too low{_under_the_bound(row)}: it borrowed energy, or ran "
             f"batteries down. Quote its charged penalty, {row['charged_penalty']:.5g}, which pays "
             "for that.",
@@ -138,7 +144,8 @@ def _half_width(row: Row) -> float:
 def _notes_on_penalty(row: Row) -> Iterator[Note]:
     name, charged = row["name"], row.get("charged_penalty") or row["penalty"]
     if _is_under_bound(charged, row):
-        yield Note(
+        yield _on_policy(
+            name,
             f"The charged penalty of {name} reads {100 * (1 - charged / row['tight']):.2g}% "
             "under the bound: by chance, or as its runs were short or missed rare great ages. "
             "Give it a longer warm-up and more slots.",
@@ -147,14 +154,16 @@ def _notes_on_penalty(row: Row) -> Iterator[Note]:
         )
     if _half_width(row) > _ERRATIC * abs(row["penalty"]):
         doubt = "If rare great ages carry the penalty, runs that miss them read too low"
-        yield Note(
+        yield _on_policy(
+            name,
             f"The runs of {name} differ widely. {doubt}; use more slots, and look at the tails of "
             "the age.",
             f"The runs differ widely. {doubt}.",
         )
     gap = math.inf if row["gap_tight"] is None else row["gap_tight"]
     if min(row.get("held_back_penalty", 0.0), gap) > _COSTLY:
-        yield Note(
+        yield _on_policy(
+            name,
             f"The debt limit held {name} back in {100 * row['held_back']:.3g}% of its slots, which "
             f"had {row['held_back_penalty']:.0%} of its penalty. That may have cost it much; raise "
             "debt_limit, or lift it with the energy mode 'cost'.",

@@ -12,10 +12,10 @@ from aoi_gym.bounds.summary import Bounds
 from aoi_gym.core import names
 from aoi_gym.core.errors import InputError, unknown
 from aoi_gym.core.files.records import record_header
+from aoi_gym.core.notes import Note
 from aoi_gym.evaluation.energy import run_charges
 from aoi_gym.evaluation.figures import figures_of
 from aoi_gym.evaluation.notes import (
-    Note,
     declared_notes,
     notes_column,
     notes_on,
@@ -103,17 +103,14 @@ class Evaluation:
     @property
     def notes(self) -> list[str]:
         """What a reader must know before quoting this: of the bounds, the policy and the runs."""
-        return [note.text for note in self._notes()]
+        row, warmup = self._figures() | self.bounds.values(), self.settings.warmup
+        caps = notes_on_caps(self.name, self.cap_notes)
+        return [*notes_on(row, self.scenario, warmup, self.bounds.notes, self.policy_notes), *caps]
 
     @property
     def note_gists(self) -> list[str]:
         """The same without names, figures and advice, for a report on many results."""
-        return [note.gist for note in self._notes()]
-
-    def _notes(self) -> list[Note]:
-        row, warmup = self._figures() | self.bounds.values(), self.settings.warmup
-        caps = notes_on_caps(self.name, self.cap_notes)
-        return notes_on(row, self.scenario, warmup, self.bounds.notes, self.policy_notes) + caps
+        return [Note.of(note).gist for note in self.notes]
 
     def minus(self, other: "Evaluation", charged: bool = False) -> Interval:
         """This penalty less the other's, paired run by run on common random numbers."""
@@ -146,7 +143,8 @@ class Evaluation:
                 group[f"{name.replace(' ', '_')}_distribution"] = found.to_dict(self.deadlines)
         runs = {"run_penalties": list(self.run_penalties), "run_charges": list(self.run_charges)}
         used = self._since_version_2(resource_use=dict(self.resource_use))
-        return self._figures() | used | {"groups": groups, "notes": self.notes} | runs
+        notes = list(map(str, self.notes))
+        return self._figures() | used | {"groups": groups, "notes": notes} | runs
 
 
 def _in_notebook(comparison: "Comparison") -> str:
@@ -187,8 +185,8 @@ class Comparison:
     def notes(self) -> list[str]:
         """Every policy's notes, once each: on the bounds, on the policies, and on the warm-up."""
         notes = [*self.bounds.notes, *(note for policy in self.ranked for note in policy.notes)]
-        last = [note.text for note in notes_on_settling(self.scenario, self.settings.warmup)]
-        return [note for note in dict.fromkeys(notes) if note not in last] + last
+        last = notes_on_settling(self.scenario, self.settings.warmup)
+        return [*(note for note in dict.fromkeys(notes) if note not in last), *last]
 
     def to_rows(self) -> list[dict[str, Any]]:
         """One row for each policy, with the bounds and its paired difference from the best."""
@@ -212,7 +210,7 @@ class Comparison:
             "policies": [policy.to_dict() for policy in self.policies],
             "ranking": [policy.name for policy in self.ranked if policy.feasible],
             "differences": differences,
-            "notes": self.notes,
+            "notes": list(map(str, self.notes)),
             "settings": asdict(self.settings),
             "deterministic": self.deterministic,
             "scenario": self.scenario.to_record(),

@@ -9,6 +9,7 @@ import numpy as np
 
 from aoi_gym.core import progress
 from aoi_gym.core.errors import BoundError
+from aoi_gym.core.notes import Note
 from aoi_gym.mdp.column_generation import CoupledProblem, DualSolution, InfeasibleError, solve_dual
 from aoi_gym.mdp.process import Limit
 
@@ -67,10 +68,11 @@ def limits_of(
     return limits
 
 
-def too_low_note(error: float, reason: str) -> str:
+def too_low_note(error: float, reason: str) -> Note:
     by = f"up to {error:.3g}" if math.isfinite(error) else "far"
-    return f"The tight bound is valid, but may be {by} lower than it need be, as {reason}."
+    text = f"The tight bound is valid, but may be {by} lower than it need be, as {reason}."
+    return Note(text, "bound too low")
 
 
-def unproven_note(error: float, causes: str) -> str:
-    return f"{too_low_note(error, 'the best policies and prices were not proven')} {causes}"
+def unproven_note(error: float, causes: str) -> Note:
+    return too_low_note(error, f"the best policies and prices were not proven. {causes}")

@@ -31,9 +31,8 @@ def bounds_table(bounds: Bounds, digits: int = 5) -> TextTable:
 
 def solution_tables(scenario: Scenario, bounds: Bounds) -> dict[str, TextTable]:
     """What each bound's solution has every group do, by title."""
-    spec, tables = scenario.problem.spec, {}
-    if bounds.tight:
-        tables |= _tight_tables(spec, bounds.tight)
+    spec = scenario.problem.spec
+    tables = _tight_tables(spec, bounds.tight) if bounds.tight else {}
     if (p4 := bounds.p4) and shows_p4(bounds):
         rows = [
             [group.name, percent(g.local_share), percent(g.offload_share), number(g.peak_age, 4)]

@@ -1,12 +1,11 @@
 """Which figures and notes of a comparison apply to its scenario. JSON and CSV keep them all."""
 
-import re
 from collections.abc import Iterable
 
 from aoi_gym.bounds.summary import Bounds
+from aoi_gym.core.notes import ON_P4, Note
 from aoi_gym.evaluation import Comparison
 
-_ON_P4 = re.compile(r"(^|: )(P4 is (valid|loose|vacuous) here|There is no P4 bound)")
 _NOTICED_CHARGE = 1e-4  # of the penalty
 
 
@@ -18,7 +17,7 @@ def shows_p4(bounds: Bounds) -> bool:
 
 
 def without_p4(notes: Iterable[str]) -> list[str]:
-    return [note for note in notes if not _ON_P4.search(note)]
+    return [note for note in notes if Note.of(note).kind != ON_P4]
 
 
 def shown_notes(comparison: Comparison, details: bool = False) -> list[str]:

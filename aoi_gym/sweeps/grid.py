@@ -23,7 +23,7 @@ from aoi_gym.reports.sweep_table import rows_table
 from aoi_gym.reports.tables import html_page
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
 from aoi_gym.sweeps.folder import finish_cells, stored_definition
-from aoi_gym.sweeps.gathering import cell_name, gathered, noted_rows
+from aoi_gym.sweeps.gathering import cell_name, gathered, noted_rows, notes_record, recorded_notes
 from aoi_gym.sweeps.named_policy import NamedPolicy
 from aoi_gym.sweeps.parcel import Parcel, users_modules
 
@@ -112,7 +112,9 @@ def sweep(
         plot_sweep(rows, list(axes), names, files[1])
     described = {cell_name(shown[cell]): reason for cell, reason in failures.items()}
     notes = gathered(
-        (cell_name(shown[cell]), note) for cell, each in results.items() for note in each["notes"]
+        (cell_name(shown[cell]), note)
+        for cell, each in results.items()
+        for note in recorded_notes(each)
     )
     return SweepResult(rows, described, files, notes)
 
@@ -175,7 +177,7 @@ def _compare_cell(
     scenario = load_scenario(base.value).with_values(changes)
     built = {name: policy.build(scenario) for name, policy in policies.items()}
     comparison = compare(built, scenario, **settings, jobs=1)
-    found = {"rows": comparison.to_rows(), "notes": comparison.notes}
+    found = {"rows": comparison.to_rows(), **notes_record(comparison.notes)}
     return {"values": changes, **found, "comparison": comparison.to_dict()}
 
 

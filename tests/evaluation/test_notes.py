@@ -2,6 +2,7 @@
 
 import csv
 import json
+import pickle
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from aoi_baselines.studies import reproduce
 from aoi_gym import InfiniteMeanError, InputError, benchmark, compare, evaluate, sweep
 from aoi_gym.benchmarking import Benchmark, Suite
 from aoi_gym.bounds.tight import tight_bound
+from aoi_gym.core.notes import Note
 from aoi_gym.reports import comparison_table, plot_comparison, plot_tails, save_comparison
 from aoi_gym.sweeps.gathering import gathered
 from aoi_gym.wrappers import through_env
@@ -132,13 +134,44 @@ def test_a_sweep(coarse, legends, cli):
 
 
 def test_a_large_sweeps_notes_stay_few():
-    notes = [(f"n={n}", note) for n in range(1, 101) for note in ("Same.", f"It is {n / 8}% low.")]
+    notes = [
+        (f"n={n}", note)
+        for n in range(1, 101)
+        for note in (Note("Same."), Note(f"It is {n / 8}% low.", "low"))
+    ]
     assert gathered(notes) == [
         "n=1; n=2; n=3 and 97 more: Same.",
         "n=1: It is 0.125% low.",
         "n=2: It is 0.25% low.",
         "n=3: It is 0.375% low. The column 'notes' has 97 more like this.",
     ]
+
+
+def test_a_sweep_keeps_the_kinds_of_its_notes(legends, cli):
+    aoi_gym.save_scenario(SLOW, "slow.toml")
+    limits = "devices.0.debt_limit=10000,20000,30000,40000,50000"
+    lengths = [f"--{key}={value}" for key, value in SHORT.items()]
+    command = "sweep", "slow.toml", "--set", limits, "--policy=max-age", "--jobs=1", "--out=o"
+    for _ in ("new", "resumed"):
+        told = cli(*command, *lengths)[2]
+        assert told.count("scenario may take") == 3 and "has 2 more like this" in told
+    values = {"channels": [1]}
+    assert "P4 is" in sweep("lossy", values, ["max-age"], out="p", jobs=1, **SHORT).notes[0]
+    command = "sweep", "lossy", "--set=channels=1", "--policy=max-age", "--jobs=1", "--out=p"
+    code, _, told = cli(*command, *lengths)
+    assert code == 0 and "P4" not in told
+
+
+def test_a_note_is_hidden_by_its_kind_and_not_by_its_words():
+    policy = Doubtful("lossy")
+    policy.notes = ("P4 is loose here, it seems.",)
+    result = compare([policy], "lossy", **SHORT)
+    for each in (result, pickle.loads(pickle.dumps(result))):
+        shown = comparison_table(each).notes
+        assert [note for note in shown if "P4" in note] == ["doubtful: P4 is loose here, it seems."]
+    record = result.to_dict()
+    stored = [*record["notes"], *record["bounds"]["notes"], *record["policies"][0]["notes"]]
+    assert {type(note) for note in stored} == {str}
 
 
 @pytest.mark.filterwarnings("ignore:.*another version")

@@ -18,7 +18,7 @@ from aoi_gym.core.files.writing import csv_text, write_atomically
 from aoi_gym.reports.figures import drawing, shared_legend
 from aoi_gym.scenario import load_scenario
 from aoi_gym.sweeps.folder import finish_cells
-from aoi_gym.sweeps.gathering import cell_name, gathered, noted_rows
+from aoi_gym.sweeps.gathering import cell_name, gathered, noted_rows, notes_record, recorded_notes
 
 __all__ = ["reproduce", "select"]
 
@@ -66,7 +66,7 @@ def reproduce(
         notes = gathered(
             (cell_name(cells[cell]["labels"]), note)
             for cell, result in results.items()
-            for note in result["notes"]
+            for note in recorded_notes(result)
         )
         table, *pictures = (folder / f"{study.name}.{ending}" for ending in ("csv", "png", "pdf"))
         write_atomically(table, csv_text(rows), overwrite=True)
@@ -81,7 +81,7 @@ def reproduce(
 
 def _measure(study: Study, cell: dict[str, Any]) -> dict[str, Any]:
     rows, notes = study.measure(cell)
-    return {"rows": [cell["labels"] | row for row in rows], "notes": notes}
+    return {"rows": [cell["labels"] | row for row in rows], **notes_record(notes)}
 
 
 def _with_notes(cell: dict[str, Any], result: dict[str, Any]) -> dict[str, Any]:

@@ -72,7 +72,7 @@ class _BaseModel(Relaxation[TightBound]):
 
 def _first_cap(device: DeviceType, crowding: float) -> int:
     jobs = [job for job in device.jobs if job]
-    period = min(max(job.energy / device.budget, crowding * bool(job.edge)) for job in jobs)
+    period = min(max(job.energy / device.budget, crowding if job.edge else 0.0) for job in jobs)
     return max(job.length.most for job in jobs) + int(min(64 + 4 * period, 2**16))
 
 

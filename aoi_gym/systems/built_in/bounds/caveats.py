@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 from aoi_gym.core.errors import BoundError, InfiniteMeanError, PenaltyOverflowError
 from aoi_gym.core.fields import exceeds
+from aoi_gym.core.notes import Note
 from aoi_gym.systems.built_in.device_mdp.divergence import cause_of_divergence
 from aoi_gym.systems.built_in.keys import BuiltInKeys
 from aoi_gym.systems.built_in.system import System, system_of
@@ -19,7 +20,7 @@ def _divergence(scenario: BuiltInKeys, moment: int) -> str | None:
     for device, group in zip(system.types, system.first_groups, strict=True):
         is_known = not (system.surroundings or device.link.replay or device.harvest.replay)
         if cause := is_known and cause_of_divergence(device, moment):
-            square = "the square of " * (moment == 2)
+            square = "the square of " if moment == 2 else ""
             return (
                 f"{square}the penalty of {scenario.group_names[group]} grows with the age at least "
                 f"as fast as the probability of {cause} falls"
@@ -62,12 +63,13 @@ def _in_flight_notes(system: System) -> list[str]:
         interval = device.sample_interval.mean
         latency = device.offload.length.mean if device.offload else 0
         if device.awaits_samples and exceeds(latency, interval):
-            return [
+            text = (
                 f"An offload takes {latency:,.6g} slots on average, and a sample "
                 f"comes every {interval:,.6g}. A device has one update in flight, and holds its "
                 "channel throughout transmit_delay. A real sender with several packets in flight "
                 "can have a lower age than this bound."
-            ]
+            )
+            return [Note(text, "updates in flight")]
     return []
 
 
@@ -75,15 +77,16 @@ def _meeting_notes(system: System) -> list[str]:
     """Regular samples all begin in a run's first slot, and meet again and again."""
     senders: Counter[int] = Counter()
     for device, count in zip(system.types, system.type_counts.tolist(), strict=True):
-        senders[device.sample_interval.period] += count * bool(device.offload)
+        senders[device.sample_interval.period] += count if device.offload else 0
     meeting = max(
         sum(count for other, count in senders.items() if math.gcd(period, other) > 1)
         for period in senders
     )
     if meeting <= min(system.channels, system.edge_servers or math.inf):
         return []
-    return [
+    text = (
         f"The samples of {meeting:,} devices are in step, so they all want to be served at once. "
         "The tight bound lets them take turns for nothing, and even the best policy may be far "
         "above it."
-    ]
+    )
+    return [Note(text, "samples in step")]

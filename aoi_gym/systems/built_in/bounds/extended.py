@@ -11,6 +11,7 @@ import numpy as np
 from aoi_gym.core.caching import per_scenario
 from aoi_gym.core.errors import BoundError, InfiniteMeanError
 from aoi_gym.core.limits import require_memory
+from aoi_gym.core.notes import Note
 from aoi_gym.core.solutions import TightBound, TightGroup
 from aoi_gym.mdp.column_generation import CoupledProblem, DualSolution
 from aoi_gym.mdp.process import COST, Prices, Rates, priced_cost, with_cost
@@ -38,7 +39,7 @@ _ROUGH, _FINE = 1e-3, 1e-7  # the prices' tolerance while the caps may be too lo
 _ROUGH_WORK, _FINE_WORK = 0.04, 0.6  # of one evaluation of all types
 _MOST_WORK = 20.0  # after which the search ends with what it has
 _SLOW_TO_PROVE = (
-    "Very slow chains cause this, and so do processes that go round in cycles of the same length."
+    "Very slow chains cause this, and so do processes that go round in cycles of the same length"
 )
 
 
@@ -216,8 +217,11 @@ def _bound(
     value, truncated = max(found.value, 0.0), sum(each.error for each in types)
     names = [scenario.group_names[group] for group in system.first_groups]
     notes = [
-        f"For {name}, a size limit made the tight bound coarser, though still valid: "
-        f"{'; '.join(each.solver.omissions)}."
+        Note(
+            f"For {name}, a size limit made the tight bound coarser, though still valid: "
+            f"{'; '.join(each.solver.omissions)}.",
+            f"coarse for {name}",
+        )
         for name, each in zip(names, types, strict=True)
         if each.solver.omissions
     ]

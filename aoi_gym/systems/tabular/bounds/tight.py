@@ -7,6 +7,7 @@ import numpy as np
 
 from aoi_gym.core.caching import per_scenario
 from aoi_gym.core.errors import BoundError
+from aoi_gym.core.notes import Note
 from aoi_gym.core.solutions import TightBound
 from aoi_gym.mdp.column_generation import CoupledProblem, DualSolution, InfeasibleError
 from aoi_gym.mdp.multichain import only_across_runs, solver_from_start
@@ -86,7 +87,7 @@ class _Models(Relaxation[ModelBound]):
         value = float(problem.counts @ [group.gain for group in groups] - dual.prices @ amounts)
         error, notes = max(dual.value + dual.gap - value, 0.0), list(_notes(self.scenario, dual))
         if error > _NOTICED * abs(value) + 1e-10 * sum(self.sizes):
-            notes.append(unproven_note(error, "Very rare outcomes or steep costs cause this."))
+            notes.append(unproven_note(error, "Very rare outcomes or steep costs cause this"))
         return ModelBound(
             value,
             prices.get("channel", 0.0),
@@ -160,5 +161,5 @@ def _notes(scenario: TabularKeys, found: DualSolution) -> Iterator[str]:
             if only_across_runs(rates, name, budget):
                 yield across_runs_note("The tight bound's solution", name, group)
     uses = map(cap_uses, names, (each.tables.caps for each in system.types), found.rates)
-    for _, words in caps_that_matter(use for own in uses for use in own):
-        yield f"In the tight bound's solution, {words}"
+    for capped, words in caps_that_matter(use for own in uses for use in own):
+        yield Note(f"In the tight bound's solution, {words}", f"cap of {capped}")
