@@ -28,6 +28,13 @@ def _divergence(scenario: BuiltInKeys, moment: int) -> str | None:
     return None
 
 
+def require_known_surroundings(system: System) -> None:
+    if system.surroundings:
+        raise BoundError(
+            "the surroundings are set by a Python function, whose distribution is unknown"
+        )
+
+
 def require_finite_mean(scenario: BuiltInKeys) -> None:
     if reason := _divergence(scenario, 1):
         raise InfiniteMeanError(f"every policy's mean penalty is infinite, as {reason}. {REMEDY}")

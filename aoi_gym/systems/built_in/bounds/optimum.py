@@ -13,6 +13,7 @@ from aoi_gym.mdp.listing import TooManyStatesError
 from aoi_gym.mdp.process import DecisionProcess, Rates
 from aoi_gym.mdp.product import Amounts, product, rates_of_part
 from aoi_gym.mdp.truncation import AT_CAP, NEAR_CAP, negligible_cost
+from aoi_gym.systems.built_in.bounds.caveats import require_known_surroundings
 from aoi_gym.systems.built_in.bounds.tight import built_in_bound
 from aoi_gym.systems.built_in.device_mdp.discretisation import Discretisation, cut_point
 from aoi_gym.systems.built_in.device_mdp.divergence import hidden_by_cap
@@ -21,16 +22,24 @@ from aoi_gym.systems.built_in.device_mdp.slotted import NEXT_PLACE, PLACE, slott
 from aoi_gym.systems.built_in.devices.features import DeviceType
 from aoi_gym.systems.built_in.devices.processes import Chain
 from aoi_gym.systems.built_in.keys import BuiltInKeys
+from aoi_gym.systems.built_in.modelled_keys import PAPER_KEYS, require_modelled
 from aoi_gym.systems.built_in.pacing import usual_ages
 from aoi_gym.systems.built_in.system import System, system_of
 
 _EXTENDED_ACCURACY = 2e-5  # losses and bad spells give the age a long tail
+_MODELLED = (
+    *PAPER_KEYS,
+    *("link_success", "sample_interval", "sample_lifetime", "battery", "harvest", "edge_servers"),
+)
+_IGNORED = ("debt_limit",)  # the optimum is that of the budgets alone
 
 
 def built_in_optimum(scenario: BuiltInKeys, horizon: int | None) -> Optimum:
     system = system_of(scenario)
-    # It refuses surroundings from Python, and an infinite mean, which a horizon makes finite.
-    relaxed = None if horizon and not system.surroundings else built_in_bound(scenario)
+    require_known_surroundings(system)
+    require_modelled(scenario, "the exact optimum", _MODELLED, _IGNORED)
+    # The bound refuses an infinite mean, which a horizon makes finite.
+    relaxed = None if horizon else built_in_bound(scenario)
     require_few_devices(scenario.num_devices)
     devices = [system.types[index] for index in system.type_of]
     for device in devices:

@@ -4,26 +4,31 @@ import copy
 from dataclasses import replace
 
 from aoi_gym.core.caching import per_scenario
-from aoi_gym.core.errors import BoundError
 from aoi_gym.core.solutions import TightBound
 from aoi_gym.systems.built_in.bounds.base_model import base_model_bound
 from aoi_gym.systems.built_in.bounds.caveats import (
     require_finite_mean,
+    require_known_surroundings,
     sampling_notes,
     variance_notes,
 )
 from aoi_gym.systems.built_in.bounds.replay import without_replay
 from aoi_gym.systems.built_in.keys import BuiltInKeys
+from aoi_gym.systems.built_in.modelled_keys import PAPER_KEYS, require_modelled
 from aoi_gym.systems.built_in.system import system_of
+
+_MODELLED = (
+    *PAPER_KEYS,
+    *("link_success", "sample_interval", "sample_lifetime", "battery", "harvest", "edge_servers"),
+)
+_IGNORED = ("debt_limit",)  # it can only forbid jobs
 
 
 @per_scenario
 def built_in_bound(scenario: BuiltInKeys) -> TightBound:
     system = system_of(scenario)
-    if system.surroundings:
-        raise BoundError(
-            "the surroundings are set by a Python function, whose distribution is unknown"
-        )
+    require_known_surroundings(system)
+    require_modelled(scenario, "the tight bound", _MODELLED, _IGNORED)
     if system.replays:
         relaxed, note = without_replay(scenario)
         bound = built_in_bound(relaxed)

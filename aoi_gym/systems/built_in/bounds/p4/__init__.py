@@ -18,6 +18,7 @@ from aoi_gym.core.solutions import P4Bound, P4Group
 from aoi_gym.systems.built_in.bounds.caveats import require_finite_mean
 from aoi_gym.systems.built_in.bounds.p4.device_term import DeviceTerm
 from aoi_gym.systems.built_in.keys import BuiltInKeys
+from aoi_gym.systems.built_in.modelled_keys import PAPER_KEYS, require_modelled
 from aoi_gym.systems.built_in.system import System, system_of
 
 _TOLERANCE = 1e-9
@@ -29,6 +30,11 @@ _SOLVERS = {
     "CLARABEL": {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11},
     "HIGHS": {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
 }
+# Each can only forbid jobs, delay them or lose them. A battery is a budget of its mean harvest.
+_IGNORED = (
+    *("debt_limit", "link_success", "sample_interval", "sample_lifetime", "battery", "harvest"),
+    *("edge_servers", "surroundings"),
+)
 
 
 @per_scenario
@@ -36,6 +42,7 @@ def solve_p4(scenario: BuiltInKeys) -> P4Bound:
     system = system_of(scenario)
     if system.surroundings and system.has_battery.any():
         raise BoundError("it needs each battery's mean harvest, which the surroundings may set")
+    require_modelled(scenario, "P4", PAPER_KEYS, _IGNORED)
     require_finite_mean(scenario)
     fair_share = system.channels / scenario.num_devices
     terms = [
