@@ -57,6 +57,7 @@ class Joint(Relaxation[Optimum]):
         return []
 
     def raise_cap(self, device: int) -> None:
+        """Only a kind that gives truncation errors is asked to."""
         raise NotImplementedError
 
     def notes(self, rates: Rates) -> Iterable[str]:

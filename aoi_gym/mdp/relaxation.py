@@ -70,7 +70,7 @@ def limits_of(
 
 def too_low_note(error: float, reason: str) -> Note:
     by = f"up to {error:.3g}" if math.isfinite(error) else "far"
-    text = f"The tight bound is valid, but may be {by} lower than it need be, as {reason}."
+    text = f"The tight bound is valid, but may be {by} lower than it need be, as {reason}"
     return Note(text, "bound too low")
 
 

@@ -39,7 +39,7 @@ _ROUGH, _FINE = 1e-3, 1e-7  # the prices' tolerance while the caps may be too lo
 _ROUGH_WORK, _FINE_WORK = 0.04, 0.6  # of one evaluation of all types
 _MOST_WORK = 20.0  # after which the search ends with what it has
 _SLOW_TO_PROVE = (
-    "Very slow chains cause this, and so do processes that go round in cycles of the same length"
+    "Very slow chains cause this, and so do processes that go round in cycles of the same length."
 )
 
 
@@ -105,7 +105,8 @@ class _Extended(Relaxation[Solved]):
     best: _Round | None = None  # not always the last, as a higher cap can force a coarser solver
 
     def __init__(self, scenario: BuiltInKeys) -> None:
-        self.scenario, self.system = scenario, (system := system_of(scenario))
+        system = system_of(scenario)
+        self.scenario, self.system = scenario, system
         self.base_bound, self.types = base_model_bound(system), list[_Type]()
         modellers = Modeller.of(system)
         for modeller, group in zip(modellers, system.first_groups, strict=True):
@@ -220,7 +221,7 @@ def _bound(
         Note(
             f"For {name}, a size limit made the tight bound coarser, though still valid: "
             f"{'; '.join(each.solver.omissions)}.",
-            f"coarse for {name}",
+            "coarse",
         )
         for name, each in zip(names, types, strict=True)
         if each.solver.omissions
@@ -229,7 +230,7 @@ def _bound(
     if truncated > noticed:
         worst = int(np.argmax([each.error for each in types]))
         cap = types[worst].solver.cap
-        reason = f"it holds the penalty of {names[worst]} constant from age {cap:,}"
+        reason = f"it holds the penalty of {names[worst]} constant from age {cap:,}."
         notes.append(too_low_note(truncated, reason))
     is_coarse = any(each.solver.omissions for each in types)
     if found.gap > (10 if is_coarse else 1) * noticed:

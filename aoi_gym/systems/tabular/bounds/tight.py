@@ -87,7 +87,7 @@ class _Models(Relaxation[ModelBound]):
         value = float(problem.counts @ [group.gain for group in groups] - dual.prices @ amounts)
         error, notes = max(dual.value + dual.gap - value, 0.0), list(_notes(self.scenario, dual))
         if error > _NOTICED * abs(value) + 1e-10 * sum(self.sizes):
-            notes.append(unproven_note(error, "Very rare outcomes or steep costs cause this"))
+            notes.append(unproven_note(error, "Very rare outcomes or steep costs cause this."))
         return ModelBound(
             value,
             prices.get("channel", 0.0),
@@ -135,11 +135,12 @@ def _solutions(
         yield ModelGroupBound(rates[COST], gain, budget_prices[kind], uses)
 
 
-def across_runs_note(solution: str, budget: str, group: str) -> str:
-    return (
+def across_runs_note(solution: str, budget: str, group: str) -> Note:
+    return Note(
         f"{solution} keeps the budget for {budget} of {group} only on average across runs: some "
         "runs end for ever in states where they use more, and others less. A policy that keeps it "
-        "in every run may cost more, or may not exist."
+        "in every run may cost more, or may not exist.",
+        "budget across runs",
     )
 
 
