@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from aoi_gym.core.errors import unknown
+from aoi_gym.core.limits import MAX_ENERGY
 from aoi_gym.core.words import time_unit
 
 # Two quantities that differ by less than this share are equal, as 3 × 0.1 and 0.3 are meant to be.
@@ -130,3 +131,7 @@ def describe(error: ValidationError) -> str:
     if len(problems) > _SHOWN_PROBLEMS:
         lines.append(f"and {len(problems) - _SHOWN_PROBLEMS} more")
     return "; ".join(lines)
+
+
+Energy = Annotated[float, Field(ge=0, le=MAX_ENERGY, allow_inf_nan=False), Numeric]
+PositiveEnergy = Annotated[float, Field(gt=0, le=MAX_ENERGY, allow_inf_nan=False), Numeric]

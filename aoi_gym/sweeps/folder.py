@@ -19,7 +19,7 @@ from aoi_gym.sweeps.workers import run_tasks
 
 MANIFEST = "sweep.json"
 FORMAT_VERSION = 4  # it knows models by their tables, and not by their code
-CELL_VERSION = 2  # version 1, of release 0.1.0, has no notes
+CELL_VERSION = 3  # version 1 has no notes, and version 2 lacks their kinds
 
 Result = dict[str, Any]
 

@@ -10,6 +10,7 @@ from aoi_gym import (
     Scenario,
     compare,
     load_scenario,
+    make_policy,
     optimal,
     p4_bound,
     tight_bound,
@@ -18,7 +19,6 @@ from aoi_gym.bounds.summary import Bounds
 from aoi_gym.core.contract import Problem
 from aoi_gym.reports import comparison_table
 from aoi_gym.systems.built_in.devices.features import DeviceGroup
-from aoi_gym.systems.built_in.modelled_keys import PAPER_KEYS, require_modelled
 from aoi_gym.systems.built_in.problem import BuiltInProblem
 
 PAIR = {"name": "cameras", "count": 2, "penalty": {"kind": "power"}, "transmit_delay": 2}
@@ -57,11 +57,9 @@ def test_a_report_says_which_key_costs_it_the_bounds():
     assert ["idle_energy" in note for note in bounds.notes] == [True, True]
 
 
-def test_a_policy_refuses_with_its_own_error():
-    lossy = pair(PAIR | {"link_success": 0.5})
-    require_modelled(lossy, "the index", PAPER_KEYS, ["link_success"], NotApplicableError)
-    with pytest.raises(NotApplicableError, match="the index does not model the key link_success"):
-        require_modelled(lossy, "the index", PAPER_KEYS, error=NotApplicableError)
+def test_whittles_index_refuses_it_too():
+    with pytest.raises(NotApplicableError, match="index does not model the key idle_energy"):
+        make_policy("whittle", pair(IdlingGroup(**PAIR, idle_energy=0.1)))
 
 
 def test_a_kind_that_writes_no_solver_is_compared_with_one_note(monkeypatch):

@@ -17,9 +17,8 @@ from pydantic import (
 )
 
 from aoi_gym.core.errors import unknown
-from aoi_gym.core.fields import Numeric, Part, exceeds
+from aoi_gym.core.fields import Numeric, Part, PositiveEnergy, exceeds
 from aoi_gym.core.spec import debt_row
-from aoi_gym.systems.built_in.devices.base_model import PositiveEnergy
 from aoi_gym.systems.tabular.modelling.device_model import DeviceModel
 from aoi_gym.systems.tabular.modelling.kinds import read_model
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from aoi_baselines.built_in.advantage_tables import Gains, grid_of, interpolation
 from aoi_baselines.common.whittle import DeviceArm, index_tables, refusal
-from aoi_gym.core.errors import InputError, PenaltyOverflowError, whole_number
+from aoi_gym.core.errors import InputError, NotApplicableError, PenaltyOverflowError, whole_number
 from aoi_gym.mdp.process import COST
 from aoi_gym.mdp.truncation import highest_cap, negligible_cost
 from aoi_gym.mdp.whittle import Arm, whittle_indices
@@ -19,6 +19,7 @@ from aoi_gym.systems.built_in.device_mdp.resources import CHANNEL
 from aoi_gym.systems.built_in.device_mdp.solvers import DeviceSolver, Modeller
 from aoi_gym.systems.built_in.devices.features import DeviceType
 from aoi_gym.systems.built_in.devices.jobs import OFFLOAD, WAIT
+from aoi_gym.systems.built_in.modelled_keys import PAPER_KEYS, require_modelled
 from aoi_gym.systems.built_in.scheduling.grid import Grid
 from aoi_gym.systems.built_in.system import System, system_of
 
@@ -26,6 +27,15 @@ _ACCURACY = 1e-6  # of the cost of the policy that waits until the oldest age wi
 _NOTICED = 1e-4
 _FEWEST_PRICES, _MOST_PRICES = 30, 4000
 _WORK, _TOTAL_WORK = 0.1, 0.2  # of one evaluation, and of one at each price
+_MODELLED = (
+    *PAPER_KEYS,
+    "link_success",
+    "sample_interval",
+    "sample_lifetime",
+    "battery",
+    "harvest",
+)
+_IGNORED = ("debt_limit",)  # it bars nothing where no budget binds
 
 
 class BuiltInWhittle(IndexPolicy):
@@ -91,6 +101,7 @@ def _arms(scenario: Scenario) -> Iterator[DeviceArm]:
     system = system_of(scenario)
     if reason := _why_not(system):
         raise refusal(reason)
+    require_modelled(scenario, "Whittle's index", _MODELLED, _IGNORED, NotApplicableError)
     names = [scenario.group_names[group] for group in system.first_groups]
     return map(_device_arm, Modeller.of(system), names)
 

@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import Field
 
 from aoi_gym.core.errors import InputError
-from aoi_gym.core.fields import Numeric, Part, exceeds
-from aoi_gym.core.limits import MAX_AGE, MAX_ENERGY
+from aoi_gym.core.fields import Energy, Numeric, Part, PositiveEnergy, exceeds
+from aoi_gym.core.limits import MAX_AGE
 from aoi_gym.systems.built_in.devices.delays import Constant, Delay, DelayKind
 from aoi_gym.systems.built_in.devices.distribution import SlotDistribution
 from aoi_gym.systems.built_in.devices.jobs import Job
@@ -21,9 +21,6 @@ JOB_ENERGY_QUANTILE = 0.999
 # Past its limit, a paced device spends at most this share of its budget, and stops at this many
 # times the limit. Only losses and stale samples, which hide when it last spent, take it that far.
 PACE, BACKSTOP = 0.95, 8.0
-
-Energy = Annotated[float, Field(ge=0, le=MAX_ENERGY, allow_inf_nan=False), Numeric]
-PositiveEnergy = Annotated[float, Field(gt=0, le=MAX_ENERGY, allow_inf_nan=False), Numeric]
 
 
 class Shared(NamedTuple):

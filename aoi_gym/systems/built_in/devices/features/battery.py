@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from aoi_gym.core.fields import exceeds
-from aoi_gym.systems.built_in.devices.base_model import BaseDevice, BaseKeys, PositiveEnergy, Shared
+from aoi_gym.core.fields import PositiveEnergy, exceeds
+from aoi_gym.systems.built_in.devices.base_model import BaseDevice, BaseKeys, Shared
 from aoi_gym.systems.built_in.devices.features.declaration import (
     LARGEST_ENERGY,
     LEVELS,
