@@ -1,4 +1,4 @@
-"""The tables of device models in the form that kernels read; see `kernels/model_state.py`."""
+"""The tables of device models in the form that kernels read; see `kernels/state.py`."""
 
 from collections.abc import Iterable
 from functools import cached_property, lru_cache

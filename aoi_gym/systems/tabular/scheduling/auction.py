@@ -1,4 +1,4 @@
-"""Giving out the resources of device models by their offers; see `kernels/model_index.py`."""
+"""Giving out the resources of device models by their offers; see `kernels/index.py`."""
 
 from functools import cached_property, lru_cache
 
