@@ -1,13 +1,15 @@
-"""This checkout's speed over that of an earlier commit, on the paths of speed.py and bound_time.py.
+"""This checkout's speed over an earlier commit's, on the paths of speed, models and bound_time.
 
-    python benchmarks/against_commit.py COMMIT [--train]
+    python benchmarks/against_commit.py COMMIT [--train | --compiling]
 
 Each version has a process of its own, and they take turns. Run it on an idle machine.
-With --train, it times the whole command `aoi-gym train paper-linear` instead.
+With --train, it times the whole command `aoi-gym train paper-linear` instead, and with --compiling
+the first run of a command, for which no kernel is cached.
 """
 
 import argparse
 import io
+import itertools
 import os
 import statistics
 import subprocess
@@ -19,13 +21,15 @@ from collections.abc import Callable
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-ROUNDS, SECONDS = 11, 3  # at least, for each path: a quick one gets more rounds
+ROUNDS, SECONDS = 5, 2  # at least, for each path: a quick one gets more rounds
 PRESETS = ("paper-linear", "small", "heavy-tail", "tracking")
 SEEDS = (0, 1, 2)
+_numbers = itertools.count()
 
 
 def paths() -> dict[str, Callable[[], object]]:
     import bound_time
+    import models
     import speed
 
     import aoi_gym
@@ -42,7 +46,24 @@ def paths() -> dict[str, Callable[[], object]]:
         for name in ("max-weight", "price-index"):
             found[f"{name}, {preset}"] = speed.compiled_slots(name, 1, 30_000, preset)
         found[f"bound, {preset}"] = lambda p=preset: aoi_gym.tight_bound(bound_time.copied(p, 1))
+    scenario = models.harq_devices(30)
+    found["gym.make, a model"] = speed.single_steps("AoI-v0", 2_000, scenario=scenario)
+    found["listing a model"] = lambda: aoi_gym.load_scenario(_new_model())
+    for preset in aoi_gym.benchmarking.load_suite("models").tasks:
+        scenario = aoi_gym.load_scenario(preset)
+        found[f"make_vec, {preset}"] = speed.vector_steps(1, scenario)
+        found[f"price-index, {preset}"] = speed.compiled_slots("price-index", 1, 30_000, scenario)
+        found[f"bound, {preset}"] = lambda s=scenario: aoi_gym.tight_bound(_renamed(s))
     return found
+
+
+def _new_model() -> dict:
+    return {"devices": [{"model": {"kind": "harq", "max_age": 2000 + next(_numbers)}}]}
+
+
+def _renamed(scenario):
+    """Under a new name, no remembered bound is used."""
+    return scenario.replace(name=f"copy {next(_numbers)}")
 
 
 def serve() -> None:
@@ -110,10 +131,24 @@ def compare_training(checkouts: tuple[Path, Path], work: Path) -> None:
         )
 
 
+def compare_compiling(checkouts: tuple[Path, Path], work: Path) -> None:
+    def seconds(place: int, preset: str) -> float:
+        command = [sys.executable, "-m", "aoi_gym", "compare", preset, "--slots=100", "--warmup=0"]
+        cache = {"NUMBA_CACHE_DIR": str(work / f"{preset}-{place}")}
+        env, start = importing_from(checkouts[place]) | cache, time.perf_counter()
+        subprocess.run(command, env=env, cwd=work, capture_output=True, check=True)
+        return time.perf_counter() - start
+
+    for preset in ("paper-linear", "harq"):
+        then, now = seconds(0, preset), seconds(1, preset)
+        print(f"first comparison, {preset}: {now:.1f} s against {then:.1f} s", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
     parser.add_argument("--train", action="store_true")
+    parser.add_argument("--compiling", action="store_true")
     arguments = parser.parse_args()
     archive = subprocess.check_output(["git", "archive", arguments.commit], cwd=ROOT)
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
@@ -121,6 +156,8 @@ def main() -> None:
         tar.extractall(earlier, filter="data")
         if arguments.train:
             compare_training((earlier, ROOT), Path(folder))
+        elif arguments.compiling:
+            compare_compiling((earlier, ROOT), Path(folder))
         else:
             compare_paths((earlier, ROOT))
 

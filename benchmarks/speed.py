@@ -19,7 +19,6 @@ import gymnasium as gym
 import numpy as np
 
 import aoi_gym
-from aoi_gym.systems.built_in.problem import BuiltInProblem
 
 ROUNDS = 31
 BATCH = 1024
@@ -139,7 +138,10 @@ def report_agents() -> None:
 
 def report_baselines() -> None:
     max_age = comparing("lossy", "--policy=max-age")
-    for options in [[], *([f"--policy={name}"] for name in BuiltInProblem.baselines)]:
+    for options in [
+        [],
+        *([f"--policy={name}"] for name in aoi_gym.load_scenario("small").problem.baselines),
+    ]:
         work, title = comparing("lossy", *options), " ".join(["lossy", *options])
         ratios = [seconds_each(work) / seconds_each(max_age) for _ in range(COMMAND_ROUNDS)]
         print(f"{title:32} {statistics.median(ratios):8.2f}× as long as Max-Age", flush=True)
