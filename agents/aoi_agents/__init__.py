@@ -1,10 +1,8 @@
 """Learned agents: training with Stable-Baselines3, and the agents that ship with aoi-gym."""
 
 import importlib
-import sys
 from typing import TYPE_CHECKING, Any
 
-from aoi_agents.former_names import FormerNames
 from aoi_gym.core.errors import require_extra
 
 if TYPE_CHECKING:
@@ -35,7 +33,6 @@ _HOMES = {
     "plot_learning_curve": ("curve", ()),
     "train": ("training", ()),
 }
-sys.meta_path.append(FormerNames())
 
 
 def __getattr__(name: str) -> Any:

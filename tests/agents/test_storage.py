@@ -50,14 +50,6 @@ def test_version_3_files_still_open(name, most):
     assert history.has_models and history.rounds == 1 and "rent" in tensors
 
 
-def test_modules_are_found_by_their_released_names():
-    from aoi_agents.storage import read_agent
-
-    from aoi_agents import lookup
-
-    assert read_agent is storage.read_agent and lookup.load_agent is aoi_agents.load_agent
-
-
 @pytest.mark.parametrize(
     ("key", "value", "cause"),
     [

@@ -9,12 +9,12 @@ from aoi_gym.wrappers import vector
 contrib = pytest.importorskip("sb3_contrib")
 
 import torch  # noqa: E402
-from aoi_agents.networks import FlatPolicy  # noqa: E402
 from stable_baselines3 import PPO  # noqa: E402
 from stable_baselines3.common.evaluation import evaluate_policy  # noqa: E402
 from stable_baselines3.common.vec_env import DummyVecEnv  # noqa: E402
 
 from aoi_agents import AoIVecEnv  # noqa: E402
+from aoi_agents.training.networks import FlatPolicy  # noqa: E402
 
 
 def test_it_steps_and_truncates_as_stable_baselines_own_vector_does():
