@@ -6,7 +6,7 @@ import numpy as np
 
 from aoi_agents.curve import periodic_options
 from aoi_agents.miniature import miniature
-from aoi_agents.running.built_in_agent import BuiltInAgent
+from aoi_agents.running.released.built_in_agent import BuiltInAgent
 from aoi_gym.core.files.text import PathLike
 from aoi_gym.policies import PolicyDriver, make_policy
 from aoi_gym.reports import figures

@@ -3,7 +3,7 @@
 from aoi_agents.built_in_choices import plot_built_in_choices
 from aoi_agents.model_choices import plot_model_choices
 from aoi_agents.running.agent import Agent
-from aoi_agents.running.built_in_agent import BuiltInAgent
+from aoi_agents.running.released.built_in_agent import BuiltInAgent
 from aoi_gym.core.files.text import PathLike
 
 

@@ -5,7 +5,7 @@ import pytest
 from filelock import FileLock
 
 import aoi_gym
-from aoi_agents.running.model_network import forward_pass
+from aoi_agents.running.layers import forward_pass
 from aoi_gym import InputError
 from tests.scenarios import alone, power
 

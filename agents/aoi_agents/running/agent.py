@@ -59,4 +59,4 @@ def agent_class(history: History) -> type[Agent]:
         name = "built_in_agent:" + (
             "SharedAgent" if history.plan.algorithm == "shared" else "FlatAgent"
         )
-    return pkgutil.resolve_name(f"aoi_agents.running.{name}")
+    return pkgutil.resolve_name(f"aoi_agents.running.released.{name}")

@@ -3,11 +3,11 @@
 import numpy as np
 import torch
 
-from aoi_agents.running import fit
 from aoi_agents.running.agent import LOGIT_GAIN
-from aoi_agents.running.built_in_agent import job_weights
-from aoi_agents.running.features import Profile, count_inputs
-from aoi_agents.running.network import SharedNetwork, most_starts
+from aoi_agents.running.released import fit
+from aoi_agents.running.released.built_in_agent import job_weights
+from aoi_agents.running.released.features import Profile, count_inputs
+from aoi_agents.running.released.network import SharedNetwork, most_starts
 from aoi_agents.training.auction import auction
 from aoi_agents.training.edge_charge import edge_charges
 from aoi_agents.training.networks import DevicePolicy

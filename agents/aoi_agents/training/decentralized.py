@@ -16,7 +16,7 @@ import numpy as np
 import torch
 
 from aoi_agents.running.agent import Tensors
-from aoi_agents.running.model_network import RAMPS
+from aoi_agents.running.released.model_network import RAMPS
 from aoi_agents.training.models import ModelLearner, ModelSettings, Rollout
 from aoi_agents.training.shared import gumbel_noise
 from aoi_gym.core import progress

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from sb3_contrib import MaskablePPO
 
-from aoi_agents.running import fit
+from aoi_agents.running.released import fit
 from aoi_agents.training.learner import Learner
 from aoi_agents.training.networks import FlatPolicy
 from aoi_agents.vec_env import AoIVecEnv

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import torch
 
-from aoi_agents.running.model_network import ModelProfile
+from aoi_agents.running.released.model_network import ModelProfile
 from aoi_agents.training.networks import StatePolicy
 from aoi_agents.training.shared import MASKED, WORST_PENALTY, Settings, SharedLearner, gumbel_noise
 from aoi_gym.core.kernels.step import FORBIDDEN

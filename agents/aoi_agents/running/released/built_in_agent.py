@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from aoi_agents.running import fit
 from aoi_agents.running.agent import Agent, Tensors
-from aoi_agents.running.features import Profile, count_inputs
-from aoi_agents.running.kernels import TRAITS
-from aoi_agents.running.model_network import forward_pass
-from aoi_agents.running.network import SharedNetwork
+from aoi_agents.running.layers import forward_pass
 from aoi_agents.running.records import History
+from aoi_agents.running.released import fit
+from aoi_agents.running.released.features import Profile, count_inputs
+from aoi_agents.running.released.kernels import TRAITS
+from aoi_agents.running.released.network import SharedNetwork
 from aoi_gym.core.errors import InputError
 from aoi_gym.core.kernels.step import Loop
 from aoi_gym.policies.built_in.base import BuiltInPolicy, CompiledPolicy

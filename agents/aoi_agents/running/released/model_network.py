@@ -5,7 +5,6 @@ of any other tabulated policy. A type's fields, budgets and resources go by thei
 """
 
 import hashlib
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -112,12 +111,3 @@ def _knots(values: np.ndarray, visits: np.ndarray) -> np.ndarray:
         tail = usual[0] + np.multiply(_TAIL, np.ptp(usual) or np.ptp(knots) / _TAIL[-1])
         knots = np.unique([*usual, *np.minimum(tail, knots[-1])])
     return np.pad(knots, (0, RAMPS + 1 - len(knots)), "edge")
-
-
-def forward_pass(layers: Sequence[tuple[np.ndarray, np.ndarray]], inputs: np.ndarray) -> np.ndarray:
-    for weight, bias in layers[:-1]:
-        inputs = inputs @ weight
-        inputs += bias
-        np.maximum(inputs, 0, out=inputs)
-    weight, bias = layers[-1]
-    return inputs @ weight + bias

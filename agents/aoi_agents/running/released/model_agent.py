@@ -5,8 +5,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from aoi_agents.running.agent import LOGIT_GAIN, Agent, Tensors
-from aoi_agents.running.model_network import MARK, RAMPS, ModelProfile, forward_pass
+from aoi_agents.running.layers import forward_pass
 from aoi_agents.running.records import History
+from aoi_agents.running.released.model_network import MARK, RAMPS, ModelProfile
 from aoi_gym.policies.tabular.base import ModelPolicy
 from aoi_gym.policies.tabular.draw import Odds, TabulatedDraw
 from aoi_gym.policies.tabular.index import Offers, TabulatedIndex

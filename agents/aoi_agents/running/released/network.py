@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from aoi_agents.running import kernels
-from aoi_agents.running.features import Profile
+from aoi_agents.running.released import kernels
+from aoi_agents.running.released.features import Profile
 from aoi_gym.core.jit.lanes import WIDE_LANES
 from aoi_gym.core.jit.records import aligned_copy, aligned_zeros
 from aoi_gym.core.kernels.selection import new_bids

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_agents.running.kernels import EXTENDED_INPUTS, ROW_INPUTS, STATE_INPUTS, TRAITS
+from aoi_agents.running.released.kernels import EXTENDED_INPUTS, ROW_INPUTS, STATE_INPUTS, TRAITS
 from aoi_gym.systems.built_in.devices.features import DeviceType
 from aoi_gym.systems.built_in.scales import Scales
 from aoi_gym.systems.built_in.system import System
