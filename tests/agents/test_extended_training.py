@@ -123,5 +123,5 @@ def test_choices_are_drawn_against_each_kind_of_situation(monkeypatch, tmp_path)
     )
     for preset in ("busy-edge", "hidden-fading", "fading", "arrivals", "harvesting"):
         aoi_agents.plot_choices(aoi_agents.load_pretrained(preset), tmp_path / f"{preset}.png")
-    for label, word in zip(labels, ("offloads", "loss", "link", "sample", "debt"), strict=True):
+    for label, word in zip(labels, ("edge", "loss", "link", "sample", "debt"), strict=True):
         assert word in label

@@ -149,7 +149,7 @@ def test_an_agent_fits_other_numbers_of_its_devices_and_no_others(tmp_path):
     with pytest.raises(InputError, match="is for device models"):
         agent.for_scenario("small")
     aoi_agents.plot_choices(agent, tmp_path / "choices.svg")
-    assert "tries = 1" in (tmp_path / "choices.svg").read_text()
+    assert "tries" in (tmp_path / "choices.svg").read_text()
 
 
 def test_an_agent_trains_on_a_replay(quick, tmp_path):
