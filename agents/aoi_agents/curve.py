@@ -39,12 +39,10 @@ def stepping(work: str) -> Iterator[dict[str, Any]]:
 
 
 def baseline_names(scenario: Scenario, plan: Plan) -> tuple[str, ...]:
-    if not scenario.has_models:
-        return ("max-weight",)
-    if plan.decentralized and scenario.has_collisions:
+    if plan.decentralized and scenario.problem.spec.can_collide:
         # Where devices cannot settle into turns, the second can be the better.
         return ("slot-keeping", "threshold-aloha")
-    return ("price-index",)
+    return scenario.problem.baselines[:1]
 
 
 def bound_yardsticks(scenario: Scenario) -> Yardsticks:
@@ -100,6 +98,6 @@ def plot_learning_curve(agent: Agent, path: PathLike, overwrite: bool = False) -
         for bottom in below:
             bottom.plot(steps, 100 * energy_use, **figures.series_style(0))
             bottom.axhline(100, color="black", linewidth=1)
-            bottom.set_ylabel(f"{'use' if history.has_models else 'energy'}, %\nof budget")
+            bottom.set_ylabel(f"{agent.spec.words.use}, %\nof budget")
         figure.axes[-1].set(xlabel="steps, in millions", xlim=(0, None))
         figures.shared_legend(figure, columns=2 if len(history.yardsticks.baselines) > 1 else 4)

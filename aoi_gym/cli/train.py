@@ -1,5 +1,6 @@
 """`aoi-gym train`."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -64,7 +65,7 @@ def train(
                 overwrite=force,
                 report=False,  # below, so that it can be shown
                 progress=advance,
-                on_evaluation=_tell_latest,
+                on_evaluation=partial(_tell_latest, loaded.problem.spec.words.budget),
             )
     except KeyboardInterrupt:
         console.tell("interrupted; to go on from the last checkpoint, run this with --resume")
@@ -73,7 +74,7 @@ def train(
     _report(agent, out, json)
 
 
-def _tell_latest(history: "History") -> None:
+def _tell_latest(budget: str, history: "History") -> None:
     from aoi_gym.reports.tables import number, percent
 
     point, marks = history.curve[-1], history.yardsticks
@@ -83,7 +84,7 @@ def _tell_latest(history: "History") -> None:
         return
     line += f"penalty {number(point.penalty)}"
     if point.energy_use:
-        line += f", {'budget' if history.has_models else 'energy'} {percent(point.energy_use)}"
+        line += f", {budget} {percent(point.energy_use)}"
     for name, value in (*marks.baselines.items(), ("tight bound", marks.tight)):
         line += f", {point.penalty / value:.3f} × {name}" if value else ""
     console.tell(line)

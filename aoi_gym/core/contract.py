@@ -16,6 +16,7 @@ from aoi_gym.core import names
 from aoi_gym.core.errors import BoundError, InputError, NotApplicableError, whole_number
 from aoi_gym.core.files.records import RESULT_VERSION
 from aoi_gym.core.groups import GroupResult, ModelGroupResult
+from aoi_gym.core.learning import DeviceTypes
 from aoi_gym.core.limits import MAX_RUNS
 from aoi_gym.core.policy_table import PolicyTable
 from aoi_gym.core.runs import require_room
@@ -125,6 +126,30 @@ class Problem(ABC):
         raise NotApplicableError(
             "a policy's table is for device models; `tight_bound` has built-in devices' thresholds"
         )
+
+    # Learning on it
+
+    @property
+    @abstractmethod
+    def device_types(self) -> DeviceTypes: ...
+
+    @property
+    def served_at_once(self) -> int | None:
+        """The devices that its scarcest resource serves, or 0. None if it must keep its size."""
+        return None
+
+    def shared_keys(self, share: float) -> dict[str, Any]:
+        """By scenario key, this share of all that the devices share."""
+        return {}
+
+    @property
+    def can_auction(self) -> bool:
+        """Whether observations show all that a central scheduler must know to avoid conflicts."""
+        return True
+
+    def require_replay(self) -> None:
+        """Refuse, if its engine cannot play a slot again, as decentralised learning does."""
+        raise NotApplicableError("a decentralised agent needs a system that can replay a slot")
 
 
 class Step(NamedTuple):

@@ -28,3 +28,8 @@ class CommonKeys(Part):
     def may_change(self) -> bool:
         """Whether it rests on a Python function, whose values may differ from call to call."""
         return False
+
+    @property
+    def function_digest(self) -> str | None:
+        """Of such functions' values, where they can be probed. It tells two of one name apart."""
+        return None

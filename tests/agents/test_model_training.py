@@ -161,8 +161,21 @@ def test_an_agent_trains_on_a_replay(quick, tmp_path):
     assert agent.scenario == scenario and aoi_gym.evaluate(agent, scenario, **SHORT).forbidden == 0
 
 
-def test_options_for_the_other_kind_of_device_are_refused(quick):
+def test_a_decentralised_agent_is_refused_where_none_can_be_trained(quick):
     with pytest.raises(InputError, match="decentralised agent is for device models"):
         quick.train("small", decentralized=True)
-    with pytest.raises(InputError, match="flat is for built-in"):
-        quick.train("harq", algorithm="flat")
+    with pytest.raises(InputError, match="flat sees all devices"):
+        quick.train("harq", algorithm="flat", decentralized=True)
+
+
+@pytest.mark.parametrize("algorithm", ["flat", "lagrangian"])
+@pytest.mark.parametrize("case", ["central", "hidden masks", "interference"])
+def test_the_flat_algorithms_train_on_models(quick, tmp_path, algorithm, case):
+    scenario = CASES[case][0]
+    trained = quick.train(scenario, tmp_path, algorithm=algorithm, steps=200, report=False)
+    agent, energy = quick.load_agent(tmp_path, scenario), trained.history.plan.energy
+    before, after = aoi_gym.compare([trained, agent], scenario, energy=energy, **SHORT).policies
+    assert before.run_penalties == after.run_penalties and not agent.decentralized
+    assert after.forbidden == agent.history.forbidden == 0
+    with pytest.raises(InputError, match="another kind of devices"):
+        agent.for_scenario("small")

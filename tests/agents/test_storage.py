@@ -47,13 +47,19 @@ def test_version_3_files_still_open(name, most):
     agent = aoi_agents.load_agent(SAMPLES / name)
     assert aoi_gym.evaluate(agent, agent.scenario, runs=4, bounds=False).penalty < most
     tensors, history = storage.read_checkpoint(SAMPLES / "checkpoint-v3")
-    assert history.has_models and history.rounds == 1 and "rent" in tensors
+    assert history.rounds == 1 and "rent" in tensors
+
+
+def test_version_4_files_still_open():
+    agent = aoi_agents.load_agent(SAMPLES / "flat-v4")
+    found = aoi_gym.evaluate(agent, agent.scenario, slots=500, warmup=0, bounds=False)
+    assert agent.version == 4 and found.forbidden == 0
 
 
 @pytest.mark.parametrize(
     ("key", "value", "cause"),
     [
-        ("version", 4, "newer release"),
+        ("version", 5, "newer release"),
         ("format", "aoi-gym/comparison", "not an aoi-gym agent"),
         ("checksum", "0", "not the weights"),
         ("plan", {"algorithm": "flat", "seed": 0, "steps": 1, "minutes": None}, "is missing"),

@@ -80,7 +80,7 @@ def after_one_rollout(preset, algorithm):
     scenario = aoi_gym.load_scenario(preset)
     learner, history = session._begin(scenario, session.Plan(algorithm=algorithm))
     learner.begin_round(0, 0), learner.learn_rollout()
-    return learner, session.agent_class(history)(learner.agent_tensors(), history, scenario)
+    return learner, learner.agent(history, scenario)
 
 
 def torch_logits(learner, inputs):

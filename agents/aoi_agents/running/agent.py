@@ -1,9 +1,8 @@
 """What all trained agents share."""
 
-import pkgutil
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -12,6 +11,8 @@ from aoi_gym.policies.base import ScenarioPolicy
 from aoi_gym.scenario import ScenarioLike
 
 Tensors = Mapping[str, np.ndarray]
+# Of agents and checkpoints. Versions 1 to 3 are those of `released`.
+FORMAT_VERSION = 4
 LAYERS = 3
 # Trained logits span tens, which a freshly made layer would take long to reach.
 LOGIT_GAIN = 4.0
@@ -20,6 +21,7 @@ LOGIT_GAIN = 4.0
 class Agent(ScenarioPolicy):
     """A trained network, set to the devices of `scenario`. `history` tells how it was trained."""
 
+    version: ClassVar[int] = FORMAT_VERSION  #: in which it is saved
     _remedy = "move it there with agent.for_scenario(scenario), or load it for that scenario"
 
     def __init__(self, tensors: Tensors, history: History, scenario: ScenarioLike) -> None:
@@ -47,16 +49,3 @@ class Agent(ScenarioPolicy):
             **{f"weight{n}": (sizes[n], sizes[n + 1]) for n in range(LAYERS)},
             **{f"bias{n}": (sizes[n + 1],) for n in range(LAYERS)},
         }
-
-
-def agent_class(history: History) -> type[Agent]:
-    """Found by name, since each is built on this module."""
-    if history.has_models:
-        name = "model_agent:" + (
-            "DecentralizedAgent" if history.plan.decentralized else "CentralAgent"
-        )
-    else:
-        name = "built_in_agent:" + (
-            "SharedAgent" if history.plan.algorithm == "shared" else "FlatAgent"
-        )
-    return pkgutil.resolve_name(f"aoi_agents.running.released.{name}")

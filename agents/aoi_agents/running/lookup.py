@@ -4,9 +4,9 @@ import math
 import warnings
 from pathlib import Path
 
-from aoi_agents.running.agent import Agent, agent_class
+from aoi_agents.running.agent import Agent
 from aoi_agents.running.records import channels_per_device
-from aoi_agents.running.storage import RECORD, read_agent
+from aoi_agents.running.storage import RECORD, agent_type, read_agent
 from aoi_gym.core.errors import InputError
 from aoi_gym.core.files.text import PathLike
 from aoi_gym.scenario import ScenarioLike, load_scenario
@@ -28,7 +28,7 @@ def load_agent(folder: PathLike, scenario: ScenarioLike | None = None) -> Agent:
             raise
         raise InputError(f"{error}; pass the scenario, as a Python function is not saved") from None
     try:
-        agent = agent_class(history)(tensors, history, loaded)
+        agent = agent_type(tensors, history)(tensors, history, loaded)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return _with_caution(agent)
@@ -41,7 +41,7 @@ def load_pretrained(scenario: ScenarioLike) -> Agent:
     for folder in sorted(path.parent for path in PRETRAINED.glob(f"*/{RECORD}")):
         tensors, history = read_agent(folder)
         try:
-            fitting.append(agent_class(history)(tensors, history, loaded))
+            fitting.append(agent_type(tensors, history)(tensors, history, loaded))
         except InputError:
             continue
     if not fitting:

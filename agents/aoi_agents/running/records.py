@@ -6,7 +6,6 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from aoi_gym.core.spec import EnergyMode
 from aoi_gym.scenario import Scenario
-from aoi_gym.scenario.keys import names_models
 
 Algorithm = Literal["shared", "flat", "lagrangian"]
 ALGORITHMS = get_args(Algorithm)
@@ -14,7 +13,7 @@ _LEARNING_SHARE = 0.95  # of a plan's minutes; the rest is for the last evaluati
 
 
 def channels_per_device(scenario: Scenario) -> float:
-    return (scenario.channels + sum((scenario.resources or {}).values())) / scenario.num_devices
+    return sum(scenario.problem.spec.resources.values()) / scenario.num_devices
 
 
 class _Record(BaseModel):
@@ -75,7 +74,7 @@ class History(_Record):
     settings: dict[str, float]
     scenario: dict[str, Any]
     function_values: str | None = None  # a digest, where a penalty is a Python function
-    channels_per_device: float = Field(ge=0)  # of device models, all their resources together
+    channels_per_device: float = Field(ge=0)  # all resources together
     servers_per_device: float = Field(default=0.0, ge=0)  # 0 where they are not shared
     yardsticks: Yardsticks
     curve: tuple[Point, ...] = ()
@@ -86,10 +85,6 @@ class History(_Record):
     forbidden: int = Field(default=0, ge=0)  # requests in training that the mask ruled out
     round_penalties: tuple[float, ...] = ()  # per slot, in each round's own rollouts
     cooling: tuple[int, int] | None = None  # the steps at the plateau, and those to end at
-
-    @property
-    def has_models(self) -> bool:
-        return names_models(self.scenario)
 
     @property
     def share_done(self) -> float:

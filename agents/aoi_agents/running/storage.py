@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import pkgutil
 from pathlib import Path
 from typing import Any
 
@@ -10,31 +11,39 @@ import safetensors
 import safetensors.numpy
 from pydantic import ValidationError
 
-from aoi_agents.running.agent import Agent, Tensors, agent_class
+from aoi_agents.running.agent import FORMAT_VERSION, Agent, Tensors
+from aoi_agents.running.fit import stored_signatures
 from aoi_agents.running.records import History
 from aoi_gym.core.errors import InputError
 from aoi_gym.core.fields import describe
 from aoi_gym.core.files.records import read_record, record_header
 from aoi_gym.core.files.writing import json_text, write_atomically
 from aoi_gym.core.limits import require_memory
+from aoi_gym.scenario.keys import names_models
 
 RECORD, WEIGHTS, CHECKPOINT = "agent.json", "agent.safetensors", "checkpoint.safetensors"
 _LIBRARIES = ("torch", "stable-baselines3", "sb3-contrib", "safetensors")
 _CHECKPOINT_FORMAT = "aoi-gym/checkpoint"
-# Of both formats. Version 2 adds the extended model's tensors, and the plateau to the history.
-# Version 3 adds device models, and is written only for those.
-_VERSION = 3
 # Units are divided by. That of a debt is infinite where none can arise.
 _UNITS = ("cycle", "job", "debt", "stake", "units")
 
 
-def _version(history: History) -> int:
-    return 3 if history.has_models else 2
+def agent_type(tensors: Tensors, history: History) -> type[Agent]:
+    """Found by name, so that only the kernels of this one are loaded."""
+    is_flat = history.plan.algorithm != "shared"
+    if stored_signatures(tensors):
+        name = "flat_agent:FlatAgent"
+    elif names_models(history.scenario):
+        control = "Decentralized" if history.plan.decentralized else "Central"
+        name = f"released.model_agent:{control}Agent"
+    else:
+        name = "released.built_in_agent:" + ("FlatAgent" if is_flat else "SharedAgent")
+    return pkgutil.resolve_name(f"aoi_agents.running.{name}")
 
 
 def save_agent(agent: Agent, folder: Path) -> None:
     """The record is written last, so a folder that has one holds a whole agent."""
-    header = record_header("agent", _version(agent.history), _LIBRARIES)
+    header = record_header("agent", agent.version, _LIBRARIES)
     record = header | agent.history.model_dump() | {"checksum": _checksum(agent.tensors)}
     write_atomically(folder / WEIGHTS, _encode(agent.tensors), overwrite=True)
     write_atomically(folder / RECORD, json_text(record), overwrite=True)
@@ -45,14 +54,14 @@ def read_agent(folder: Path) -> tuple[Tensors, History]:
         if (folder / CHECKPOINT).exists():
             raise InputError(f"{folder}: this training is unfinished; finish it with --resume")
         raise InputError(f"{folder}: not an agent's folder, as it has no {RECORD}")
-    record = read_record(folder / RECORD, "agent", _VERSION)
+    record = read_record(folder / RECORD, "agent", FORMAT_VERSION)
     history = _history(record, folder / RECORD)
     path = folder / WEIGHTS
     tensors, _ = _read_tensors(path)
     if _checksum(tensors) != record.get("checksum"):
         raise InputError(f"{path}: damaged, or not the weights that {RECORD} describes")
     try:
-        require_shapes(tensors, agent_class(history).shapes(tensors), path)
+        require_shapes(tensors, agent_type(tensors, history).shapes(tensors), path)
     except KeyError as error:
         raise InputError(f"{path}: the tensor {error} is missing") from None
     for name, values in tensors.items():
@@ -61,11 +70,11 @@ def read_agent(folder: Path) -> tuple[Tensors, History]:
     return tensors, history
 
 
-def save_checkpoint(tensors: Tensors, history: History, folder: Path) -> None:
+def save_checkpoint(tensors: Tensors, history: History, folder: Path, version: int) -> None:
     """One file, so that a kill leaves either this checkpoint or the one before."""
     notes = {
         "format": _CHECKPOINT_FORMAT,
-        "version": str(_version(history)),
+        "version": str(version),
         "history": json_text(history.model_dump()),
         "checksum": _checksum(tensors),
     }
@@ -77,7 +86,7 @@ def read_checkpoint(folder: Path) -> tuple[Tensors, History]:
     tensors, notes = _read_tensors(path)
     if notes.get("format") != _CHECKPOINT_FORMAT:
         raise InputError(f"{path}: not an aoi-gym checkpoint")
-    if notes.get("version") not in [str(each + 1) for each in range(_VERSION)]:
+    if notes.get("version") not in [str(each + 1) for each in range(FORMAT_VERSION)]:
         raise InputError(
             f"{path}: format version {notes.get('version')!r} needs a newer release of aoi-gym"
         )

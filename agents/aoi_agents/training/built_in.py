@@ -5,7 +5,7 @@ import torch
 
 from aoi_agents.running.agent import LOGIT_GAIN
 from aoi_agents.running.released import fit
-from aoi_agents.running.released.built_in_agent import job_weights
+from aoi_agents.running.released.built_in_agent import SharedAgent, job_weights
 from aoi_agents.running.released.features import Profile, count_inputs
 from aoi_agents.running.released.network import SharedNetwork, most_starts
 from aoi_agents.training.auction import auction
@@ -31,6 +31,7 @@ from aoi_gym.systems.built_in.system import system_of
 
 class BuiltInLearner(SharedLearner):
     simulator: BuiltInEngine
+    agent_type = SharedAgent
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
         system = system_of(scenario)

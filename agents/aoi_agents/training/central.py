@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from aoi_agents.running.released.model_agent import CentralAgent
 from aoi_agents.training.model_auction import auction
 from aoi_agents.training.models import ModelLearner, ModelSettings, Rollout
 from aoi_agents.training.shared import MASKED
@@ -16,6 +17,8 @@ class CentralLearner(ModelLearner):
     Logits are net of one rent for any request, which keeps them near 0. A rent for each resource
     would also change the ranks, and did worse where requests need unlike sets of resources.
     """
+
+    agent_type = CentralAgent
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
         super().__init__(scenario, seed, ModelSettings())

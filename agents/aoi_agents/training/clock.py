@@ -42,7 +42,7 @@ class Clock:
 
     @contextmanager
     def allowing(self, plan: Plan, share: float = 1.0) -> Iterator[None]:
-        """Leave the block at a step of its progress, once it has had this share of the time.
+        """Leave the block at a step of `aoi_gym.core.progress`, after this share of the time.
 
         It is also left when no time remains.
         """

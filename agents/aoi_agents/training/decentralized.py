@@ -16,6 +16,7 @@ import numpy as np
 import torch
 
 from aoi_agents.running.agent import Tensors
+from aoi_agents.running.released.model_agent import DecentralizedAgent
 from aoi_agents.running.released.model_network import RAMPS
 from aoi_agents.training.models import ModelLearner, ModelSettings, Rollout
 from aoi_agents.training.shared import gumbel_noise
@@ -42,6 +43,7 @@ class DecentralizedSettings(ModelSettings):
 
 class DecentralizedLearner(ModelLearner):
     _settings: DecentralizedSettings
+    agent_type = DecentralizedAgent
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
         super().__init__(scenario, seed, DecentralizedSettings())

@@ -7,13 +7,13 @@ import numpy as np
 import torch
 from sb3_contrib import MaskablePPO
 
-from aoi_agents.running.released import fit
+from aoi_agents.running import fit
+from aoi_agents.running.flat_agent import FlatAgent
 from aoi_agents.training.learner import Learner
 from aoi_agents.training.networks import FlatPolicy
 from aoi_agents.vec_env import AoIVecEnv
 from aoi_gym.core.spec import EnergyMode
 from aoi_gym.scenario import Scenario
-from aoi_gym.systems.built_in.engine.simulator import BuiltInEngine
 from aoi_gym.wrappers import vector
 from aoi_gym.wrappers.transforms import simulator_of
 
@@ -35,7 +35,7 @@ class Settings:
 
 
 class FlatLearner(Learner):
-    simulator: BuiltInEngine
+    agent_type = FlatAgent
 
     def __init__(self, scenario: Scenario, seed: int, energy: EnergyMode) -> None:
         settings = Settings()
@@ -45,12 +45,11 @@ class FlatLearner(Learner):
             wrappers.append(partial(vector.LagrangianReward, rate=rate, debt_weight=weight))
         self._env = AoIVecEnv(scenario, settings.environments, energy, None, wrappers)
         simulator = simulator_of(self._env)
-        assert isinstance(simulator, BuiltInEngine)
         super().__init__(simulator, settings.rollout_slots, settings.round_rollouts)
         self.default_steps = settings.steps
         self._settings = settings
         if energy == "cost":
-            self.carried["multipliers"] = np.zeros(scenario.num_devices)
+            self.carried["multipliers"] = np.zeros(len(simulator.spec.budgets))
         self.model = MaskablePPO(
             FlatPolicy,
             self._env,
@@ -66,7 +65,8 @@ class FlatLearner(Learner):
         )
         self.model.set_logger(self.logger)
         # A new policy starts about one job in a cycle, and its critic expects −1 a slot.
-        self.model.policy.action_net.bias.data.view(-1, 3)[:, 1:] = -np.log(self.cycle)
+        _, actions = np.nonzero(simulator.spec.actions.exists)
+        self.model.policy.action_net.bias.data[torch.from_numpy(actions > 0)] = -np.log(self.cycle)
         self.model.policy.value_net.bias.data[:] = -settings.horizon_cycles * self.cycle
 
     def settings(self) -> dict[str, float]:
@@ -95,6 +95,6 @@ class FlatLearner(Learner):
         return int(sum(info["forbidden"] for info in infos))
 
     def agent_tensors(self) -> dict[str, np.ndarray]:
-        system = self.simulator.system
-        own = {"types": system.type_of, "units": self.simulator.problem.units.observations}
-        return fit.marks(system) | super().agent_tensors() | own
+        problem = self.simulator.problem
+        own = {"types": fit.type_of(problem), "units": problem.units.observations}
+        return fit.signature_tensors(problem) | super().agent_tensors() | own

@@ -12,10 +12,12 @@ import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger
 
-from aoi_agents.running.agent import Tensors
+from aoi_agents.running.agent import Agent, Tensors
+from aoi_agents.running.records import History
 from aoi_agents.training.plateau import Plateau
 from aoi_gym.core.contract import Engine
 from aoi_gym.core.limits import require_memory
+from aoi_gym.scenario import Scenario
 
 _ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 _REDRAWN_DEBTS = 0.25  # in each round, so that all debts stay familiar
@@ -28,6 +30,7 @@ class Learner(ABC):
     """Subclasses set `model`, a Stable-Baselines3 algorithm, and keep the rest in `carried`."""
 
     model: Any
+    agent_type: type[Agent]
     plateau: Plateau | None = None  # None if it is never stopped early
 
     def __init__(self, simulator: Engine, rollout_slots: int, round_rollouts: int) -> None:
@@ -77,6 +80,9 @@ class Learner(ABC):
             (layer.weight.detach().numpy().T.copy(), layer.bias.detach().numpy().copy())
             for layer in (*policy.mlp_extractor.policy_net[::2], policy.action_net)
         ]
+
+    def agent(self, history: History, scenario: Scenario) -> Agent:
+        return self.agent_type(self.agent_tensors(), history, scenario)
 
     def agent_tensors(self) -> dict[str, np.ndarray]:
         tensors: dict[str, np.ndarray] = {}

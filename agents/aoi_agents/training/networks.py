@@ -3,10 +3,11 @@
 from typing import Any
 
 import torch
+from gymnasium import spaces
 from sb3_contrib.common.maskable.distributions import MaskableCategoricalDistribution
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.policies import ActorCriticPolicy
-from stable_baselines3.common.preprocessing import get_action_dim, get_flattened_obs_dim
+from stable_baselines3.common.preprocessing import get_flattened_obs_dim
 
 from aoi_agents.running.agent import LOGIT_GAIN
 
@@ -94,8 +95,8 @@ class StatePolicy(DevicePolicy):
 class _DeviceChoices(MaskableCategoricalDistribution):
     """All devices' choices as one batch, where sb3-contrib would loop over them in Python."""
 
-    def __init__(self, devices: int) -> None:
-        super().__init__(3)
+    def __init__(self, devices: int, actions: int) -> None:
+        super().__init__(actions)
         self._devices = devices
 
     def log_prob(self, actions: torch.Tensor) -> torch.Tensor:
@@ -106,8 +107,11 @@ class _DeviceChoices(MaskableCategoricalDistribution):
 
 
 class FlatPolicy(MaskableActorCriticPolicy):
-    """sb3-contrib's `MlpPolicy`, with the same distribution drawn faster."""
+    """sb3-contrib's `MlpPolicy`, with the same distribution drawn faster where it can be."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self.action_dist = _DeviceChoices(get_action_dim(self.action_space))
+        assert isinstance(self.action_space, spaces.MultiDiscrete)
+        counts = self.action_space.nvec.tolist()
+        if min(counts) == max(counts):
+            self.action_dist = _DeviceChoices(len(counts), counts[0])

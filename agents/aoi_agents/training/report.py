@@ -45,7 +45,7 @@ def _baselines(agent: Agent, built: Mapping[str, Policy]) -> dict[str, Policy]:
     scenario, history = agent.scenario, agent.history
     names = list(history.yardsticks.baselines)
     # Those that the curve had no time for are added, unless each slot of their tuning calls Python.
-    if history.plan.minutes and scenario.interference is None:
+    if history.plan.minutes and not (agent.spec.can_collide and agent.spec.calls_python):
         names = list(baseline_names(scenario, history.plan))
     found = {}
     for name in names:

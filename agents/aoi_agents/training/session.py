@@ -1,6 +1,5 @@
 """`train`: rounds of learning, with evaluations, logs and checkpoints between them."""
 
-import hashlib
 import json
 import logging
 import math
@@ -19,7 +18,7 @@ from aoi_agents import curve
 from aoi_agents.choices_figure import plot_choices
 from aoi_agents.miniature import miniature
 from aoi_agents.running import storage
-from aoi_agents.running.agent import Agent, agent_class
+from aoi_agents.running.agent import Agent
 from aoi_agents.running.records import ALGORITHMS, History, Plan, channels_per_device
 from aoi_agents.training.built_in import BuiltInLearner
 from aoi_agents.training.central import CentralLearner
@@ -39,8 +38,6 @@ from aoi_gym.policies.global_seeds import borrowed_generators
 from aoi_gym.policies.lookup import make_policy
 from aoi_gym.presets import all_preset_names
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
-from aoi_gym.systems.tabular.scheduling.auction import auctioneer_of
-from aoi_gym.systems.tabular.system import model_system_of
 
 CURVE_FIGURE, CHOICES_FIGURE = "learning-curve.png", "choices.png"
 LOGS = "tensorboard"
@@ -87,9 +84,9 @@ def train(
     them, and an evaluation that would overrun them. The bounds, compiling and one rollout are
     never cut short, and the figures and the report come afterwards.
 
-    Device models take only "shared", which then runs for a fixed number of steps. A `decentralized`
-    agent is one that each of them runs alone, and is the default where they can collide. No agent
-    is central under interference, or if a hidden field decides which actions are allowed.
+    On device models, "shared" runs for a fixed number of steps. A `decentralized` agent is one that
+    each of them runs alone, and is the default where they can collide. No shared agent is central
+    under interference, or if a hidden field decides which actions are allowed.
 
     On built-in devices, a plateau is 1 round without a gain of 1 % on the paper's model, 7 on the
     extended model and 20 with a shared edge. The learning rate and the noise then fade over half as
@@ -112,7 +109,7 @@ def train(
         if folder and resume and (folder / storage.RECORD).exists():
             tensors, history = storage.read_agent(folder)
             _require_same(history, loaded, asked, folder)
-            agent = agent_class(history)(tensors, history, loaded)
+            agent = storage.agent_type(tensors, history)(tensors, history, loaded)
             if report and not (folder / REPORT).exists():
                 _report(agent, folder, {})
             return agent
@@ -123,19 +120,19 @@ def train(
             clock.add_earlier(history.seconds, history.cpu_seconds)
             clock.tell(history.share_done)
         else:
-            plan = Plan.model_validate({"decentralized": loaded.has_collisions} | asked)
+            plan = Plan.model_validate({"decentralized": loaded.problem.spec.can_collide} | asked)
             _announce(plan)
             clock.tell(0.0)
             learner, history = _begin(loaded, plan)
             history, baselines = _with_baselines(history, learner.simulator.scenario, clock)
             if folder:
                 _clear(folder, overwrite)
-                storage.save_checkpoint(learner.state(), history, folder)
+                _save_checkpoint(learner, history, folder)
         if folder:
             learner.logger.output_formats.append(TensorBoardOutputFormat(str(folder / LOGS)))
             stack.callback(learner.logger.close)
         history = _learn(learner, history, folder, clock, on_evaluation or _ignore)
-        agent = agent_class(history)(learner.agent_tensors(), history, loaded)
+        agent = learner.agent(history, loaded)
         if folder:
             _finish(agent, folder)
             if report:  # a miniature's baselines do not fit the scenario itself
@@ -171,19 +168,14 @@ def _control(
     scenario: Scenario, algorithm: str | None, decentralized: bool | None
 ) -> dict[str, bool]:
     """The field `decentralized` of a `Plan`, if the caller or the scenario leaves no choice."""
-    if not scenario.has_models:
-        if decentralized:
-            raise NotApplicableError(
-                "a decentralised agent is for device models; built-in devices decide alone in "
-                "aoi_gym.multiagent.parallel_env"
-            )
-        return {}
     if algorithm not in (None, "shared"):
-        raise NotApplicableError(f"{algorithm} is for built-in devices; train models with shared")
-    # An auction knows nothing of interference, and must not see a hidden field.
-    has_auction = not scenario.interference and auctioneer_of(model_system_of(scenario)).is_observed
-    if not has_auction:
-        return {"decentralized": True}
+        if decentralized:
+            raise NotApplicableError(f"{algorithm} sees all devices; decentralise with shared")
+        return {"decentralized": False}
+    if not scenario.problem.can_auction:
+        decentralized = True
+    if decentralized:
+        scenario.problem.require_replay()
     return {} if decentralized is None else {"decentralized": bool(decentralized)}
 
 
@@ -257,17 +249,19 @@ def _begin(scenario: Scenario, plan: Plan) -> tuple[Learner, History]:
         str(scenario.name)
     )
     length = f"--steps {plan.steps} " if plan.steps else f"--minutes {plan.minutes:g} "
+    if plan.until_plateau:
+        length = ""
     control = "--decentralized " if plan.decentralized else ""
-    if scenario.has_collisions and not plan.decentralized:
+    if scenario.problem.spec.can_collide and not plan.decentralized:
         control = "--central "
     return learner, History(
         command=f"aoi-gym train {scenario.name if is_preset else storage.RECORD} --out DIR "
-        f"--algorithm {plan.algorithm} {length * (not plan.until_plateau)}"
+        f"--algorithm {plan.algorithm} {length}"
         f"{control}--seed {plan.seed}",
         plan=plan,
         settings=learner.settings(),
         scenario=_recorded(scenario),
-        function_values=_function_values(scenario),
+        function_values=scenario.function_digest,
         channels_per_device=channels_per_device(scenario),
         servers_per_device=(scenario.edge_servers or 0) / scenario.num_devices,
         yardsticks=curve.bound_yardsticks(learner.simulator.scenario),
@@ -300,13 +294,6 @@ def _recorded(scenario: Scenario) -> dict[str, Any]:
     return json.loads(json_text(scenario.to_record()))
 
 
-def _function_values(scenario: Scenario) -> str | None:
-    """Tells a Python penalty from another of the same name."""
-    values = [group.penalty.fingerprint() for group in scenario.built_in_groups]
-    probed = [each for each in values if isinstance(each, bytes)]
-    return hashlib.sha256(b"".join(probed)).hexdigest() if probed else None
-
-
 def _resume(scenario: Scenario, asked: dict[str, Any], folder: Path) -> tuple[Learner, History]:
     tensors, history = storage.read_checkpoint(folder)
     _require_same(history, scenario, asked, folder)
@@ -329,7 +316,7 @@ def _require_same(
         differing.append("steps")  # there, they were only the most
     if history.scenario != _recorded(scenario):
         differing.append("scenario")
-    elif history.function_values not in (None, _function_values(scenario)):
+    elif history.function_values not in (None, scenario.function_digest):
         differing.append("penalty function")
     if differing:
         raise InputError(
@@ -369,7 +356,7 @@ def _learn(
             with clock.allowing(plan):
                 history = _evaluated(learner, history)
         if folder:
-            storage.save_checkpoint(learner.state(), history, folder)
+            _save_checkpoint(learner, history, folder)
         learner.logger.dump(steps)
         if len(history.curve) > points:
             on_evaluation(history)
@@ -378,6 +365,10 @@ def _learn(
             learner.share_done = history.share_done
             clock.tell(learner.share_done)
     return history
+
+
+def _save_checkpoint(learner: Learner, history: History, folder: Path) -> None:
+    storage.save_checkpoint(learner.state(), history, folder, learner.agent_type.version)
 
 
 def _with_round(history: History, learner: Learner) -> History:
@@ -392,7 +383,7 @@ def _with_round(history: History, learner: Learner) -> History:
 
 
 def _evaluated(learner: Learner, history: History) -> History:
-    agent = agent_class(history)(learner.agent_tensors(), history, learner.simulator.scenario)
+    agent = learner.agent(history, learner.simulator.scenario)
     point = curve.measure_point(agent)
     if point.penalty is not None:
         learner.logger.record("eval/penalty", point.penalty)

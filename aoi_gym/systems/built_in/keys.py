@@ -1,5 +1,6 @@
 """The keys that built-in devices share, and the checks that span several groups."""
 
+import hashlib
 from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any
 
@@ -51,6 +52,12 @@ class BuiltInKeys(CommonKeys):
     @property
     def may_change(self) -> bool:
         return bool(self.penalty_functions) or self.surroundings is not None
+
+    @property
+    def function_digest(self) -> str | None:
+        values = [group.penalty.fingerprint() for group in self.built_in_groups]
+        probed = [each for each in values if isinstance(each, bytes)]
+        return hashlib.sha256(b"".join(probed)).hexdigest() if probed else None
 
     def _check_built_in(self) -> int:
         """Returns the version of the format that it needs."""

@@ -8,8 +8,9 @@ import numpy as np
 
 from aoi_gym.core import names
 from aoi_gym.core.contract import Engine, Problem
-from aoi_gym.core.errors import InputError
+from aoi_gym.core.errors import InputError, NotApplicableError
 from aoi_gym.core.groups import GroupResult, ModelGroupResult, share
+from aoi_gym.core.learning import DeviceTypes
 from aoi_gym.core.solutions import Optimum, P4Bound, TightBound
 from aoi_gym.core.spec import EnergyMode, Spec, Units
 from aoi_gym.systems.built_in import pacing
@@ -20,6 +21,7 @@ from aoi_gym.systems.built_in.keys import BuiltInKeys
 from aoi_gym.systems.built_in.observations import BuiltInRows
 from aoi_gym.systems.built_in.scales import Scales
 from aoi_gym.systems.built_in.scheduling.schedule import schedule
+from aoi_gym.systems.built_in.signatures import signatures
 from aoi_gym.systems.built_in.spec import LOCAL_JOBS, PEAK_AGES, spec_of
 from aoi_gym.systems.built_in.system import system_of
 
@@ -137,3 +139,21 @@ class BuiltInProblem(Problem):
         from aoi_gym.systems.built_in.bounds.p4 import solve_p4
 
         return solve_p4(self.scenario)
+
+    @cached_property
+    def device_types(self) -> DeviceTypes:
+        return DeviceTypes(self.system.type_of_group, signatures(self.system))
+
+    @property
+    def served_at_once(self) -> int:
+        return min(self.system.channels, self.system.edge_servers or self.system.channels)
+
+    def shared_keys(self, share: float) -> dict[str, Any]:
+        shared = {"channels": self.system.channels, "edge_servers": self.system.edge_servers}
+        return {key: round(size * share) for key, size in shared.items() if size}
+
+    def require_replay(self) -> None:
+        raise NotApplicableError(
+            "a decentralised agent is for device models; built-in devices decide alone in "
+            "aoi_gym.multiagent.parallel_env"
+        )

@@ -9,6 +9,7 @@ import numpy as np
 from aoi_gym.core import names
 from aoi_gym.core.contract import Engine, Problem
 from aoi_gym.core.errors import InputError
+from aoi_gym.core.learning import DeviceTypes
 from aoi_gym.core.policy_table import PolicyTable
 from aoi_gym.core.solutions import Optimum, TightBound
 from aoi_gym.core.spec import EnergyMode, Spec, Units
@@ -19,7 +20,8 @@ from aoi_gym.systems.tabular.engine.reading import reader_of
 from aoi_gym.systems.tabular.engine.simulator import TabularEngine
 from aoi_gym.systems.tabular.keys import TabularKeys
 from aoi_gym.systems.tabular.modelling.caps import cap_uses, caps_that_matter
-from aoi_gym.systems.tabular.scheduling.auction import schedule_models
+from aoi_gym.systems.tabular.scheduling.auction import auctioneer_of, schedule_models
+from aoi_gym.systems.tabular.signatures import signatures
 from aoi_gym.systems.tabular.spec import spec_of
 from aoi_gym.systems.tabular.system import model_system_of
 
@@ -118,3 +120,31 @@ class TabularProblem(Problem):
         from aoi_gym.systems.tabular.bounds.best_policy import policy_table
 
         return policy_table(self.scenario, group)
+
+    @cached_property
+    def device_types(self) -> DeviceTypes:
+        return DeviceTypes(self.system.type_of_group, signatures(self.system))
+
+    @property
+    def served_at_once(self) -> int | None:
+        if self.system.interference:  # a function may count on the number of devices
+            return None
+        served = [size / self._uses(name).max() for name, size in self.system.resources.items()]
+        return max(int(min(served)), 1) if served else 0
+
+    def shared_keys(self, share: float) -> dict[str, Any]:
+        """A resource that is only used in whole numbers stays whole."""
+        sizes = {name: size * share for name, size in self.system.resources.items()}
+        whole = {name: round(sizes[name]) for name in sizes if not (self._uses(name) % 1).any()}
+        return {"resources": sizes | whole} if sizes else {}
+
+    def _uses(self, resource: str) -> np.ndarray:
+        return np.concatenate([each.tables.use(resource) for each in self.system.types])
+
+    @property
+    def can_auction(self) -> bool:
+        # An auction knows nothing of interference, and must not see a hidden field.
+        return not self.system.interference and auctioneer_of(self.system).is_observed
+
+    def require_replay(self) -> None:
+        """Its engine can."""

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from aoi_agents.running.agent import LOGIT_GAIN, Agent, Tensors
+from aoi_agents.running.fit import match_types
 from aoi_agents.running.layers import forward_pass
 from aoi_agents.running.records import History
 from aoi_agents.running.released.model_network import MARK, RAMPS, ModelProfile
@@ -14,6 +15,7 @@ from aoi_gym.policies.tabular.index import Offers, TabulatedIndex
 from aoi_gym.scenario import ScenarioLike
 from aoi_gym.systems.tabular.engine.cells import cells_of
 from aoi_gym.systems.tabular.engine.reading import reader_of
+from aoi_gym.systems.tabular.signatures import KEY
 from aoi_gym.systems.tabular.system import ModelType
 
 _LEAST_LOGIT = -300.0  # so that an action stays possible where the likelier ones are masked
@@ -22,12 +24,13 @@ _LEAST_LOGIT = -300.0  # so that an action stays possible where the likelier one
 class ModelAgent(Agent, ModelPolicy):
     """It fits any numbers of the devices that it was trained on."""
 
+    version = 3
     _for_built_in = "train one for built-in devices"
 
     def __init__(self, tensors: Tensors, history: History, scenario: ScenarioLike) -> None:
         super().__init__(tensors, history, scenario)
         self._profile = ModelProfile(*(tensors[name] for name in ModelProfile._fields))
-        self._rows = self._profile.rows_of(self.scenario)
+        self._rows = match_types({KEY: self._profile.marks}, self.problem).tolist()
 
     def _logits(self) -> Iterator[tuple[ModelType, np.ndarray, dict[str, np.ndarray]]]:
         """By type: its (states, A) logits without debt, and what a unit of each debt takes off."""

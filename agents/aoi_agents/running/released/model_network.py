@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.core.errors import InputError
-from aoi_gym.scenario import Scenario
 from aoi_gym.systems.tabular.scales import model_scales, usual_visits
-from aoi_gym.systems.tabular.system import ModelSystem, ModelType, model_system_of
+from aoi_gym.systems.tabular.signatures import KEY, signatures
+from aoi_gym.systems.tabular.system import ModelSystem, ModelType
 
 RAMPS = 14  # for each field
 _TAIL = (2, 3, 5)  # the last ramps end at these multiples of its usual range
@@ -43,7 +42,7 @@ class ModelProfile(NamedTuple):
                 ]
                 values = device.tables.columns[name][device.tables.process.state]
                 knots[kind, place] = _knots(values.astype(float), visits)
-        return cls(np.array([_mark(each) for each in system.types]), units, knots)
+        return cls(signatures(system)[KEY], units, knots)
 
     def stretched(self, factors: np.ndarray) -> "ModelProfile":
         """The network then does at a field's value times its factor what it did at that value."""
@@ -76,30 +75,6 @@ class ModelProfile(NamedTuple):
         identity = self._identity(row)
         found[:, -len(identity) :] = 2 * identity
         return found
-
-    def rows_of(self, scenario: Scenario) -> list[int]:
-        """Each of the scenario's types' row, or an error that names one that is unknown."""
-        system, known = model_system_of(scenario), [each.tobytes() for each in self.marks]
-        rows = []
-        for kind, device in enumerate(system.types):
-            if (mark := _mark(device).tobytes()) not in known:
-                raise InputError(
-                    "the agent does not fit the devices of "
-                    f"{scenario.group_names[system.first_groups[kind]]!r}: it was trained on "
-                    "another model, or with other budgets, resources or collisions. Train one for "
-                    "them with aoi-gym train"
-                )
-            rows.append(kind if known[kind : kind + 1] == [mark] else known.index(mark))
-        return rows
-
-
-def _mark(device: ModelType) -> np.ndarray:
-    limits = [
-        (name, float(each), float(device.debt_limits[name]))
-        for name, each in device.budgets.items()
-    ]
-    described = repr((device.tables.digest, limits, list(device.resources)))
-    return np.frombuffer(hashlib.sha256(described.encode()).digest(), np.uint8)
 
 
 def _knots(values: np.ndarray, visits: np.ndarray) -> np.ndarray:
