@@ -218,3 +218,16 @@ def test_a_model_that_samples_its_action_space_follows_the_seed_and_leaves_no_tr
     first, again = (aoi_gym.evaluate(Exploring(), "small", bounds=False, **SHORT) for _ in range(2))
     assert first.run_penalties == again.run_penalties
     assert Exploring.action_space.np_random.random() == np.random.default_rng(1).random()
+
+
+def test_a_callback_of_train_may_wait_for_evaluations_in_threads(one_by_one):
+    pytest.importorskip("sb3_contrib")
+    import aoi_agents
+
+    found = []
+
+    def tune(_):
+        found.append(in_pool())
+
+    aoi_agents.train("small", steps=1, report=False, progress=tune, on_evaluation=tune)
+    assert len(found) > 2 and found == [one_by_one] * len(found)

@@ -34,7 +34,7 @@ from aoi_gym.core.files.text import PathLike
 from aoi_gym.core.files.writing import json_text, refuse_existing
 from aoi_gym.core.limits import MAX_SLOTS
 from aoi_gym.policies import Policy
-from aoi_gym.policies.global_seeds import borrowed_generators
+from aoi_gym.policies.global_seeds import borrowed_generators, shared_generators
 from aoi_gym.policies.lookup import make_policy
 from aoi_gym.presets import all_preset_names
 from aoi_gym.scenario import Scenario, ScenarioLike, load_scenario
@@ -94,7 +94,7 @@ def train(
     300 slots apart. "flat" and "lagrangian" take 2 million. A checkpoint is written after each
     round, and the periodic evaluations use seeds from 2⁴⁰ on.
     """
-    clock = Clock(progress or _ignore)
+    clock = Clock(_callback(progress))
     loaded = load_scenario(scenario)
     asked = _checked_options(algorithm, steps, minutes, seed)
     asked |= _control(loaded, algorithm, decentralized)
@@ -131,13 +131,18 @@ def train(
         if folder:
             learner.logger.output_formats.append(TensorBoardOutputFormat(str(folder / LOGS)))
             stack.callback(learner.logger.close)
-        history = _learn(learner, history, folder, clock, on_evaluation or _ignore)
+        history = _learn(learner, history, folder, clock, _callback(on_evaluation))
         agent = learner.agent(history, loaded)
         if folder:
             _finish(agent, folder)
             if report:  # a miniature's baselines do not fit the scenario itself
                 _report(agent, folder, baselines if learner.simulator.scenario is loaded else {})
         return agent
+
+
+def _callback(given: Callable[[Any], None] | None) -> Callable[[Any], None]:
+    """It may wait for evaluations in other threads, and nothing that it draws reaches us."""
+    return shared_generators()(given) if given else _ignore
 
 
 def _ignore(_: object) -> None:

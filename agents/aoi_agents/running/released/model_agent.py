@@ -25,7 +25,6 @@ class ModelAgent(Agent, ModelPolicy):
     """It fits any numbers of the devices that it was trained on."""
 
     version = 3
-    _for_built_in = "train one for built-in devices"
 
     def __init__(self, tensors: Tensors, history: History, scenario: ScenarioLike) -> None:
         super().__init__(tensors, history, scenario)
