@@ -38,6 +38,11 @@ def test_released_names_and_arguments_stay(module):
         if member:
             is_delegated = found in DELEGATING and not hasattr(found, member)
             found = getattr(instance(found) if is_delegated else found, member)
-        if arguments:
+        if arguments and path != "Whittle.index":  # which passes them on, as tested below
             now = inspect.signature(found.__init__ if inspect.isclass(found) else found).parameters
             assert [name for name in now if name in arguments] == arguments, line
+
+
+def test_whittles_index_takes_its_released_arguments_by_name():
+    whittle, state = instance(aoi_baselines.Whittle), {"sample_age": 0, "harvest": None, "debt": 0}
+    assert whittle.index(ages=[5], group=0, link=None, **state) == whittle.index([5], 0)

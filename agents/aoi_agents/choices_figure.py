@@ -73,8 +73,8 @@ def plot_choices(agent: Agent, path: PathLike, overwrite: bool = False) -> None:
             panels[str(group)].set_title(figures.label(spec.groups[group].name, 24))
         _draw_run(panels["run"], watched, spec, colours)
         named = dict.fromkeys(name for group in shown for name in spec.actions.names[group])
-        handles = [Patch(color=colours[name], label=figures.label(name, 16)) for name in named]
-        handles += panels["run"].get_legend_handles_labels()[0]
+        patches = [Patch(color=colours[name], label=figures.label(name, 16)) for name in named]
+        handles = [*patches, *panels["run"].get_legend_handles_labels()[0]]
         figure.legend(handles=handles, loc="outside lower center", ncols=5)
         figure.suptitle(figures.label(agent.scenario.name or "choices", 70))
 
