@@ -22,9 +22,8 @@ def take_totals(world: ModelWorld, cells: Cells) -> names.Totals:
     totals = defaultdict[str, np.ndarray](lambda: np.zeros((runs, len(system.type_of_group))))
     for group, kind in enumerate(system.type_of_group.tolist()):
         offset = cells.first_visits[group] - cells.first_states[kind] * cells.width
-        for name, sums in _sums(
-            system.types[kind].tables, visits[..., offset + cells.of_pairs[kind]]
-        ):
+        own = visits.take(offset + cells.of_pairs[kind], axis=2)
+        for name, sums in _sums(system.types[kind].tables, own):
             totals[name][:, group] = sums
     devices = len(system.group_of)
     totals[names.SPENT] = from_blocks(world.tally.spent, devices).reshape(runs, -1)
@@ -39,28 +38,24 @@ def take_totals(world: ModelWorld, cells: Cells) -> names.Totals:
 
 def _sums(tables: ModelTables, visits: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
     """`visits` is (B, halves, pairs). Any second half has the pairs that met a collision."""
-    process, clean = tables.process, visits[:, 0].astype(float)
-    collided = visits[:, 1:].sum(axis=1, dtype=float)
-    met = clean + collided
-    yield names.COLLIDED, collided.sum(axis=1)
-    yield names.PENALTY, _weighted(met, process.amounts[COST])
+    runs, halves, pairs = met = np.nonzero(visits)  # in most models, few of them
+    process, counts, has_collided = tables.process, visits[met], halves > 0
+
+    def total(values: np.ndarray) -> np.ndarray:
+        return np.bincount(runs, counts * values, len(visits))
+
+    yield names.COLLIDED, total(has_collided)
+    yield names.PENALTY, total(process.amounts[COST][pairs])
     for name in tables.use_names:
-        yield names.use(name), _weighted(met, process.amounts[name])
+        yield names.use(name), total(process.amounts[name][pairs])
     for name, column in tables.columns.items():
-        yield names.field(name), _weighted(met, column[process.state])
+        yield names.field(name), total(column[process.state[pairs]].astype(float))
     for number, name in enumerate(tables.actions):
-        yield names.action(name), _weighted(met, process.action == number)
+        yield names.action(name), total(process.action[pairs] == number)
     where_collided = (tables.collided or tables).process.amounts
     for name in process.amounts.keys() - {COST, *tables.use_names}:  # those of the caps
-        yield (
-            name,
-            _weighted(clean, process.amounts[name]) + _weighted(collided, where_collided[name]),
-        )
-
-
-def _weighted(visits: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Not a matrix product, whose rounding depends on the size of the batch."""
-    return (visits * values).sum(axis=1)
+        clean, collided = process.amounts[name][pairs], where_collided[name][pairs]
+        yield name, total(np.where(has_collided, collided, clean))
 
 
 class LogTables:
