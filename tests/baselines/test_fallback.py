@@ -2,6 +2,8 @@
 
 import pickle
 import random
+import runpy
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import aoi_gym
 from aoi_baselines import Myopic, PriceIndex, RandomPolicy
 from aoi_baselines.common.fallback import Plan, SimpleRule, with_fallback
 from aoi_gym import compare, evaluate, load_scenario
@@ -39,6 +42,13 @@ def test_devices_take_turns_under_interference(name, interference, count, ages):
     found = evaluate(name, crowd, slots=60, warmup=20, runs=2)
     assert found.penalty == sum(ages)
     assert "limiting the devices that act at once" in found.policy_notes[0]
+
+
+def test_a_limit_on_active_radios_holds_up_in_a_run_that_starts_without_debt():
+    sleeper = runpy.run_path(str(Path(__file__).parents[2] / "examples/own_model.py"))["Sleeper"]
+    group = {"count": 20, "model": sleeper(success=0.9), "budgets": {"energy": 0.3}}
+    scenario = {"resources": {"channel": 3}, "devices": [group]}
+    assert aoi_gym.evaluate("price-index", scenario, slots=20_000, runs=2).gap_tight < 0.01
 
 
 def test_radios_that_warm_up_do_not_spend_their_budgets_in_a_queue():

@@ -43,6 +43,10 @@ class Pricing(ABC):
     def candidates(self) -> Candidates:
         """In the order in which they are tuned."""
 
+    def confirmed(self, tuned: Any, trials: Trials) -> Any:
+        """The tuned hyperparameters, less any change that a further trial speaks against."""
+        return tuned
+
     @abstractmethod
     def simple_rules(self) -> Iterable[SimpleRule[ScenarioPolicy]]: ...
 
@@ -64,6 +68,7 @@ def plan(scenario: Scenario, pricing_of: Callable[[Scenario], Pricing]) -> Plan[
         best = trials.best(
             pricing.rule, pricing.first, pricing.candidates(), pricing.standard_errors
         )
+        best = pricing.confirmed(best, trials)
         return with_fallback(
             Plan(pricing.final_rule(best), best, pricing.notes),
             pricing.short_trials(independent=pricing.may_be_multichain),

@@ -89,11 +89,12 @@ class Trials:
         best: Any,
         candidates: Mapping[str, Sequence[Any]],
         standard_errors: float,
+        fresh: bool = False,
     ) -> Any:
         """Coordinate descent from `best`, in two passes. A change must win by this margin."""
         if not self.are_run:
             return best
-        scores = cache(lambda parameters: self.scores(make(parameters)))
+        scores = cache(lambda parameters: self.scores(make(parameters), fresh))
         for _ in range(2):
             for name, values in candidates.items():
                 for parameters in [best._replace(**{name: value}) for value in values]:

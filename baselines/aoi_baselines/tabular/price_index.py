@@ -21,7 +21,7 @@ import numpy as np
 
 from aoi_baselines.common.fallback import SimpleRule
 from aoi_baselines.common.pricing import LEAST_PRICE, Candidates, Pricing
-from aoi_baselines.common.trials import debts_settle
+from aoi_baselines.common.trials import Trials, debts_settle
 from aoi_baselines.tabular.aloha import Aloha
 from aoi_baselines.tabular.limited_index import LimitedIndex
 from aoi_baselines.tabular.myopic import Myopic
@@ -172,6 +172,14 @@ class ModelPricing(Pricing):
             limit = self.short_trials().best_limit(self.rule(self.first).limited_to, devices)
             candidates["most_active"] = [n for n in (limit, math.ceil(1.1 * limit)) if n < devices]
         return candidates
+
+    def confirmed(self, tuned: Hyperparameters, trials: Trials) -> Hyperparameters:
+        """Tuning starts from settled debts, but a user's run from none. Under `most_active` the
+        devices may then never spend enough for their debts, and so their prices, to rise."""
+        if tuned.most_active is None or not self._system.budget_names:
+            return tuned
+        undoing = {name: [value] for name, value in self.first._asdict().items()}
+        return trials.best(self.rule, tuned, undoing, self.standard_errors, fresh=True)
 
     def simple_rules(self) -> Iterator[SimpleRule[ScenarioPolicy]]:
         makers: list[Any] = [Myopic]
