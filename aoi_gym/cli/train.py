@@ -27,7 +27,7 @@ def train(
         ),
     ] = None,
     steps: Annotated[
-        int | None, Option(help="Slots to learn from; the default follows from the scenario.")
+        int | None, Option(help="Slots to learn from; by default, until learning levels off.")
     ] = None,
     minutes: Annotated[
         float | None, Option(help="Train for this long instead; not reproducible.")

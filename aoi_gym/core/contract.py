@@ -16,8 +16,7 @@ from aoi_gym.core import names
 from aoi_gym.core.errors import BoundError, InputError, NotApplicableError, whole_number
 from aoi_gym.core.files.records import RESULT_VERSION
 from aoi_gym.core.groups import GroupResult, ModelGroupResult
-from aoi_gym.core.kernels.step import Loop, Rule
-from aoi_gym.core.learning import Bundles, Demand, DeviceTypes, Jobs, Scheduler
+from aoi_gym.core.learning import DeviceTypes
 from aoi_gym.core.limits import MAX_RUNS
 from aoi_gym.core.policy_table import PolicyTable
 from aoi_gym.core.runs import require_room
@@ -148,18 +147,6 @@ class Problem(ABC):
         """Whether observations show all that a central scheduler must know to avoid conflicts."""
         return True
 
-    @property
-    @abstractmethod
-    def bundles(self) -> Bundles: ...
-
-    @abstractmethod
-    def demand(self, observations: np.ndarray) -> Demand: ...
-
-    @property
-    def jobs(self) -> Jobs:
-        exists = self.spec.actions.exists
-        return Jobs(np.ones(len(exists)), np.zeros(exists.shape))
-
     def require_replay(self) -> None:
         """Refuse, if its engine cannot play a slot again, as decentralised learning does."""
         raise NotApplicableError("a decentralised agent needs a system that can replay a slot")
@@ -279,44 +266,6 @@ class Engine(ABC):
 
     def require_sound(self) -> None:  # noqa: B027
         """Raise whatever has gone wrong in a compiled loop that kept totals."""
-
-    def scheduler_loop(self, scheduler: Scheduler, rule: Rule) -> Loop:
-        """Runs it within the debt limits, in any energy mode. An engine may do so compiled."""
-        actions = np.empty((self.num_runs, self.num_devices), np.int64)
-
-        def advance(slots: int) -> int:
-            for _ in range(slots):
-                obs = self.observe()
-                scheduler(
-                    rule, obs, self.problem.masks(obs, "mask"), self.problem.demand(obs), actions
-                )
-                self.step(actions)
-            return slots
-
-        return advance
-
-    # For learning. The log is being kept.
-
-    def expected_uses(self, actions: np.ndarray) -> np.ndarray:
-        """(slots, B, by budget), given the latest (slots, B, N) actions, which all fitted.
-
-        A job counts when it starts, at its mean.
-        """
-        uses = [self.log(names.use(name), len(actions)) for name in self.spec.budget_names]
-        return np.concatenate([np.zeros((*actions.shape[:2], 0)), *uses], axis=2)
-
-    def delays_caused(self, slots: int) -> np.ndarray:
-        """(slots, B, N): the penalty that each device cost the others by keeping them queued."""
-        return np.zeros((slots, self.num_runs, self.num_devices))
-
-    @property
-    def states(self) -> np.ndarray:
-        """A row for each run, with all but its key, slot and debts. See `require_replay`."""
-        raise NotImplementedError
-
-    def resume(self, slots: np.ndarray, states: np.ndarray) -> None:
-        """Put the runs in these slots and `states`."""
-        raise NotImplementedError
 
     def _latest(self, slots: int, runs: Any, length: int) -> np.ndarray:
         """Where the last slots are in a log that has slot t at t mod `length`."""

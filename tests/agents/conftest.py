@@ -13,15 +13,13 @@ def quick(monkeypatch):
     pytest.importorskip("sb3_contrib")
     import aoi_agents
     from aoi_agents import curve
-    from aoi_agents.training import central, decentralized, flat, learner, session
+    from aoi_agents.training import central, decentralized, flat, learner, session, shared
     from aoi_baselines.tabular import aloha, slot_keeping
 
     sizes = {"rollout_slots": 16, "round_rollouts": 2, "batch_size": 64}
-    for module, name in (
-        (central, "CentralSettings"),
-        (central, "QueueSettings"),
-        (decentralized, "DecentralizedSettings"),
-    ):
+    for name in ("Settings", "ExtendedSettings", "EdgeSettings"):
+        monkeypatch.setattr(shared, name, _with_defaults(getattr(shared, name), rows=16, **sizes))
+    for module, name in ((central, "ModelSettings"), (decentralized, "DecentralizedSettings")):
         monkeypatch.setattr(module, name, _with_defaults(getattr(module, name), rows=16, **sizes))
     monkeypatch.setattr(
         flat, "Settings", _with_defaults(flat.Settings, environments=4, width=8, **sizes)

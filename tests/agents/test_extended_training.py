@@ -5,15 +5,15 @@ import numpy as np
 import pytest
 
 import aoi_gym
+from aoi_gym import InputError
 from tests.scenarios import power
 
 pytest.importorskip("sb3_contrib")
 
 import aoi_agents
 from aoi_agents import curve
-from aoi_agents.running import storage
-from aoi_agents.running.records import Plan
-from aoi_gym.systems.built_in.engine.edge_charge import edge_charges
+from aoi_agents.training.edge_charge import edge_charges
+from aoi_agents.training.plateau import Plateau
 from tests.agents.test_training import ALGORITHMS, same_weights, stop_past
 
 FLIPPING = {"transitions": [[0.9, 0.1], [0.1, 0.9]]}
@@ -61,7 +61,7 @@ def test_it_learns_to_send_on_the_link_that_works(monkeypatch):
     link = {"values": [0, 1], "probabilities": [0.5, 0.5]}
     devices = [{"count": 2, "penalty": power(1), "transmit_delay": 1, "link_success": link}]
     scenario = {"channels": 1, "devices": devices}
-    agent = aoi_agents.train(scenario, steps=800_000)
+    agent = aoi_agents.train(scenario, steps=200_000)
     found = aoi_gym.evaluate(agent, scenario, slots=20_000, warmup=100, bounds=False)
     # Blind to the links, the best is to serve the older, for a mean age of 3 each.
     assert found.penalty == pytest.approx(aoi_gym.optimal(scenario).value, rel=0.02)
@@ -87,25 +87,30 @@ def test_a_served_job_pays_for_all_whom_it_keeps_waiting(stages, expected):
     assert edge_charges(stages != ".", stages == "w", costs)[:3, 0].tolist() == expected
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
-def test_a_released_checkpoint_is_finished_with_its_options(
-    quick, tmp_path, caplog, monkeypatch, version
-):
-    sample = Path(__file__).with_name("samples") / f"checkpoint-v{version}"
-    earlier, folder = storage.read_checkpoint(sample)[1], shutil.copytree(sample, tmp_path / "a")
-    monkeypatch.setattr(Plan, "share_done", lambda _, steps, seconds: min(steps / 384, 1))
-    history = quick.train(earlier.scenario["name"], folder, resume=True, report=False).history
-    assert history.rounds > 1 and history.yardsticks == earlier.yardsticks
-    assert history.plan.seed == earlier.plan.seed and "learned again" in caplog.text
-    assert earlier.plan.until_plateau or history.plan == earlier.plan
+@pytest.mark.parametrize(
+    ("penalties", "is_reached"),
+    [([100, 100], False), ([100, 99.5, 99.2], True), ([100, 98, 99.5], False), ([9, 50, 40], True)],
+)
+def test_a_plateau_is_some_rounds_that_gain_under_one_per_cent(penalties, is_reached):
+    assert Plateau(2, 0.5).is_reached(penalties) == is_reached
 
 
-def test_a_version_4_checkpoint_is_resumed(quick, tmp_path, caplog):
-    folder = shutil.copytree(Path(__file__).with_name("samples") / "checkpoint-v4", tmp_path / "a")
-    first = storage.read_checkpoint(folder)[1].round_penalties
-    history = quick.train("small", folder, resume=True, report=False).history
-    assert history.steps == history.plan.steps and "learned again" not in caplog.text
-    assert history.round_penalties[:1] == first
+def test_a_training_that_stops_by_itself_repeats_and_resumes(quick, tmp_path):
+    whole = quick.train("small")
+    history = whole.history
+    assert history.cooling[1] == 1.5 * history.cooling[0] == history.steps < history.plan.steps
+    with pytest.raises(KeyboardInterrupt):
+        quick.train("small", tmp_path, progress=stop_past(0.9))
+    with pytest.raises(InputError, match="differs in its steps"):
+        quick.train("small", tmp_path, steps=history.plan.steps, resume=True)
+    assert same_weights(quick.train("small", tmp_path, resume=True), whole)
+    assert quick.train("small", steps=4 * history.steps).history.steps == 4 * history.steps
+
+
+def test_a_version_1_checkpoint_is_finished(quick, tmp_path):
+    folder = shutil.copytree(Path(__file__).with_name("samples") / "checkpoint-v1", tmp_path / "a")
+    history = quick.train("small", folder, resume=True).history
+    assert history.steps == history.plan.steps and history.rounds > 1
 
 
 def test_choices_are_drawn_against_each_kind_of_situation(monkeypatch, tmp_path):

@@ -4,13 +4,18 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import aoi_agents
 import aoi_gym
 from aoi_agents.miniature import miniature
 from aoi_gym import InputError
-from aoi_gym.models import Harq, RandomAccess
-from tests.device_models import Fading, Sensor, capture, sharing
+from aoi_gym.models import Harq, Modes, RandomAccess
+from aoi_gym.simulator import Simulator
+from aoi_gym.systems.tabular.scheduling.auction import auctioneer_of
+from aoi_gym.systems.tabular.system import model_system_of
+from tests.device_models import Fading, Sensor, capture, model_scenarios, sharing
 
 SHORT = {"slots": 200, "warmup": 0, "runs": 2, "bounds": False}
 
@@ -69,12 +74,6 @@ def test_a_resumed_training_gives_the_same_agent(quick, tmp_path, decentralized)
     assert all(np.array_equal(whole.tensors[name], each) for name, each in resumed.tensors.items())
 
 
-def test_an_agent_fits_some_of_its_groups_without_the_rows_of_the_others(quick):
-    agent, fewer = quick.train(MIXED, steps=1), MIXED | {"devices": MIXED["devices"][2:]}
-    assert len(aoi_gym.load_scenario(fewer).row_names) < len(agent.scenario.row_names)
-    assert aoi_gym.evaluate(agent.for_scenario(fewer), fewer, **SHORT).forbidden == 0
-
-
 def test_it_learns_to_take_turns(monkeypatch):
     pytest.importorskip("sb3_contrib")
     scenario = sharing(RandomAccess(max_age=40), 4) | {"contention": "collision"}
@@ -82,6 +81,46 @@ def test_it_learns_to_take_turns(monkeypatch):
     for decentralized, most in ((False, 10.1), (True, 26)):
         agent = aoi_agents.train(scenario, steps=600_000, decentralized=decentralized)
         assert aoi_gym.evaluate(agent, scenario, slots=5000, bounds=False).penalty < most
+
+
+@settings(max_examples=15)
+@given(scenario=model_scenarios(groups=3, count=4, holds=True), seed=st.integers(0, 99))
+def test_the_auction_of_training_is_that_of_the_agent(scenario, seed):
+    pytest.importorskip("sb3_contrib")
+    from aoi_agents.training.model_auction import auction
+
+    simulator, generator = Simulator(scenario, 4), np.random.default_rng(seed)
+    simulator.reset(range(4))
+    auctioneer = auctioneer_of(simulator.system)
+    needs, width = auctioneer.cells.beyond_idling, auctioneer.cells.width
+    rents = np.append(0, generator.random(needs.of_cell.max()))[np.maximum(needs.of_cell, 0)]
+    for _ in range(5):
+        states, masks = simulator.states, simulator.action_masks()
+        cells = states[..., None] * width + np.arange(width)
+        ranks = np.where(
+            masks, generator.normal(size=masks.shape) * auctioneer.is_option[cells], -np.inf
+        )
+        offers = np.where(auctioneer.is_option[cells], ranks + rents[cells], -np.inf)
+        actions = auctioneer.actions(auctioneer.auction(rents), states, offers)
+        assert auction(needs, rents, states, ranks).actions.tolist() == actions.tolist()
+        simulator.step(actions)
+
+
+def test_a_winner_pays_for_all_whom_it_displaces():
+    pytest.importorskip("sb3_contrib")
+    from aoi_agents.training.model_auction import auction
+
+    groups = [
+        {"model": Modes(modes={"send": (1, dict.fromkeys(names, 1))})} for names in ("a", "ab", "b")
+    ]
+    system = model_system_of(
+        aoi_gym.load_scenario({"resources": {"a": 1, "b": 1}, "devices": groups})
+    )
+    cells = auctioneer_of(system).cells
+    ranks = np.array([[[0, 2.0], [0, 4], [0, 3]]])
+    found = auction(cells.beyond_idling, np.zeros(cells.count), cells.first_states[None], ranks)
+    assert found.actions.tolist() == [[0, 1, 0]] and found.harms.tolist() == [[0, 5, 0]]
+    assert found.prices[0, :, 1].tolist() == [4, 3, 4]
 
 
 @pytest.mark.parametrize("preset", aoi_gym.preset_names(models=True))

@@ -50,29 +50,7 @@ def test_version_3_files_still_open(name, most):
     assert history.rounds == 1 and "rent" in tensors
 
 
-@pytest.mark.parametrize(("name", "most"), [("central-v4", 1.02 * 25.5), ("decentralized-v4", 500)])
-def test_version_4_shared_agents_still_open(name, most):
-    agent = aoi_agents.load_agent(SAMPLES / name)
-    assert aoi_gym.evaluate(agent, agent.scenario, runs=4, bounds=False).penalty < most
-
-
-@pytest.mark.parametrize(
-    ("name", "change", "cause"),
-    [
-        ("ramps", lambda old: old + 50, "other observations"),
-        ("traits", lambda old: old[1:], "should be"),
-        ("unit: wrong", lambda old: old * 0, "impossible"),
-    ],
-)
-def test_unusable_inputs_are_refused(tmp_path, name, change, cause):
-    agent = aoi_agents.load_agent(SAMPLES / "central-v4")
-    agent.tensors = {**agent.tensors, name: change(agent.tensors[name])}
-    storage.save_agent(agent, tmp_path)
-    with pytest.raises(InputError, match=cause):
-        aoi_agents.load_agent(tmp_path)
-
-
-def test_version_4_flat_agents_still_open():
+def test_version_4_files_still_open():
     agent = aoi_agents.load_agent(SAMPLES / "flat-v4")
     found = aoi_gym.evaluate(agent, agent.scenario, slots=500, warmup=0, bounds=False)
     assert agent.version == 4 and found.forbidden == 0

@@ -1,16 +1,12 @@
 import json
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from filelock import FileLock
 
 import aoi_gym
-from aoi_agents.running import kernels
-from aoi_agents.running.agent import LOGIT_GAIN
 from aoi_agents.running.layers import forward_pass
 from aoi_gym import InputError
-from aoi_gym.core.contract import Engine
 from tests.scenarios import alone, power
 
 pytest.importorskip("sb3_contrib")
@@ -53,7 +49,7 @@ def test_it_learns_that_waiting_can_pay(monkeypatch):
     monkeypatch.setattr(curve, "_WARMUPS", (100, 100))
     delay = {"kind": "pmf", "values": [1, 21], "probabilities": [0.5, 0.5]}
     scenario = alone(0, local_delay=delay)
-    agent = aoi_agents.train(scenario, steps=2_800_000)
+    agent = aoi_agents.train(scenario, steps=700_000)
     found = aoi_gym.evaluate(agent, scenario, slots=3000, warmup=200, runs=200, bounds=False)
     # The optimum is 19.2, and never waiting costs 11 + (21 × 20 / 2) / 22 = 20.55.
     assert found.penalty == pytest.approx(19.2, rel=0.015)
@@ -103,48 +99,14 @@ def test_the_saved_flat_network_computes_what_the_trained_one_did(quick):
     )
 
 
-@pytest.mark.parametrize("preset", ["small", "busy-edge", "harq"])
+@pytest.mark.parametrize("preset", ["small", "busy-edge"])
 def test_the_compiled_network_computes_what_the_trained_one_did(quick, preset):
     learner, agent = after_one_rollout(preset, "shared")
-    engine, problem = learner.simulator, learner.problem
-    obs, masks = engine.observe(), engine.action_masks()
-    inputs = np.empty((*masks.shape[:2], len(agent.tensors["weight0"])), np.float32)
-    logits = np.empty(masks.shape, np.float32)
-    kernels.perceive(agent._network, obs, problem.demand(obs).congestion, masks, logits, inputs)
-    assert logits / LOGIT_GAIN == pytest.approx(torch_logits(learner, inputs), abs=1e-5)
-
-
-@pytest.mark.parametrize("preset", ["small", "busy-edge", "harq"])
-@pytest.mark.parametrize("energy", ["mask", "cost"])
-def test_every_loop_decides_as_predict_does(quick, monkeypatch, preset, energy):
-    _, agent = after_one_rollout(preset, "shared")
-    options = {"slots": 400, "warmup": 0, "runs": 3, "energy": energy, "bounds": False}
-    policies = {"a": agent, "b": SimpleNamespace(predict=agent.predict)}
-    compiled, called = aoi_gym.compare(policies, preset, **options).policies
-    monkeypatch.setattr(type(agent.problem.engine()), "scheduler_loop", Engine.scheduler_loop)
-    plain = aoi_gym.evaluate(agent, preset, **options)
-    assert compiled.run_penalties == called.run_penalties == plain.run_penalties
-    assert compiled.denied == 0
-
-
-def test_a_new_agent_fits_other_numbers_of_its_devices_and_no_others(quick):
-    agent, small = quick.train("small", steps=1), aoi_gym.load_scenario("small")
-    larger = small.with_values({"channels": 9, "devices.*.count": 20})
-    short = {"slots": 50, "warmup": 0, "bounds": False}
-    assert aoi_gym.evaluate(agent.for_scenario(larger), larger, **short).denied == 0
-    for other, cause in (
-        (small.with_values({"devices.1.local_energy": 9}), "'Type-II'.* local_energy from"),
-        (small.replace(edge_servers=1), "observations with queue"),
-        ("harq", "another kind"),
-    ):
-        with pytest.raises(InputError, match=cause):
-            agent.for_scenario(other)
-
-
-def test_many_types_are_told_apart_by_few_inputs(quick):
-    devices = [{"penalty": power(1, scale), "transmit_delay": 1} for scale in range(1, 41)]
-    traits = quick.train({"channels": 2, "devices": devices}, steps=1).tensors["traits"]
-    assert traits.shape[1] <= 8 and len(np.unique(traits, axis=0)) == 40
+    obs, devices = learner.simulator.observe(), agent.scenario.num_devices
+    features = np.empty((len(obs), devices, len(agent.tensors["weight0"])), np.float32)
+    logits = np.empty((len(obs), devices, 3), np.float32)
+    agent._network.perceive(obs, features, logits)
+    assert logits == pytest.approx(torch_logits(learner, features), abs=1e-5)
 
 
 def test_a_finished_training_is_replaced_only_when_asked(quick, tmp_path):

@@ -27,7 +27,7 @@ class Plan(_Record):
     seed: int = Field(default=0, ge=0)
     steps: int | None = Field(default=None, ge=1)
     minutes: float | None = Field(default=None, gt=0)
-    until_plateau: bool = False  # in formats 2 and 3: whether `steps` was only the most
+    until_plateau: bool = False  # whether `steps` is only the most
     decentralized: bool = False
 
     @property
@@ -84,8 +84,17 @@ class History(_Record):
     cpu_seconds: float = Field(default=0.0, ge=0)
     forbidden: int = Field(default=0, ge=0)  # requests in training that the mask ruled out
     round_penalties: tuple[float, ...] = ()  # per slot, in each round's own rollouts
-    cooling: tuple[int, int] | None = None  # with `until_plateau`: its first and last steps
+    cooling: tuple[int, int] | None = None  # the steps at the plateau, and those to end at
 
     @property
     def share_done(self) -> float:
-        return self.plan.share_done(self.steps, self.seconds)
+        return self.share_at(self.steps, self.seconds)
+
+    def share_at(self, steps: int, seconds: float) -> float:
+        """After a plateau, the rest of the schedule is run through quickly."""
+        share = self.plan.share_done(steps, seconds)
+        if self.cooling is None:
+            return share
+        first, last = self.cooling
+        left = max(last - steps, 0) / max(last - first, 1)
+        return max(share, 1 - (1 - self.plan.share_done(first, seconds)) * left)

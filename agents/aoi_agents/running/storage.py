@@ -25,16 +25,16 @@ RECORD, WEIGHTS, CHECKPOINT = "agent.json", "agent.safetensors", "checkpoint.saf
 _LIBRARIES = ("torch", "stable-baselines3", "sb3-contrib", "safetensors")
 _CHECKPOINT_FORMAT = "aoi-gym/checkpoint"
 # Units are divided by. That of a debt is infinite where none can arise.
-_UNITS = ("cycle", "job", "debt", "stake", "units", "unit")
+_UNITS = ("cycle", "job", "debt", "stake", "units")
 
 
 def agent_type(tensors: Tensors, history: History) -> type[Agent]:
     """Found by name, so that only the kernels of this one are loaded."""
     is_flat = history.plan.algorithm != "shared"
-    control = "Decentralized" if history.plan.decentralized else "Central"
     if stored_signatures(tensors):
-        name = "flat_agent:FlatAgent" if is_flat else f"shared_agent:{control}Agent"
+        name = "flat_agent:FlatAgent"
     elif names_models(history.scenario):
+        control = "Decentralized" if history.plan.decentralized else "Central"
         name = f"released.model_agent:{control}Agent"
     else:
         name = "released.built_in_agent:" + ("FlatAgent" if is_flat else "SharedAgent")
@@ -65,16 +65,16 @@ def read_agent(folder: Path) -> tuple[Tensors, History]:
     except KeyError as error:
         raise InputError(f"{path}: the tensor {error} is missing") from None
     for name, values in tensors.items():
-        if not (values > 0 if name.partition(":")[0] in _UNITS else np.isfinite(values)).all():
+        if not (values > 0 if name in _UNITS else np.isfinite(values)).all():
             raise InputError(f"{path}: the tensor {name!r} holds impossible numbers")
     return tensors, history
 
 
-def save_checkpoint(tensors: Tensors, history: History, folder: Path) -> None:
+def save_checkpoint(tensors: Tensors, history: History, folder: Path, version: int) -> None:
     """One file, so that a kill leaves either this checkpoint or the one before."""
     notes = {
         "format": _CHECKPOINT_FORMAT,
-        "version": str(FORMAT_VERSION),
+        "version": str(version),
         "history": json_text(history.model_dump()),
         "checksum": _checksum(tensors),
     }

@@ -1,90 +1,58 @@
-"""The shared agent as a central scheduler, whose logits are bids for the resources."""
-
-from dataclasses import dataclass
+"""The shared agent on device models, with an auction for the resources."""
 
 import numpy as np
 
-from aoi_agents.running import kernels
-from aoi_agents.running.network import new_auction
-from aoi_agents.running.shared_agent import CentralAgent
-from aoi_agents.training.shared import WORST_PENALTY, Rollout, Settings, SharedLearner
-from aoi_gym.core.contract import Problem
+from aoi_agents.running.released.model_agent import CentralAgent
+from aoi_agents.training.model_auction import auction
+from aoi_agents.training.models import ModelLearner, ModelSettings, Rollout
+from aoi_agents.training.shared import MASKED
+from aoi_gym.scenario import Scenario
+from aoi_gym.systems.tabular.engine.kernels.state import NOTHING_MORE
+from aoi_gym.systems.tabular.scales import model_scales
 
 
-@dataclass(frozen=True)
-class CentralSettings(Settings):
-    # What a logit is worth, in a device's unit for each slot of a cycle. A bid is worth about half
-    # a unit for each, so logits reach some tens.
-    stake: float = 0.025
-    last_sharpness: float = 4.0  # by which the noise on the bids falls in a training
-    price_rate: float = 0.5  # how quickly the mean price follows those paid
+class CentralLearner(ModelLearner):
+    """A winner pays its harm to the others.
 
-
-@dataclass(frozen=True)
-class QueueSettings(CentralSettings):
-    """Jobs that start at random queue, so the policy must become sharp."""
-
-    device_steps: int = 60_000_000
-    learning_rate: float = 6e-3
-    first_temperature: float = 0.15
-    last_temperature: float = 0.008
-    last_sharpness: float = 6.0
-    stake: float = 0.01
-
-
-class CentralLearner(SharedLearner):
-    """A winner pays its harm to the others, as in a Vickrey–Clarke–Groves auction.
-
-    For each further slot that it holds what it won, it pays the winners' recent mean. A resource
-    is then never left idle for the sake of a later job that it would be free for anyway.
-
-    A device's price does not depend on its own bids. So with Gumbel noise on its logits, it draws
-    from a softmax that is known exactly, though no request is ever denied.
+    Logits are net of one rent for any request, which keeps them near 0. A rent for each resource
+    would also change the ranks, and did worse where requests need unlike sets of resources.
     """
 
     agent_type = CentralAgent
-    _settings: CentralSettings
 
-    def __init__(self, problem: Problem, seed: int) -> None:
-        settings = QueueSettings() if problem.jobs.can_queue else CentralSettings()
-        super().__init__(problem, seed, settings)
-        self.carried["mean_price"] = np.zeros(1)
-        stake = max(settings.stake * self.cycle, settings.first_temperature)
-        held = 1 + problem.jobs.holding.max(axis=1)  # bids are for each of these slots
-        self._stakes = stake * self._units / held
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        super().__init__(scenario, seed, ModelSettings())
+        self.carried["rent"] = np.zeros(1)
+        self._needs = self.simulator.cells.beyond_idling
+        self._is_request = self._needs.of_cell > NOTHING_MORE
 
-    def _restart(self, generator: np.random.Generator, debts: np.ndarray) -> None:
-        super()._restart(generator, debts)
-        self._is_settled = False
-
-    def _play(self) -> tuple[Rollout, int]:
-        self.model.policy.sharpness = sharpness = self._settings.last_sharpness**self.share_done
-        self._auction = new_auction(self.problem, self._stakes / sharpness)
+    def _play(self) -> int:
+        self._stakes = (self.temperature * self._units)[:, None]
+        self._rents = self.carried["rent"] * self._is_request
         self._harms: list[np.ndarray] = []
         return super()._play()
 
-    def _look(self, observations: np.ndarray) -> np.ndarray:
-        self._demand = self.problem.demand(observations)
-        return self._demand.congestion
-
-    def _choose(self, logits: np.ndarray, masks: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-        prices, harms = np.zeros(masks.shape), np.zeros(masks.shape[:2])
-        actions = np.empty(harms.shape, np.int64)
-        kernels.settle(self._auction, logits, masks, self._demand, actions, prices, harms)
-        offsets -= prices / self._auction.stakes[:, None]
-        self._harms.append(harms)
-        return actions
+    def _choose(self, states: np.ndarray, logits: np.ndarray, prices: np.ndarray) -> np.ndarray:
+        found = auction(self._needs, self._rents, states, self._stakes * logits)
+        prices[:] = np.minimum(found.prices / self._stakes, -MASKED)
+        self._harms.append(found.harms)
+        return found.actions
 
     def _charges(self, rollout: Rollout, rewards: np.ndarray, values: np.ndarray) -> np.ndarray:
-        harms, price = np.array(self._harms), self.carried["mean_price"]
-        holding = self.problem.jobs.holding[np.arange(len(self._units)), rollout.actions]
         # Right after a restart all devices are in one state, and their bids are not typical.
-        if self._is_settled and holding.any():
-            price += self._settings.price_rate * (harms[holding > 0].mean() - price)
-        self._is_settled = True
-        delays = np.minimum(self.simulator.delays_caused(len(rewards)) / self._units, WORST_PENALTY)
-        return (harms + holding * price) / self._units + delays
+        if self._settled:
+            self._move_rent(rollout)
+        self._settled = True
+        return np.array(self._harms) / self._units
+
+    def _move_rent(self, rollout: Rollout) -> None:
+        """Towards that at which the winners' prices are 0 on average."""
+        paid = np.take_along_axis(rollout.prices, rollout.actions[..., None], 3) * self._stakes
+        paid = paid[self._is_request[rollout.cells]]
+        rate = self._settings.channel_price_gain * (1 - 0.9 * self.share_done)
+        rent = self.carried["rent"]
+        rent[:] = np.maximum(rent + rate * paid.sum() / max(paid.size, 1), 0)
 
     def agent_tensors(self) -> dict[str, np.ndarray]:
-        firsts = np.unique(self._types, return_index=True)[1]
-        return super().agent_tensors() | {"stake": self._stakes[firsts]}
+        stake = self.temperature * model_scales(self.simulator.system).penalty
+        return super().agent_tensors() | {"stake": stake, "rent": self.carried["rent"].copy()}

@@ -1,4 +1,4 @@
-"""The shared agent where each device decides alone.
+"""The shared agent on device models, where each device decides alone.
 
 A device that acts pays a *difference reward*. The slot is played again on the same random numbers
 with that device idle, and it is charged what the others would have gained, in reward and in the
@@ -8,28 +8,31 @@ Once devices take turns, none gains by going sooner or later alone, so the gradi
 threshold wherever it is. After each round, a trial therefore moves it for all of them at once.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import torch
 
-from aoi_agents.running import kernels
 from aoi_agents.running.agent import Tensors
-from aoi_agents.running.inputs import FEW_VALUES
-from aoi_agents.running.network import NO_INPUTS
-from aoi_agents.running.shared_agent import DecentralizedAgent
-from aoi_agents.training.shared import Rollout, Settings, SharedLearner, gumbel_noise
-from aoi_gym.core import names, progress
-from aoi_gym.core.contract import Problem
-from aoi_gym.core.learning import NOTHING
+from aoi_agents.running.released.model_agent import DecentralizedAgent
+from aoi_agents.running.released.model_network import RAMPS
+from aoi_agents.training.models import ModelLearner, ModelSettings, Rollout
+from aoi_agents.training.shared import gumbel_noise
+from aoi_gym.core import progress
+from aoi_gym.scenario import Scenario
 
 _REPLAYED_DEVICES = 120_000  # in a rollout, at most. Beyond that, a sample is charged for all.
 _MOST_SLOTS = 3000  # of a jam or a trial
 
 
 @dataclass(frozen=True)
-class DecentralizedSettings(Settings):
+class DecentralizedSettings(ModelSettings):
+    learning_rate: float = 3e-3
     horizon_cycles: float = 6.0
     trace_cycles: float = 0.1
+    first_temperature: float = 0.2
     last_temperature: float = 0.02
     collision_charge: float = 16.0  # in temperatures
     stretch: float = 1.12  # by which a trial moves the thresholds in a field
@@ -38,20 +41,21 @@ class DecentralizedSettings(Settings):
     jam_cycles: float = 15.0  # the longest spell of random actions before such a start
 
 
-class DecentralizedLearner(SharedLearner):
-    agent_type = DecentralizedAgent
+class DecentralizedLearner(ModelLearner):
     _settings: DecentralizedSettings
+    agent_type = DecentralizedAgent
 
-    def __init__(self, problem: Problem, seed: int) -> None:
-        self._moments: list[tuple[np.ndarray, np.ndarray]] = []  # a rollout's states and masks
-        super().__init__(problem, seed, DecentralizedSettings())
-        self._first_inputs = self._inputs
-        self.carried["stretch"] = np.ones(len(self._inputs.units))
-
-    # Trying other thresholds
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        super().__init__(scenario, seed, DecentralizedSettings())
+        self._first_profile, self.carried["stretch"] = (
+            self._profile,
+            np.ones(self._profile.units.shape),
+        )
+        self._idle_actions = self._auctioneer.is_idle.reshape(-1, self._width).argmax(1)
 
     def _stretch(self, factors: np.ndarray) -> None:
-        self.carried["stretch"], self._inputs = factors, self._first_inputs.stretched(factors)
+        self.carried["stretch"], self._profile = factors, self._first_profile.stretched(factors)
+        self.model.policy.features = self._features()
 
     def restore(self, tensors: Tensors) -> None:
         super().restore(tensors)
@@ -59,123 +63,106 @@ class DecentralizedLearner(SharedLearner):
 
     def end_round(self) -> None:
         super().end_round()
-        best, seed = self.carried["stretch"], self._generator.integers(2**63)
+        best, seed, step = (
+            self.carried["stretch"],
+            self._generator.integers(2**63),
+            self._settings.stretch,
+        )
         try:
             with progress.task("trying other thresholds"):
                 most = self._trial(best, seed)
-                for field in self._fields_with_thresholds():
-                    step = [
-                        self._settings.stretch if each == field else 1
-                        for each in self._inputs.units
-                    ]
-                    for factors in (best / step, best * step):
+                for has_thresholds in self._fields_with_thresholds():
+                    for factors in (best / step**has_thresholds, best * step**has_thresholds):
                         if (reward := self._trial(factors, seed)) > most:
                             best, most = factors, reward
         finally:  # the time may run out during a trial
             self._stretch(best)
 
-    def _fields_with_thresholds(self) -> list[str]:
-        fields = (row for row in self.spec.rows if row.name in self.spec.fields)
-        return [row.name for row in fields if row.high - row.low > FEW_VALUES]
+    def _fields_with_thresholds(self) -> Iterator[np.ndarray]:
+        """For each place of a field: (types, fields), where it has more values than ramps."""
+        many = np.zeros(self._profile.units.shape, bool)
+        for own, tables in zip(
+            many, (each.tables for each in self.simulator.system.types), strict=True
+        ):
+            own[: len(tables.visible)] = [
+                len(np.unique(tables.columns[name])) > RAMPS + 1 for name in tables.visible
+            ]
+        places = np.arange(len(many[0]))
+        return (many & (places == place) for place in np.flatnonzero(many.any(axis=0)))
 
+    @torch.no_grad()
     def _trial(self, factors: np.ndarray, seed: np.int64) -> float:
         """The total reward in the second half of new runs."""
         self._stretch(factors)
-        simulator, generator, network = self.simulator, np.random.default_rng(seed), self._network()
+        simulator, generator, total = self.simulator, np.random.default_rng(seed), 0.0
         keys = generator.integers(2**63, size=simulator.num_runs).tolist()
         simulator.reset(keys, debt=self.carried["debts"])
-        slots, total = min(int(self._settings.trial_cycles * self.cycle), _MOST_SLOTS), 0.0
-        obs = simulator.observe()
+        heads, slots = (
+            self.model.policy.heads().numpy(),
+            min(int(self._settings.trial_cycles * self.cycle), _MOST_SLOTS),
+        )
         for slot in range(slots):
-            debts, masks = simulator.debts, simulator.action_masks()
-            logits = np.zeros(masks.shape, np.float32)
-            kernels.perceive(network, obs, self._look(obs), masks, logits, NO_INPUTS)
-            actions = _highest(logits + gumbel_noise(generator, masks.shape), masks)
-            obs = simulator.step(actions).observations
+            debts = simulator.debts
+            logits = self._logits(heads, simulator.states, debts)
+            noisy = logits + gumbel_noise(generator, logits.shape)
+            simulator.step(np.where(simulator.action_masks(), noisy, -np.inf).argmax(axis=2))
             progress.step()
             if 2 * slot >= slots:
-                total += (self._own_rewards(simulator, actions[None], debts) @ self._units).sum()
+                total += (self._own_rewards(simulator.taken, debts) @ self._units).sum()
         return total
-
-    # Playing
 
     def _restart(self, generator: np.random.Generator, debts: np.ndarray) -> None:
         super()._restart(generator, debts)
-        jammed = self.problem.engine()
+        jammed: Any = self.simulator.problem.engine()
         jammed.reset([int(generator.integers(2**63))])
         self._starts = [jammed.states[0].copy()]
         for _ in range(min(int(self._settings.jam_cycles * self.cycle), _MOST_SLOTS)):
-            jammed.step_single(generator.integers(self.spec.actions.counts))
+            jammed.step_single(generator.integers(jammed.system.action_counts))
             self._starts.append(jammed.states[0].copy())
 
-    def _play(self) -> tuple[Rollout, int]:
+    def _play(self) -> int:
         """Some runs start again from a jam. A policy that never met one might never leave it."""
         simulator, generator = self.simulator, self._generator
         states = simulator.states.copy()
         for run in np.flatnonzero(generator.random(len(states)) < self._settings.restarts):
             states[run] = self._starts[generator.integers(len(self._starts))]
         simulator.resume(simulator.slots, states)
-        self._moments.clear()
         return super()._play()
 
-    def _look(self, observations: np.ndarray) -> np.ndarray:
-        self._observations = observations
-        return np.zeros((len(observations), 0), np.float32)
-
-    def _choose(self, logits: np.ndarray, masks: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-        needs_nothing = self.problem.demand(self._observations).bundles == NOTHING
-        self._moments.append((self.simulator.states.copy(), _highest(needs_nothing, masks)))
-        return _highest(logits, masks)
-
-    # Rewarding
+    def _choose(self, states: np.ndarray, logits: np.ndarray, prices: np.ndarray) -> np.ndarray:
+        return logits.argmax(axis=2)
 
     def _charges(self, rollout: Rollout, rewards: np.ndarray, values: np.ndarray) -> np.ndarray:
-        states, idle = map(np.array, zip(*self._moments, strict=True))
-        acted = rollout.actions != idle
+        acted = rollout.actions != self._idle_actions[rollout.states[:-1]]
         # On a jammed channel no one device makes a difference, and entropy would keep it jammed.
         # These charges lead out of that, and fade with the temperature.
-        restraint = np.log(self.problem.units.cycles)
-        if self.spec.can_collide:
-            collided = self.simulator.log(names.COLLIDED, len(acted))
-            restraint = restraint + np.where(collided, self._settings.collision_charge, 0)
-        charges = np.where(acted, self.temperature * restraint, 0)
+        restraint = np.log(self._cycles) + self._settings.collision_charge * rollout.collided
+        charges = self.temperature * restraint * acted
         if not (moments := np.argwhere(acted)).size:
             return charges
-        most = max(_REPLAYED_DEVICES // self.spec.num_devices, 1)
-        slots, runs, devices = self._generator.permutation(moments)[:most].T
-        own, actions = (np.arange(len(devices)), devices), rollout.actions[slots, runs]
-        actions[own] = idle[slots, runs, devices]
-        own_rewards, own_values = self._replayed(rollout, slots, runs, states[slots, runs], actions)
+        most = max(_REPLAYED_DEVICES // self.simulator.num_devices, 1)
+        slots, runs, devices = (sample := self._generator.permutation(moments)[:most]).T
         discounts = 1 - 1 / self._horizons_and_traces()[0]
+        own_rewards, own_values = self._replayed(rollout, slots, runs, devices)
         gains = (
             own_rewards - rewards[slots, runs] + discounts * (own_values - values[slots + 1, runs])
         )
-        gains[own] = 0
+        gains[np.arange(len(gains)), devices] = 0
         harms = gains @ self._units / self._units[devices]
-        charges[slots, runs, devices] += harms * len(moments) / len(devices)
+        charges[slots, runs, devices] += harms * len(moments) / len(sample)
         return charges
 
     def _replayed(
-        self,
-        rollout: Rollout,
-        slots: np.ndarray,
-        runs: np.ndarray,
-        states: np.ndarray,
-        actions: np.ndarray,
+        self, rollout: Rollout, slots: np.ndarray, runs: np.ndarray, devices: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """All devices' rewards and next values, had these slots of these runs had other actions."""
-        replay, debts = self.problem.engine(len(runs)), rollout.debts[slots, runs]
-        replay.keep_log(1)
-        replay.reset(self.simulator.keys[runs].tolist(), debt=debts)
-        replay.resume(self.simulator.slots[runs] - len(rollout.actions) + slots, states)
-        obs, masks = replay.step(actions).observations, replay.action_masks()
-        rows, logits = rollout.rows[slots + 1, runs], np.empty(masks.shape, np.float32)
-        kernels.perceive(
-            self._network(), obs, self._look(obs), masks, logits, rows
-        )  # keeps the load
-        return self._own_rewards(replay, actions[None], debts)[0], self._values(rows)
-
-
-def _highest(scores: np.ndarray, masks: np.ndarray) -> np.ndarray:
-    """The first of the allowed actions that score highest."""
-    return np.where(masks, scores, -np.inf).argmax(axis=2)
+        """All devices' rewards and next values, had each of these devices idled then."""
+        states, debts, actions = (each[slots, runs] for each in rollout[:3])
+        own = np.arange(len(devices)), devices
+        actions[own] = self._idle_actions[states[own]]
+        replay: Any = self.simulator.problem.engine(len(runs))
+        real = self.simulator.world.runs
+        replay.reset(real["key"][runs], debt=debts)
+        replay.resume(real["slot"][runs] - len(rollout.actions) + slots, states)
+        replay.step(actions)
+        rows = self._rows(replay.states, replay.debts, rollout.loads[slots + 1, runs])
+        return self._own_rewards(replay.taken, debts), self._values(rows)

@@ -14,6 +14,7 @@ from stable_baselines3.common.logger import Logger
 
 from aoi_agents.running.agent import Agent, Tensors
 from aoi_agents.running.records import History
+from aoi_agents.training.plateau import Plateau
 from aoi_gym.core.contract import Engine
 from aoi_gym.core.limits import require_memory
 from aoi_gym.scenario import Scenario
@@ -21,7 +22,7 @@ from aoi_gym.scenario import Scenario
 _ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 _REDRAWN_DEBTS = 0.25  # in each round, so that all debts stay familiar
 _ROUND_CYCLES = 40
-_BYTES_PER_DEVICE_STEP = 700  # in a rollout
+_BYTES_PER_DEVICE_STEP = 250  # in a rollout
 _LAST_RATE = 0.02  # of the first learning rate
 
 
@@ -30,6 +31,7 @@ class Learner(ABC):
 
     model: Any
     agent_type: type[Agent]
+    plateau: Plateau | None = None  # None if it is never stopped early
 
     def __init__(self, simulator: Engine, rollout_slots: int, round_rollouts: int) -> None:
         size = _BYTES_PER_DEVICE_STEP * rollout_slots * simulator.num_runs * simulator.num_devices

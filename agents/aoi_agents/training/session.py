@@ -20,6 +20,7 @@ from aoi_agents.miniature import miniature
 from aoi_agents.running import storage
 from aoi_agents.running.agent import Agent
 from aoi_agents.running.records import ALGORITHMS, History, Plan, channels_per_device
+from aoi_agents.training.built_in import BuiltInLearner
 from aoi_agents.training.central import CentralLearner
 from aoi_agents.training.clock import Clock
 from aoi_agents.training.decentralized import DecentralizedLearner
@@ -73,22 +74,25 @@ def train(
 
     `algorithm` is "shared" (the default), "flat" or "lagrangian". A step is one slot of one
     environment. One `seed` (default 0) and number of `steps` give one result, whereas `minutes`
-    depends on the machine. `resume` goes on from the last checkpoint in `out`, with the options
-    recorded there, and starts afresh if there is none. `progress` is called with each further
-    share of the work, and with 0 at the start. `report=False` leaves out the final comparison in
-    `report.json`.
+    depends on the machine. With neither, "shared" stops once its rollouts no longer improve, which
+    also gives one result for one seed. `resume` goes on from the last checkpoint in `out`, with the
+    options recorded there, and starts afresh if there is none. `progress` is called with each
+    further share of the work, and with 0 at the start. `report=False` leaves out the final
+    comparison in `report.json`.
 
     `minutes` count from this call. The curve leaves out baselines that need over a quarter of
     them, and an evaluation that would overrun them. The bounds, compiling and one rollout are
     never cut short, and the figures and the report come afterwards.
 
-    A `decentralized` agent is one that each device model runs alone, and is the default where they
-    can collide. No shared agent is central under interference, or if a hidden field decides which
-    actions are allowed.
+    On device models, "shared" runs for a fixed number of steps. A `decentralized` agent is one that
+    each of them runs alone, and is the default where they can collide. No shared agent is central
+    under interference, or if a hidden field decides which actions are allowed.
 
-    By default, "shared" takes a fixed number of steps × devices, which grows up to tenfold where
-    updates are over 300 slots apart. "flat" and "lagrangian" take 2 million steps. A checkpoint is
-    written after each round, and the periodic evaluations use seeds from 2⁴⁰ on.
+    On built-in devices, a plateau is 1 round without a gain of 1 % on the paper's model, 7 on the
+    extended model and 20 with a shared edge. The learning rate and the noise then fade over half as
+    many, or as many, further steps. The limit on steps grows up to tenfold where updates are over
+    300 slots apart. "flat" and "lagrangian" take 2 million. A checkpoint is written after each
+    round, and the periodic evaluations use seeds from 2⁴⁰ on.
     """
     clock = Clock(_callback(progress))
     loaded = load_scenario(scenario)
@@ -123,7 +127,7 @@ def train(
             history, baselines = _with_baselines(history, learner.simulator.scenario, clock)
             if folder:
                 _clear(folder, overwrite)
-                storage.save_checkpoint(learner.state(), history, folder)
+                _save_checkpoint(learner, history, folder)
         if folder:
             learner.logger.output_formats.append(TensorBoardOutputFormat(str(folder / LOGS)))
             stack.callback(learner.logger.close)
@@ -234,18 +238,24 @@ def _clear(folder: Path, overwrite: bool) -> None:
 def _make_learner(scenario: Scenario, plan: Plan) -> SharedLearner | FlatLearner:
     if plan.algorithm != "shared":
         return FlatLearner(scenario, plan.seed, plan.energy)
+    if not scenario.has_models:
+        return BuiltInLearner(miniature(scenario), plan.seed)
     kind = DecentralizedLearner if plan.decentralized else CentralLearner
-    return kind(miniature(scenario).problem, plan.seed)
+    return kind(miniature(scenario), plan.seed)
 
 
 def _begin(scenario: Scenario, plan: Plan) -> tuple[Learner, History]:
     learner = _make_learner(scenario, plan)
     if not (plan.steps or plan.minutes):
-        plan = plan.model_copy(update={"steps": learner.default_steps})
+        plan = plan.model_copy(
+            update={"steps": learner.default_steps, "until_plateau": bool(learner.plateau)}
+        )
     is_preset = scenario.name in all_preset_names() and scenario == load_scenario(
         str(scenario.name)
     )
     length = f"--steps {plan.steps} " if plan.steps else f"--minutes {plan.minutes:g} "
+    if plan.until_plateau:
+        length = ""
     control = "--decentralized " if plan.decentralized else ""
     if scenario.problem.spec.can_collide and not plan.decentralized:
         control = "--central "
@@ -292,8 +302,6 @@ def _recorded(scenario: Scenario) -> dict[str, Any]:
 def _resume(scenario: Scenario, asked: dict[str, Any], folder: Path) -> tuple[Learner, History]:
     tensors, history = storage.read_checkpoint(folder)
     _require_same(history, scenario, asked, folder)
-    if history.plan.algorithm == "shared" and "budget_prices" not in tensors:
-        return _migrated(scenario, history, folder)
     learner = _make_learner(scenario, history.plan)
     if learner.settings() != history.settings:
         raise InputError(f"{folder} was begun by a release with other settings; start again")
@@ -303,21 +311,6 @@ def _resume(scenario: Scenario, asked: dict[str, Any], folder: Path) -> tuple[Le
     storage.require_shapes(tensors, shapes, folder / storage.CHECKPOINT)
     learner.restore(tensors)
     return learner, history
-
-
-def _migrated(scenario: Scenario, earlier: History, folder: Path) -> tuple[Learner, History]:
-    """For a checkpoint in formats 1 to 3, whose network had other inputs."""
-    _LOGGER.warning(
-        "%s was begun by a release with another network; its options are kept, but its %s steps "
-        "are learned again",
-        folder,
-        f"{earlier.steps:,}",
-    )
-    plan = earlier.plan
-    if plan.until_plateau:
-        plan = plan.model_copy(update={"steps": None, "until_plateau": False})
-    learner, history = _begin(scenario, plan)
-    return learner, history.model_copy(update={"yardsticks": earlier.yardsticks})
 
 
 def _require_same(
@@ -352,14 +345,14 @@ def _learn(
         for _ in range(learner.round_rollouts):
             forbidden += learner.learn_rollout()
             steps += learner.rollout_steps
-            learner.share_done = plan.share_done(steps, clock.seconds)
+            learner.share_done = history.share_at(steps, clock.seconds)
             clock.tell(learner.share_done)
             if learner.share_done == 1:
                 break
         with clock.allowing(plan):
             learner.end_round()
         seconds = clock.seconds
-        learner.share_done = plan.share_done(steps, seconds)
+        learner.share_done = history.share_at(steps, seconds)
         counts = {"rounds": history.rounds + 1, "steps": steps, "forbidden": forbidden}
         times = {"seconds": seconds, "cpu_seconds": clock.cpu_seconds}
         history = _with_round(history.model_copy(update=counts | times), learner)
@@ -368,7 +361,7 @@ def _learn(
             with clock.allowing(plan):
                 history = _evaluated(learner, history)
         if folder:
-            storage.save_checkpoint(learner.state(), history, folder)
+            _save_checkpoint(learner, history, folder)
         learner.logger.dump(steps)
         if len(history.curve) > points:
             on_evaluation(history)
@@ -379,11 +372,19 @@ def _learn(
     return history
 
 
+def _save_checkpoint(learner: Learner, history: History, folder: Path) -> None:
+    storage.save_checkpoint(learner.state(), history, folder, learner.agent_type.version)
+
+
 def _with_round(history: History, learner: Learner) -> History:
+    """Note the round's penalty, and whether the last few have stopped improving on the rest."""
     penalty = min(learner.logger.name_to_value["rollout/penalty"], sys.float_info.max)
-    return history.model_copy(
-        update={"round_penalties": (*history.round_penalties, float(penalty))}
-    )
+    penalties = (*history.round_penalties, float(penalty))
+    found: dict[str, Any] = {"round_penalties": penalties}
+    plateau = learner.plateau if history.plan.until_plateau else None
+    if plateau and history.cooling is None and plateau.is_reached(penalties):
+        found["cooling"] = plateau.cooling_from(history.steps)
+    return history.model_copy(update=found)
 
 
 def _evaluated(learner: Learner, history: History) -> History:

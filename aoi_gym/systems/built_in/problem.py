@@ -10,12 +10,11 @@ from aoi_gym.core import names
 from aoi_gym.core.contract import Engine, Problem
 from aoi_gym.core.errors import InputError, NotApplicableError
 from aoi_gym.core.groups import GroupResult, ModelGroupResult, share
-from aoi_gym.core.learning import Bundles, Demand, DeviceTypes, Jobs
+from aoi_gym.core.learning import DeviceTypes
 from aoi_gym.core.solutions import Optimum, P4Bound, TightBound
 from aoi_gym.core.spec import EnergyMode, Spec, Units
 from aoi_gym.systems.built_in import pacing
 from aoi_gym.systems.built_in.devices.jobs import WAIT
-from aoi_gym.systems.built_in.engine.demand import ONE_START, Supply, fill_demand, jobs_of
 from aoi_gym.systems.built_in.engine.packing import pack_admission
 from aoi_gym.systems.built_in.engine.simulator import BuiltInEngine
 from aoi_gym.systems.built_in.keys import BuiltInKeys
@@ -152,23 +151,6 @@ class BuiltInProblem(Problem):
     def shared_keys(self, share: float) -> dict[str, Any]:
         shared = {"channels": self.system.channels, "edge_servers": self.system.edge_servers}
         return {key: round(size * share) for key, size in shared.items() if size}
-
-    @property
-    def bundles(self) -> Bundles:
-        return ONE_START
-
-    @cached_property
-    def _supply(self) -> Supply:
-        return Supply.of(self.system)
-
-    def demand(self, observations: np.ndarray) -> Demand:
-        demand = self._supply.blank_demand(len(observations))
-        fill_demand(self._supply, np.array(observations, np.float32, order="C"), demand)
-        return demand
-
-    @cached_property
-    def jobs(self) -> Jobs:
-        return jobs_of(self.system)
 
     def require_replay(self) -> None:
         raise NotApplicableError(

@@ -9,14 +9,13 @@ import numpy as np
 from aoi_gym.core import names
 from aoi_gym.core.contract import Engine, Problem
 from aoi_gym.core.errors import InputError
-from aoi_gym.core.learning import Bundles, Demand, DeviceTypes
+from aoi_gym.core.learning import DeviceTypes
 from aoi_gym.core.policy_table import PolicyTable
 from aoi_gym.core.solutions import Optimum, TightBound
 from aoi_gym.core.spec import EnergyMode, Spec, Units
 from aoi_gym.mdp.process import COST
 from aoi_gym.systems.tabular import scales
 from aoi_gym.systems.tabular.engine.cells import cells_of
-from aoi_gym.systems.tabular.engine.demand import blank_demand, fill_demand
 from aoi_gym.systems.tabular.engine.reading import reader_of
 from aoi_gym.systems.tabular.engine.simulator import TabularEngine
 from aoi_gym.systems.tabular.keys import TabularKeys
@@ -146,17 +145,6 @@ class TabularProblem(Problem):
     def can_auction(self) -> bool:
         # An auction knows nothing of interference, and must not see a hidden field.
         return not self.system.interference and auctioneer_of(self.system).is_observed
-
-    @property
-    def bundles(self) -> Bundles:
-        needs = cells_of(self.system).beyond_idling
-        return Bundles(needs.starts, needs.resources, needs.amounts)
-
-    def demand(self, observations: np.ndarray) -> Demand:
-        states, _ = reader_of(self.system).read(observations)
-        demand = blank_demand(cells_of(self.system), len(states))
-        fill_demand(cells_of(self.system).beyond_idling, states, demand)
-        return demand
 
     def require_replay(self) -> None:
         """Its engine can."""

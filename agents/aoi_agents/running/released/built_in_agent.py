@@ -14,7 +14,14 @@ from aoi_gym.policies.built_in.base import CompiledPolicy
 from aoi_gym.scenario import ScenarioLike
 from aoi_gym.simulator import Observed
 from aoi_gym.systems.built_in.devices.features import BASE_ROWS, FEATURE_ROWS
+from aoi_gym.systems.built_in.devices.jobs import LOCAL, OFFLOAD, WAIT
 from aoi_gym.systems.built_in.engine.simulator import BuiltInEngine
+
+
+def job_weights(logits: np.ndarray, stakes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Algorithm 1's weights: each job's logit over waiting, in a unit that all devices share."""
+    waiting = logits[..., WAIT]
+    return stakes * (logits[..., LOCAL] - waiting), stakes * (logits[..., OFFLOAD] - waiting)
 
 
 def _common_shapes(tensors: Tensors) -> dict[str, tuple[int, ...]]:

@@ -9,7 +9,8 @@ from aoi_agents.running.fit import match_types, type_of
 from aoi_gym.core.errors import InputError
 from aoi_gym.scenario import Scenario
 from aoi_gym.systems.built_in.devices.features import BASE_ROWS, FEATURE_ROWS
-from aoi_gym.systems.built_in.signatures import HUGE
+from aoi_gym.systems.built_in.signatures import HUGE, signatures
+from aoi_gym.systems.built_in.system import System
 
 # How many numbers each key has in the tensor `signatures`.
 _SIZES = {
@@ -27,6 +28,16 @@ _FEATURE_SIZES = {
 }
 SIGNATURE, FEATURE_SIGNATURE = sum(_SIZES.values()), sum(_FEATURE_SIZES.values())
 _NO_FEATURES = (1, 1, 1, 1, 1, 0, *[0] * 6, 1, 1, 1, HUGE, 0)
+
+
+def marks(system: System) -> dict[str, np.ndarray]:
+    """The tensors by which an agent will know the systems that it fits."""
+    by_key = signatures(system)
+    tensors = {"signatures": np.hstack([by_key[key] for key in _SIZES])}
+    if not system.is_base_model:
+        tensors["situations"] = np.hstack([by_key[key] for key in _FEATURE_SIZES])
+        tensors["rows"] = np.isin(list(FEATURE_ROWS), system.row_names).astype(np.int64)
+    return tensors
 
 
 def feature_rows(tensors: Mapping[str, np.ndarray]) -> tuple[str, ...] | None:

@@ -1,18 +1,26 @@
-"""The shared agent in compiled form: what its network sees of a device, and what it decides."""
+"""The shared agent in compiled form: what its network sees of a device, and what it decides.
+
+This is one file because numba notices a change only in a kernel's own.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from aoi_agents.running.kernels import forward_pass
-from aoi_gym.core.jit.compiling import inlined
+from aoi_gym.core.jit.compiling import inlined, kernel
 from aoi_gym.core.jit.lanes import (
     LANES,
     WIDE_LANES,
+    Vector,
     block_and_lane,
     first_lane,
     load,
+    load_wide,
+    multiply_add,
+    store,
+    where,
+    wide_zeros,
 )
 from aoi_gym.core.kernels.selection import award, bid, fall_back
 from aoi_gym.core.kernels.step import Observation
@@ -26,6 +34,7 @@ EXTENDED_INPUTS = 3
 ROW_INPUTS = {"link": 1, "since_loss": 3, "sample_age": 3, "harvest": 1, "queue": 5}
 # Older devices all look alike, so that the network is never asked far outside what it has seen.
 OLDEST = 6.0  # cycles
+UNITS_AT_ONCE = 4  # of a layer, which is padded to a multiple of it
 
 DEVICE = np.dtype(
     [(unit, "f8") for unit in ("cycle", "job", "debt", "stake", "harvest", "transmit")]
@@ -144,9 +153,35 @@ def _read(obs: Observation, row: int, count: int, device: int) -> float:
 
 
 @inlined
+def _forward_pass(network: Network, layers: tuple[np.ndarray, ...]) -> None:
+    """From the inputs to the logits, with a device in each lane."""
+    for layer in range(3):
+        weights, biases = network.weights[layer], network.biases[layer]
+        inputs, outputs = layers[layer], layers[layer + 1]
+        floor = 0.0 if layer < 2 else -math.inf
+        for unit in range(0, len(biases), UNITS_AT_ONCE):
+            first = second = third = fourth = wide_zeros(np.float32)
+            for source in range(len(weights)):
+                signal, factors = load_wide(inputs[source]), weights[source]
+                first = multiply_add(signal, factors[np.uint64(unit)], first)
+                second = multiply_add(signal, factors[np.uint64(unit + 1)], second)
+                third = multiply_add(signal, factors[np.uint64(unit + 2)], third)
+                fourth = multiply_add(signal, factors[np.uint64(unit + 3)], fourth)
+            _activate(outputs[unit], first + biases[unit], floor)
+            _activate(outputs[unit + 1], second + biases[unit + 1], floor)
+            _activate(outputs[unit + 2], third + biases[unit + 2], floor)
+            _activate(outputs[unit + 3], fourth + biases[unit + 3], floor)
+
+
+@inlined
+def _activate(output: np.ndarray, level: Vector, floor: float) -> None:
+    store(output, where(level > floor, level, floor))
+
+
+@inlined
 def _weigh(network: Network, scratch: Scratch, lanes: int) -> None:
     """Algorithm 1's weights: each job's logit over waiting, in a unit that all devices share."""
-    forward_pass(network.weights, network.biases, scratch.layers)
+    _forward_pass(network, scratch.layers)
     logits = scratch.layers[3]
     for lane in range(lanes):
         device = scratch.members[lane]
@@ -181,6 +216,29 @@ def _decide(
         fall_back(requests[block], local, allowed.local)
         bid(scratch.bids[block], offload, offload - local, allowed.local, allowed.offload)
     award(scratch.bids, requests, free)
+
+
+@kernel
+def perceive(
+    network: Network, obs: Observation, scratch: Scratch, features: np.ndarray, logits: np.ndarray
+) -> None:
+    """Every device's (B, N, ≥ inputs) features and (B, N, 3) logits."""
+    count, inputs, outputs = len(network.devices), scratch.layers[0], scratch.layers[3]
+    for index in range(len(obs)):
+        crowd = _crowd(network, obs[index])
+        for device in range(count):
+            _describe(network, obs[index], device, crowd, features[index, device])
+    rows = len(obs) * count
+    for first in range(0, rows, WIDE_LANES):
+        for lane in range(min(WIDE_LANES, rows - first)):
+            index, device = divmod(first + lane, count)
+            for feature in range(len(inputs)):
+                inputs[feature, lane] = features[index, device, feature]
+        _forward_pass(network, scratch.layers)
+        for lane in range(min(WIDE_LANES, rows - first)):
+            index, device = divmod(first + lane, count)
+            for action in range(3):
+                logits[index, device, action] = outputs[action, lane]
 
 
 KERNELS = observing_kernels(_decide)

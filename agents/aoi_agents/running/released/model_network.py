@@ -9,9 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.systems.tabular.system import ModelType
+from aoi_gym.systems.tabular.scales import model_scales, usual_visits
+from aoi_gym.systems.tabular.signatures import KEY, signatures
+from aoi_gym.systems.tabular.system import ModelSystem, ModelType
 
 RAMPS = 14  # for each field
+_TAIL = (2, 3, 5)  # the last ramps end at these multiples of its usual range
 # In a field's units. Beyond the first only its logarithm is seen, and beyond the second only its
 # ramps, so that the network is not asked far outside what it has met.
 _LARGEST = (8.0, 16.0)
@@ -25,6 +28,25 @@ class ModelProfile(NamedTuple):
     marks: np.ndarray  # (types, MARK) bytes, by which a type is recognised
     units: np.ndarray  # (types, fields)
     knots: np.ndarray  # (types, fields, RAMPS + 1): where each ramp begins, and the last ends
+
+    @classmethod
+    def of(cls, system: ModelSystem) -> "ModelProfile":
+        shape = len(system.types), max(len(each.tables.visible) for each in system.types)
+        units, knots = np.ones(shape), np.zeros((*shape, RAMPS + 1))
+        for kind, (device, visits) in enumerate(
+            zip(system.types, usual_visits(system), strict=True)
+        ):
+            for place, name in enumerate(device.tables.visible):
+                units[kind, place] = model_scales(system).fields[
+                    system.visible_fields.index(name), kind
+                ]
+                values = device.tables.columns[name][device.tables.process.state]
+                knots[kind, place] = _knots(values.astype(float), visits)
+        return cls(signatures(system)[KEY], units, knots)
+
+    def stretched(self, factors: np.ndarray) -> "ModelProfile":
+        """The network then does at a field's value times its factor what it did at that value."""
+        return self._replace(units=self.units * factors, knots=self.knots * factors[..., None])
 
     @property
     def inputs(self) -> int:
@@ -53,3 +75,14 @@ class ModelProfile(NamedTuple):
         identity = self._identity(row)
         found[:, -len(identity) :] = 2 * identity
         return found
+
+
+def _knots(values: np.ndarray, visits: np.ndarray) -> np.ndarray:
+    """A field's values if it has few, and else their usual quantiles. The last is repeated."""
+    knots, places = np.unique(values, return_inverse=True)
+    if len(knots) > RAMPS + 1:
+        below = np.cumsum(np.bincount(places, visits))
+        usual = knots[np.searchsorted(below, np.linspace(0, 0.95, RAMPS + 1 - len(_TAIL)))]
+        tail = usual[0] + np.multiply(_TAIL, np.ptp(usual) or np.ptp(knots) / _TAIL[-1])
+        knots = np.unique([*usual, *np.minimum(tail, knots[-1])])
+    return np.pad(knots, (0, RAMPS + 1 - len(knots)), "edge")

@@ -8,14 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoi_gym.core.compiled_engine import CompiledEngine, Stepper
-from aoi_gym.core.contract import NO_HORIZON, Problem
+from aoi_gym.core.contract import Problem
 from aoi_gym.core.errors import InputError, PenaltyOverflowError
 from aoi_gym.core.jit.compiling import Shortcut
 from aoi_gym.core.jit.lanes import LANES
 from aoi_gym.core.jit.records import aligned_zeros, count_blocks, from_blocks, to_blocks
 from aoi_gym.core.kernels.selection import Requests
-from aoi_gym.core.kernels.step import BAD_ACTION, OVERFLOW, Loop, Rule
-from aoi_gym.core.learning import Scheduler
+from aoi_gym.core.kernels.step import BAD_ACTION, OVERFLOW
 from aoi_gym.core.limits import MAX_AGE
 from aoi_gym.core.names import Totals
 from aoi_gym.core.spec import EnergyMode
@@ -23,8 +22,6 @@ from aoi_gym.systems.built_in.devices.features import DeviceType
 from aoi_gym.systems.built_in.devices.jobs import AT_EDGE
 from aoi_gym.systems.built_in.engine import records
 from aoi_gym.systems.built_in.engine.age_tables import AgeTable, Layout
-from aoi_gym.systems.built_in.engine.demand import Supply, loop_around
-from aoi_gym.systems.built_in.engine.edge_charge import WHOLE_JOB, edge_charges
 from aoi_gym.systems.built_in.engine.kernels import masks, observing, state, stepping
 from aoi_gym.systems.built_in.engine.packing import (
     pack_admission,
@@ -167,35 +164,6 @@ class BuiltInEngine(CompiledEngine):
     def require_sound(self) -> None:
         if not (penalties := self.world.tally["penalty"]).max() < 1e300:
             raise self.overflow(from_blocks(penalties, self.num_devices))
-
-    def scheduler_loop(self, scheduler: Scheduler, rule: Rule) -> Loop:
-        run, supply = loop_around(scheduler), Supply.of(self.system)
-        admission, shape = pack_admission(self.system, "mask"), self._batch.actions
-        results = self.observe(), np.empty(shape), np.empty(self._batch.totals)
-        arrays = np.empty(shape, np.int64), NO_HORIZON, *results
-        scratch = self.action_masks(), supply.blank_demand(self.num_runs), arrays
-
-        def advance(slots: int) -> int:
-            slots = self.reserve(slots)
-            run(
-                (self.world, self.world._replace(admission=admission)), supply, rule, scratch, slots
-            )
-            return slots
-
-        return advance
-
-    def expected_uses(self, actions: np.ndarray) -> np.ndarray:
-        by_action = [[0, *(job.energy if job else 0 for job in d.jobs)] for d in self.system.types]
-        return np.array(by_action, float)[self.system.type_of, actions]
-
-    def delays_caused(self, slots: int) -> np.ndarray:
-        """A result that comes a slot later costs about the penalty that it takes away."""
-        if not self.system.edge_servers:
-            return super().delays_caused(slots)
-        fresh = [d.penalty(d.offload.length.mean) if d.offload else 0.0 for d in self.system.types]
-        costs = np.maximum(self.logged("penalty", slots) - np.array(fresh)[self.system.type_of], 0)
-        at_edge, waiting = self.logged("stage", slots) == AT_EDGE, self.logged("queue", slots) > 0
-        return WHOLE_JOB * edge_charges(at_edge, waiting, costs)
 
     def overflow(self, penalties: np.ndarray) -> PenaltyOverflowError:
         """The error that blames the largest of these (B, N) penalties."""

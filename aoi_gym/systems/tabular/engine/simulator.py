@@ -8,18 +8,16 @@ from numpy.typing import ArrayLike
 
 from aoi_gym.core import names
 from aoi_gym.core.compiled_engine import CompiledEngine, Stepper
-from aoi_gym.core.contract import NO_HORIZON, Problem
+from aoi_gym.core.contract import Problem
 from aoi_gym.core.errors import InputError
 from aoi_gym.core.jit.compiling import Shortcut
 from aoi_gym.core.jit.records import aligned_zeros, from_blocks, to_blocks
-from aoi_gym.core.kernels.step import BAD_ACTION, Loop, Rule
-from aoi_gym.core.learning import Scheduler
+from aoi_gym.core.kernels.step import BAD_ACTION
 from aoi_gym.core.limits import require_memory
 from aoi_gym.core.run_generator import RunGenerator
 from aoi_gym.core.spec import EnergyMode, debt_row
 from aoi_gym.systems.tabular.engine import records
 from aoi_gym.systems.tabular.engine.cells import cells_of
-from aoi_gym.systems.tabular.engine.demand import blank_demand, loop_around
 from aoi_gym.systems.tabular.engine.interference import collision_probabilities, takes_rng
 from aoi_gym.systems.tabular.engine.kernels import stepping
 from aoi_gym.systems.tabular.engine.kernels.state import (
@@ -174,22 +172,6 @@ class TabularEngine(CompiledEngine):
             capacity = self.system.resources[resource]
             words = overload(resource, uses.sum(), capacity, device.tables, pair)
             raise InputError(f"in slot {self.slots[run]:,}, {words}")
-
-    def scheduler_loop(self, scheduler: Scheduler, rule: Rule) -> Loop:
-        run, needs = loop_around(scheduler), self.cells.beyond_idling
-        admission, (_, shape, _, uses_shape, totals_shape) = (
-            self.cells.admission("mask"),
-            self._batch,
-        )
-        results = self.observe(), np.empty(uses_shape), np.empty(totals_shape)
-        arrays = np.empty(shape, np.int64), NO_HORIZON, self._energy_use, *results
-        scratch = self.action_masks(), blank_demand(self.cells, self.num_runs), arrays
-
-        def advance(slots: int) -> int:
-            run((self.world, self.world._replace(admission=admission)), needs, rule, scratch, slots)
-            return slots
-
-        return advance
 
     def observe(self) -> np.ndarray:
         obs = np.empty((self.num_runs, self.observation_size), np.float32)

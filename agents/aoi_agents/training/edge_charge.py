@@ -2,8 +2,6 @@
 
 import numpy as np
 
-WHOLE_JOB = 1.15  # a factor on the charges, as a whole job puts off more than a moment of it does
-
 
 def edge_charges(at_edge: np.ndarray, waiting: np.ndarray, delay_costs: np.ndarray) -> np.ndarray:
     """(slots, B, N) charges, in hindsight. `delay_costs` are those of one more slot's wait.
