@@ -107,8 +107,9 @@ def test_a_training_that_stops_by_itself_repeats_and_resumes(quick, tmp_path):
     assert quick.train("small", steps=4 * history.steps).history.steps == 4 * history.steps
 
 
-def test_a_version_1_checkpoint_is_finished(quick, tmp_path):
-    folder = shutil.copytree(Path(__file__).with_name("samples") / "checkpoint-v1", tmp_path / "a")
+@pytest.mark.parametrize("sample", ["checkpoint-v1", "flat-checkpoint-v4"])
+def test_a_stored_checkpoint_is_finished(quick, tmp_path, sample):
+    folder = shutil.copytree(Path(__file__).with_name("samples") / sample, tmp_path / "a")
     history = quick.train("small", folder, resume=True).history
     assert history.steps == history.plan.steps and history.rounds > 1
 
