@@ -26,7 +26,7 @@ def spec_of(system: ModelSystem, group_names: Sequence[str]) -> Spec:
             *(_row(system, name) for name in system.visible_fields),
             *(Row(debt_row(name), 0, LARGEST_DEBT) for name in system.budget_names),
         ),
-        hidden=tuple(dict.fromkeys(name for each in types for name in each.tables.hidden)),
+        hidden=system.hidden_fields,
         resources=system.resources,
         budget_names=system.budget_names,
         budgets=system.budgets,

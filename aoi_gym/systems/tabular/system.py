@@ -11,7 +11,6 @@ import numpy as np
 from aoi_gym.core.caching import per_scenario
 from aoi_gym.core.fields import ROUNDING
 from aoi_gym.core.population import Population
-from aoi_gym.core.spec import debt_row
 from aoi_gym.systems.tabular.keys import Interference, TabularKeys
 
 if TYPE_CHECKING:
@@ -116,8 +115,8 @@ class ModelSystem(Population):
         return tuple(dict.fromkeys([*self.budget_names, *free]))
 
     @cached_property
-    def row_names(self) -> tuple[str, ...]:
-        return *self.visible_fields, *map(debt_row, self.budget_names)
+    def hidden_fields(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for each in self.types for name in each.tables.hidden))
 
     @cached_property
     def budgets(self) -> np.ndarray:

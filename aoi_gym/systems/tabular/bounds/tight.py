@@ -146,7 +146,7 @@ def across_runs_note(solution: str, budget: str, group: str) -> Note:
 
 def _notes(scenario: TabularKeys, found: DualSolution) -> Iterator[str]:
     system = model_system_of(scenario)
-    if hidden := dict.fromkeys(name for each in system.types for name in each.tables.hidden):
+    if hidden := system.hidden_fields:
         yield (
             f"The tight bound is that of a policy that sees the hidden {', '.join(hidden)}. It is "
             "valid, but no real policy need come near it."
